@@ -1,0 +1,1 @@
+"""Bundled grids; LICENSE.md gives their sources."""

@@ -1,0 +1,1 @@
+"""Hydra composition, Prefect flows and the command line."""

@@ -1,0 +1,1 @@
+"""What is computed from an operating point: verification and prices."""

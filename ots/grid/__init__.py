@@ -1,0 +1,1 @@
+"""The network, its costs and its graph."""

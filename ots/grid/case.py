@@ -1,0 +1,48 @@
+"""A case as its file gives it: MATPOWER's tables, in MATPOWER's units, with every row."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ots.errors import InputError
+
+TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    name: str
+    source: str  # the file, for messages
+    base_mva: float
+    bus: np.ndarray
+    gen: np.ndarray
+    branch: np.ndarray
+    gencost: np.ndarray
+    dcline: np.ndarray
+    dclinecost: np.ndarray
+    bus_names: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    lines: Mapping[str, Sequence[int]] = field(default_factory=dict)  # by table, each row's line in the file
+
+    def __post_init__(self) -> None:
+        for table in TABLES:
+            getattr(self, table).flags.writeable = False
+
+    def error(self, table: str, row: int, cause: str) -> InputError:
+        line = f"line {self.lines[table][row]}, " if self.lines.get(table) else ""
+        return InputError(f"{self.source}: {line}{table} row {row + 1}: {cause}")
+
+    def refuse(self, table: str, wrong: np.ndarray, cause: str) -> None:
+        """Raise for the first row at which `wrong` holds."""
+        if wrong.any():
+            raise self.error(table, int(np.argmax(wrong)), cause)
+
+    def digest(self) -> str:
+        """Identifies the content, whatever the file's place, comments or spelling."""
+        digest = hashlib.sha256(repr((self.base_mva, self.bus_names)).encode())
+        for table in TABLES:
+            values = getattr(self, table)
+            digest.update(repr(values.shape).encode() + np.nan_to_num(values + 0.0).tobytes())
+        return digest.hexdigest()[:16]

@@ -1,0 +1,51 @@
+"""MATPOWER's column names."""
+
+from enum import IntEnum
+
+_BUS = "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"
+_GEN = (
+    "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX "
+    "RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN"
+)
+_BRANCH = (
+    "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX "
+    "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX"
+)
+_COST = "MODEL STARTUP SHUTDOWN NCOST COST"
+_DCLINE = "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1"
+
+
+class _Columns:
+    """`BUS.PD` is the index, from 0, of the column PD."""
+
+    def __init__(self, names: str) -> None:
+        self.names = names.split()
+
+    def __getattr__(self, name: str) -> int:
+        if name.startswith("_") or name not in self.names:
+            raise AttributeError(name)
+        return self.names.index(name)
+
+    def numbered(self, order: list[int] | None = None) -> dict[str, int]:
+        return {self.names[i]: i + 1 for i in order or range(len(self.names))}
+
+
+BUS, GEN, BRANCH, COST, DCLINE = map(_Columns, (_BUS, _GEN, _BRANCH, _COST, _DCLINE))
+
+
+class BusType(IntEnum):
+    PQ = 1
+    PV = 2
+    REF = 3
+    NONE = 4
+
+
+PIECEWISE, POLYNOMIAL = 1, 2
+
+# What MATPOWER's idx_* functions return, in their order, which is not always the columns'.
+INDEX_FUNCTIONS = {
+    "idx_bus": {kind.name: kind.value for kind in BusType} | BUS.numbered(),
+    "idx_gen": GEN.numbered([*range(10), *range(21, 25), *range(10, 21)]),
+    "idx_brch": BRANCH.numbered([*range(11), *range(13, 19), 11, 12, 19, 20]),
+    "idx_cost": {"PW_LINEAR": PIECEWISE, "POLYNOMIAL": POLYNOMIAL} | COST.numbered(),
+}

@@ -1,0 +1,125 @@
+"""The immutable network: elements in service, in per unit and radians, indexed from 0."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ots.grid.case import Case
+from ots.grid.costs import Cost
+from ots.grid.graph import Graph
+
+Plan = frozenset[int]  # the branches to open
+ALL_CLOSED: Plan = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """Read-only columns. Iterating gives rows of plain Python numbers, which Pyomo handles fastest."""
+
+    row: np.ndarray  # in the case's table, from 0
+
+    def __post_init__(self) -> None:
+        for column in vars(self).values():
+            column.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def __iter__(self) -> Iterator[Any]:
+        columns = {name: column.tolist() for name, column in vars(self).items()}
+        for index, values in enumerate(zip(*columns.values())):
+            yield SimpleNamespace(index=index, **dict(zip(columns, values)))
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(_Table):
+    number: np.ndarray
+    pd: np.ndarray
+    qd: np.ndarray
+    gs: np.ndarray
+    bs: np.ndarray
+    vmin: np.ndarray
+    vmax: np.ndarray
+    is_reference: np.ndarray  # one bus in each island
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(_Table):
+    """The case's generators, then the from ends of its DC lines, then their to ends."""
+
+    bus: np.ndarray
+    pmin: np.ndarray
+    pmax: np.ndarray
+    qmin: np.ndarray
+    qmax: np.ndarray
+    q_per_p: np.ndarray  # a dispatchable load's fixed ratio, else NaN
+    is_converter: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(_Table):
+    from_bus: np.ndarray
+    to_bus: np.ndarray
+    r: np.ndarray
+    x: np.ndarray
+    charging: np.ndarray
+    tap: np.ndarray
+    shift: np.ndarray
+    rating: np.ndarray  # infinite where there is none
+    angle_min: np.ndarray  # likewise, until a scenario sets one
+    angle_max: np.ndarray
+
+
+class DcLine(NamedTuple):
+    """Two converters, by generator index. Of the power P sent, P - (loss0 + loss1 * P) arrives."""
+
+    sender: int
+    receiver: int
+    loss0: float
+    loss1: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    case: Case
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    dc_lines: tuple[DcLine, ...]
+    costs: tuple[Cost, ...]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name}: {len(self.buses)} buses, {len(self.branches)} branches>"
+
+    @property
+    def name(self) -> str:
+        return self.case.name
+
+    @property
+    def base_mva(self) -> float:
+        return self.case.base_mva
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(len(self.buses), self.branches.from_bus.tolist(), self.branches.to_bus.tolist())
+
+    def closed(self, plan: Plan) -> np.ndarray:
+        closed = np.ones(len(self.branches), dtype=bool)
+        closed[list(plan)] = False
+        return closed
+
+    def scenario(self, load_scale: float, max_angle_deg: float) -> "Network":
+        """With demand scaled, and an angle limit wherever the file sets none."""
+        buses, lines, angle = self.buses, self.branches, np.radians(max_angle_deg)
+        low = np.where(np.isfinite(lines.angle_min), lines.angle_min, np.minimum(-angle, lines.angle_max))
+        high = np.where(np.isfinite(lines.angle_max), lines.angle_max, np.maximum(angle, lines.angle_min))
+        return replace(
+            self,
+            buses=replace(buses, pd=buses.pd * load_scale, qd=buses.qd * load_scale),
+            branches=replace(lines, angle_min=low, angle_max=high),
+        )

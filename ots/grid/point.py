@@ -1,0 +1,22 @@
+"""An operating point, with its prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ots.grid.network import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Per unit and radians. NaN marks what the formulation does not have, such as reactive power in DC."""
+
+    plan: Plan
+    cost: float
+    vm: np.ndarray
+    va: np.ndarray
+    pg: np.ndarray
+    qg: np.ndarray
+    flows: np.ndarray  # by branch: pf, qf, pt, qt
+    prices: np.ndarray  # by bus: $/h for one more unit of real, and of reactive, demand
+    flow_prices: np.ndarray  # by branch: $/h saved by one more unit of rating at the from, and at the to, end

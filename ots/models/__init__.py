@@ -1,0 +1,1 @@
+"""Pyomo parts, and the table that names their combinations."""

@@ -1,0 +1,41 @@
+"""Puts a formulation's parts together."""
+
+from ots.errors import InputError
+from ots.models import operation, switching
+from ots.models.angles import LINKS
+from ots.models.model import Model
+from ots.models.physics import PHYSICS
+from ots.models.problem import Problem
+
+
+def build(problem: Problem, plan_rules: bool = True) -> Model:
+    """The model. A search that keeps to the budget and to connected plans by itself leaves out `plan_rules`."""
+    m, formulation = Model(problem), problem.formulation
+    switching.switches(m)
+    operation.generators(m)
+    switching.flows(m, PHYSICS[formulation.physics](m))
+    LINKS[formulation.link](m)
+    operation.ratings(m)
+    operation.balance(m)
+    operation.cost(m)
+    if problem.switchable and plan_rules:
+        switching.budget(m)
+        switching.connected(m)
+    if problem.strengthen and formulation.physics == "cone" and formulation.switching != "hull":
+        operation.losses(m)
+    return m
+
+
+def check_supported(problem: Problem) -> None:
+    """Refuse what the formulation cannot hold, rather than approximate it."""
+    grid, formulation = problem.grid, problem.formulation
+    if not len(grid.case.gencost):
+        raise InputError(f"{grid.case.source}: the case has no generator costs (mpc.gencost)")
+    for cost in grid.costs:
+        if not cost.is_convex_quadratic and formulation.name != "ac_opf":
+            kind = "concave" if len(cost.polynomial) == 3 else f"of degree {len(cost.polynomial) - 1}"
+            cause = f"the cost is {kind}, which {formulation.name} cannot hold; only ac_opf can"
+            raise grid.case.error(cost.table, cost.row, cause)
+    if formulation.physics == "dc":
+        for row in grid.branches.row[grid.branches.x == 0]:
+            raise grid.case.error("branch", row, "the reactance is zero, which a DC formulation cannot hold")

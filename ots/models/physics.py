@@ -1,0 +1,105 @@
+"""Voltage variables, and the flows that each branch would carry if it were closed."""
+
+import math
+from collections.abc import Sequence
+
+from pyomo.core import cos, sin
+
+from ots.models.envelopes import sector
+from ots.models.equations import ac_flows, dc_flow
+from ots.models.model import Cone, Expr, Model, Row
+
+ClosedFlows = list[Sequence[Expr]]
+
+
+def bus_angles(m: Model) -> None:
+    """(10): the reference's angle is zero, and no other is further from it than a path is long."""
+    reach = sum(max(-line.angle_min, line.angle_max) for line in m.lines)
+    if m.problem.formulation.physics == "polar":
+        reach = math.inf  # bounds that never bind only slow Ipopt down
+    m.variables("theta", {bus.index: (0.0, 0.0) if bus.is_reference else (-reach, reach) for bus in m.buses})
+
+
+def angle_across(m: Model, line: Row) -> Expr:
+    return m["theta"][line.from_bus] - m["theta"][line.to_bus]
+
+
+def dc(m: Model) -> ClosedFlows:
+    """(6): flat voltages, no losses."""
+    bus_angles(m)
+    m.w = [1.0] * len(m.buses)
+    return [(dc_flow(line, angle_across(m, line)),) for line in m.lines]
+
+
+def polar(m: Model) -> ClosedFlows:
+    """(2), (3): c + js = |Vf| |Vt| exp(j angle), exactly."""
+    bus_angles(m)
+    v = m.variables("v", {bus.index: (bus.vmin, bus.vmax) for bus in m.buses}, start=1.0)
+    m.w = [v[bus.index] ** 2 for bus in m.buses]
+    flows: ClosedFlows = []
+    for line in m.lines:
+        i, j = line.from_bus, line.to_bus
+        angle, product = angle_across(m, line), v[i] * v[j]
+        flows.append(ac_flows(line, m.w[i], m.w[j], product * cos(angle), product * sin(angle)))
+    return flows
+
+
+def cone(m: Model) -> ClosedFlows:
+    """(33): c^2 + s^2 <= wf wt. On the cone's surface, (23), it is exact."""
+    w = m.variables("w", {bus.index: (bus.vmin**2, bus.vmax**2) for bus in m.buses}, start=1.0)
+    m.w = list(w.values())
+    c = m.variables("c", m.each_line(lambda line: _range(m, line, 0.0)), start=1.0)
+    s = m.variables("s", m.each_line(lambda line: _range(m, line, math.pi / 2)))
+    if m.problem.formulation.switching == "hull":
+        _voltage_copies(m)
+    flows: ClosedFlows = []
+    for line in m.lines:
+        k, (wf, wt) = line.index, end_voltages(m, line)
+        if not is_absent(m, line):
+            if m.problem.formulation.physics == "cone_surface":
+                m.equal("surface", k, c[k] ** 2 + s[k] ** 2 - wf * wt)
+            m.cone("cone", k, Cone((c[k], s[k]), wf, wt))
+        flows.append(ac_flows(line, wf, wt, c[k], s[k]))
+    return flows
+
+
+def is_absent(m: Model, line: Row) -> bool:
+    """An open branch leaves no trace, except that a given M still limits the error in its Ohm's law."""
+    return m.is_open(line) and not (m.problem.formulation.switching == "big_m" and m.problem.big_m)
+
+
+def scale(m: Model, line: Row) -> Expr:
+    """What a branch's own variables shrink with: its switch in the hull, and nothing otherwise."""
+    return m.z[line.index] if m.problem.formulation.switching == "hull" else 1
+
+
+def end_voltages(m: Model, line: Row) -> tuple[Expr, Expr]:
+    if line.index in m["wf"]:
+        return m["wf"][line.index], m["wt"][line.index]
+    return m.w[line.from_bus], m.w[line.to_bus]
+
+
+def _range(m: Model, line: Row, phase: float) -> tuple[float, float]:
+    low, high = sector(line, m.buses).box(phase)
+    if m.problem.formulation.switching != "hull":
+        return low, high
+    return (0.0, 0.0) if m.is_open(line) else (min(low, 0.0), max(high, 0.0)) if m.is_switch(line) else (low, high)
+
+
+def _voltage_copies(m: Model) -> None:
+    """The convex hull of {closed: copy = w} and {open: copy = c = s = 0}."""
+    switches = [line for line in m.lines if m.is_switch(line)]
+    for name, end in (("wf", "from_bus"), ("wt", "to_bus")):
+        buses = {line.index: m.buses[getattr(line, end)] for line in switches}
+        copy = m.variables(name, {k: (0.0, bus.vmax**2) for k, bus in buses.items()}, start=1.0)
+        for k, bus in buses.items():
+            z, rest, low, high = m.z[k], m.w[bus.index] - copy[k], bus.vmin**2, bus.vmax**2
+            hull = [copy[k] - low * z, high * z - copy[k], rest - low * (1 - z), high * (1 - z) - rest]
+            m.nonnegative(f"{name}_hull", k, hull)
+    for line in switches:
+        k, ranges = line.index, sector(line, m.buses)
+        for name, (low, high) in (("c", ranges.box()), ("s", ranges.box(math.pi / 2))):
+            m.nonnegative(f"{name}_hull", k, [m[name][k] - low * m.z[k], high * m.z[k] - m[name][k]])
+
+
+PHYSICS = {"dc": dc, "polar": polar, "cone": cone, "cone_surface": cone}

@@ -1,0 +1,32 @@
+"""What is to be solved: a grid, a formulation and the freedom to switch."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ots.grid.network import Network, Plan
+from ots.models.formulations import FORMULATIONS, Formulation
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    grid: Network
+    formulation: Formulation
+    switchable: frozenset[int] = frozenset()  # (59); never a bridge
+    n_sw: int | None = None
+    big_m: float | None = None  # None: a valid value for each branch
+    strengthen: bool = True
+    opened: Plan = frozenset()  # open whatever the solver decides
+    has_big_m: frozenset[int] = frozenset()  # switches that are now fixed, whose flows a given M still limits
+
+    def fixed(self, plan: Plan) -> "Problem":
+        """The continuous problem that is left when `plan` is carried out."""
+        return replace(self, switchable=frozenset(), opened=plan, has_big_m=self.switchable)
+
+    def using(self, formulation: Formulation | str) -> "Problem":
+        return replace(self, formulation=FORMULATIONS[formulation] if isinstance(formulation, str) else formulation)
+
+    @cached_property
+    def budget(self) -> int:
+        """The most branches that any plan can open."""
+        spare = len(self.grid.graph.openable(sorted(self.switchable)))
+        return spare if self.n_sw is None else min(spare, self.n_sw)

@@ -1,0 +1,98 @@
+"""Switch variables, and the ways to make an open branch carry nothing."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from pyomo.core import Binary
+
+from ots.models.big_m import flow_limit, valid_big_m
+from ots.models.envelopes import sector
+from ots.models.model import Expr, Model, Row
+from ots.models.physics import ClosedFlows
+
+
+def switches(m: Model) -> None:
+    """(49), (59): z is 1 for a closed branch, and a variable only where there is a switch."""
+    z = m.variables("z", dict.fromkeys(sorted(m.problem.switchable), (0, 1)), start=1, domain=Binary)
+    m.z = [z[line.index] if m.is_switch(line) else int(not m.is_open(line)) for line in m.lines]
+
+
+def budget(m: Model) -> None:
+    """(15): at most N_sw branches are open."""
+    m.require("n_sw", 0, -math.inf, sum(1 - z for z in m["z"].values()), m.problem.budget)
+
+
+def connected(m: Model) -> None:
+    """Each island's reference sends one unit of a made-up good to every other bus, over closed branches only.
+
+    Buses that are joined by branches without a switch count as one.
+    """
+    group = m.grid.graph.islands(m.problem.switchable)
+    ends = {k: [group[bus] for bus in m.grid.graph.ends[k]] for k in m["z"]}
+    ends = {k: (i, j) for k, (i, j) in ends.items() if i != j}
+    most = len(set(group)) - 1
+    good = m.variables("good", dict.fromkeys(ends, (-most, most)))
+    arriving: dict[int, list[tuple[int, int]]] = {}
+    for k, (i, j) in ends.items():
+        m.nonnegative("carry", k, [most * m.z[k] - good[k], most * m.z[k] + good[k]])
+        arriving.setdefault(i, []).append((k, -1))
+        arriving.setdefault(j, []).append((k, 1))
+    sources = {group[bus.index] for bus in m.buses if bus.is_reference}
+    for node, branches in arriving.items():
+        m.require("degree", node, 1, sum(m.z[k] for k, _ in branches), math.inf)
+        if node not in sources:
+            m.equal("receive", node, sum(sign * good[k] for k, sign in branches), 1.0)
+
+
+def _flow_variables(m: Model, closed: ClosedFlows) -> Iterator[tuple[Row, tuple[int, int], Expr, Expr]]:
+    """(line, key, flow variable, its value if closed) for every flow."""
+    dc = m.problem.formulation.physics == "dc"
+    bounds = {}
+    for line in m.lines:
+        # A bound at the rating would take the dual from the rating's own constraint.
+        most = 0.0 if m.is_open(line) else 1.01 * flow_limit(line, sector(line, m.buses), dc) + 0.01
+        bounds.update({(line.index, n): (-most, most) for n in range(len(closed[line.index]))})
+    flow = m.variables("flow", bounds)
+    m.flows = [[flow[k, n] for n in range(len(flows))] for k, flows in enumerate(closed)]
+    return ((m.lines[k], (k, n), flow[k, n], closed[k][n]) for k, n in bounds)
+
+
+def direct(m: Model, closed: ClosedFlows) -> None:
+    """(26), (27). In the hull an open branch's own variables are zero, and so are its flows."""
+    for line, key, flow, value in _flow_variables(m, closed):
+        if not m.is_open(line):
+            m.equal("ohm", key, flow - value)
+
+
+def bilinear(m: Model, closed: ClosedFlows) -> None:
+    """(56), (57): flow = z * (the flow if closed)."""
+    if m.problem.formulation.physics in ("polar", "dc"):
+        m.flows = [[z * value for value in flows] for z, flows in zip(m.z, closed)]
+        return
+    for line, key, flow, value in _flow_variables(m, closed):
+        if not m.is_open(line):
+            m.equal("ohm", key, flow - m.z[line.index] * value)
+
+
+def big_m(m: Model, closed: ClosedFlows) -> None:
+    """(58): |flow - (the flow if closed)| <= M (1 - z), and |flow| <= M z."""
+    given = m.problem.big_m
+    valid = {} if given else valid_big_m(m.problem)
+    for line, (k, n), flow, value in _flow_variables(m, closed):
+        if m.is_switch(line):
+            z, big = m.z[k], given or valid[k]
+            m.nonnegative(f"ohm_{n}", k, [big * (1 - z) - (flow - value), big * (1 - z) + (flow - value)])
+            m.nonnegative(f"off_{n}", k, [big * z - flow, big * z + flow])
+        elif m.is_open(line):
+            if given:
+                m.require("idle", (k, n), -given, value, given)
+        else:
+            m.equal("ohm", (k, n), flow - value)
+            if given and k in m.problem.has_big_m:
+                m.require("off", (k, n), -given, flow, given)
+
+
+def flows(m: Model, closed: Sequence[Sequence[Expr]]) -> None:
+    formulation = m.problem.formulation
+    default = bilinear if formulation.physics == "polar" else direct
+    {"bilinear": bilinear, "big_m": big_m}.get(formulation.switching or "", default)(m, list(closed))

@@ -1,0 +1,1 @@
+"""The result, its Parquet schema and the sweep's folder."""

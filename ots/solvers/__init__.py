@@ -1,0 +1,1 @@
+"""One small adapter a solver, and one outcome type."""

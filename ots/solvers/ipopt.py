@@ -1,0 +1,112 @@
+"""Ipopt, through CasADi: a model is compiled once, then solved for any bounds on its variables."""
+
+import math
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+
+from ots.clock import Deadline
+from ots.models.model import Model
+from ots.solvers.outcome import Outcome
+from ots.solvers.tape import to_casadi
+from ots.solvers.translate import assign, bounds_of, constraints_of, variables_of
+
+_COMMON = {"print_level": 0, "sb": "yes", "mumps_pivot_order": 0, "mumps_permuting_scaling": 0, "mumps_scaling": 0}
+_WARM = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-4,
+    "warm_start_slack_bound_push": 1e-4,
+    "warm_start_mult_bound_push": 1e-4,
+    "mu_init": 1e-3,
+}
+_LOOSE = {"tol": 1e-5, "constr_viol_tol": 1e-6, "compl_inf_tol": 1e-2, "dual_inf_tol": 1e3}
+_TIGHT = {"tol": 1e-8, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 1e-7, "acceptable_iter": 5}
+STYLES = {
+    "cold": {"print_level": 0, "sb": "yes", "max_iter": 500, **_TIGHT},
+    "polish": {"print_level": 0, "sb": "yes", "max_iter": 150, **_WARM, **_TIGHT, "mu_init": 1e-5},
+    "trial": {**_COMMON, **_WARM, **_LOOSE, "max_iter": 40, "mu_strategy": "adaptive"},
+    "relaxed": {**_COMMON, **_LOOSE, "max_iter": 200, "mu_strategy": "adaptive"},
+}
+
+
+class Iterate(NamedTuple):
+    """A primal-dual point; the multipliers have CasADi's signs."""
+
+    cost: float  # infinite unless Ipopt converged
+    x: np.ndarray
+    lam_x: np.ndarray
+    lam_g: np.ndarray
+
+
+class _Watch(casadi.Callback):
+    """Stops Ipopt at the deadline."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.deadline = Deadline(math.inf)
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return casadi.nlpsol_n_out()
+
+    def get_sparsity_in(self, _: int) -> Any:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, _: Any) -> list[int]:
+        return [int(self.deadline.passed)]
+
+
+class Nlp:
+    def __init__(self, m: Model) -> None:
+        self.model = m
+        self.variables, self.constraints = variables_of(m), constraints_of(m)
+        self.column = {id(variable): i for i, variable in enumerate(self.variables)}
+        self.lower, self.upper = bounds_of(self.variables)
+        self.row_lower, self.row_upper = bounds_of(self.constraints)
+        x = casadi.SX.sym("x", len(self.variables))
+        rows = to_casadi([m.pyomo.cost.expr, *(constraint.body for constraint in self.constraints)], self.variables, x)
+        self._nlp = {"x": x, "f": rows[0], "g": rows[1:, 0]}
+        self._solvers: dict[str, Any] = {}
+        self._watch = _Watch()
+        self.iterations = 0
+        self.flat = self.current()
+
+    def columns(self, name: str) -> np.ndarray:
+        return np.array([self.column[id(variable)] for variable in self.model[name].values()], dtype=int)
+
+    def rows(self, name: str) -> np.ndarray:
+        return np.flatnonzero([constraint.parent_component().local_name == name for constraint in self.constraints])
+
+    def current(self) -> Iterate:
+        """The values that the model's variables hold."""
+        x = np.array([variable.value for variable in self.variables], dtype=float)
+        return Iterate(math.inf, x, np.zeros(len(x)), np.zeros(len(self.constraints)))
+
+    def _solver(self, style: str) -> Any:
+        if style not in self._solvers:
+            options = {"ipopt": STYLES[style], "print_time": False, "show_eval_warnings": False}
+            options |= {"iteration_callback": self._watch, "calc_lam_p": False, "no_nlp_grad": True}
+            for first in list(self._solvers.values())[:1]:  # derivatives are the costly part, so share them
+                options["cache"] = {name: first.get_function(name) for name in first.get_function()}
+            self._solvers[style] = casadi.nlpsol(style, "ipopt", self._nlp, options)
+        return self._solvers[style]
+
+    def solve(self, style: str, start: Iterate, deadline: Deadline, **bounds: np.ndarray) -> Iterate:
+        """`bounds` replaces any of lbx, ubx, lbg and ubg."""
+        if self.model.contradictory or deadline.passed:
+            return start._replace(cost=math.inf)
+        solver = self._solver(style)
+        self._watch.deadline = deadline
+        limits = {"lbx": self.lower, "ubx": self.upper, "lbg": self.row_lower, "ubg": self.row_upper} | bounds
+        found = solver(x0=start.x, lam_x0=start.lam_x, lam_g0=start.lam_g, **limits)
+        statistics = solver.stats()
+        self.iterations += statistics.get("iter_count", 0)
+        cost = float(found["f"]) if statistics["success"] else math.inf
+        return Iterate(cost, *(found[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
+
+    def load(self, point: Iterate) -> Outcome:
+        if not math.isfinite(point.cost):
+            return Outcome("no_solution")  # "locally infeasible" proves nothing
+        assign(self.variables, point.x)
+        return Outcome("locally_optimal", point.cost, duals=dict(zip(self.constraints, (-point.lam_g).tolist())))

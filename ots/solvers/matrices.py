@@ -1,0 +1,49 @@
+"""A linear or conic model as matrices."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from pyomo.repn.standard_repn import generate_standard_repn
+from scipy import sparse
+
+from ots.models.model import Model
+from ots.solvers.translate import bounds_of, constraints_of, variables_of
+
+
+class Matrices:
+    """Minimise  sum(square x^2 + cost x) + constant  with  row_lower <= rows x <= row_upper, bounds and cones."""
+
+    def __init__(self, m: Model) -> None:
+        self.model = m
+        self.variables = variables_of(m)
+        self.column = {id(variable): i for i, variable in enumerate(self.variables)}
+        self.lower, self.upper = bounds_of(self.variables)
+        self.constraints = [constraint for constraint in constraints_of(m) if constraint not in m.cones]
+        self.rows, offset = self.linear(constraint.body for constraint in self.constraints)
+        self.row_lower, self.row_upper = (side - offset for side in bounds_of(self.constraints))
+
+        objective = generate_standard_repn(m.pyomo.cost.expr)
+        self.constant = float(objective.constant)
+        self.cost, self.square = np.zeros((2, len(self.variables)))
+        self.cost[[self.column[id(variable)] for variable in objective.linear_vars]] = objective.linear_coefs
+        self.square[[self.column[id(variable)] for variable, _ in objective.quadratic_vars]] = objective.quadratic_coefs
+
+    def columns(self, name: str) -> np.ndarray:
+        return np.array([self.column[id(variable)] for variable in self.model[name].values()], dtype=int)
+
+    def linear(self, expressions: Iterable[Any]) -> tuple[Any, np.ndarray]:
+        """(A, b) such that the expressions are A x + b."""
+        values, columns, starts, offsets = [], [], [0], []
+        for expression in expressions:
+            form = generate_standard_repn(expression, quadratic=False)
+            assert form.is_linear(), f"not linear: {expression}"
+            values += form.linear_coefs
+            columns += [self.column[id(variable)] for variable in form.linear_vars]
+            starts.append(len(values))
+            offsets.append(form.constant)
+        matrix = sparse.csr_array((values, columns, starts), shape=(len(offsets), len(self.variables)), dtype=float)
+        return matrix, np.array(offsets, dtype=float)
+
+    def objective(self, x: np.ndarray) -> float:
+        return float(self.square @ x**2 + self.cost @ x + self.constant)

@@ -1,0 +1,39 @@
+"""What every solver adapter takes and returns. It also leaves the point it found in the model's variables."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from ots.progress import Progress, relative_gap
+
+Status = Literal["optimal", "locally_optimal", "feasible", "infeasible", "no_solution", "error"]
+
+
+@dataclass(frozen=True)
+class Options:
+    gap: float = 1e-4
+    seed: int = 0
+    has_start: bool = False  # the model's variables hold a complete feasible point
+    log: Path | None = None
+    progress: Progress = field(default_factory=Progress)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    objective: float | None = None
+    bound: float | None = None  # only if proved
+    duals: dict[Any, float] = field(default_factory=dict)  # by constraint: d(cost) / d(binding side)
+
+
+def judge(objective: float, bound: float, gap: float) -> Outcome:
+    """From a best cost and a proved bound, either of which may be infinite."""
+    if objective == math.inf:
+        return Outcome("infeasible") if bound == math.inf else Outcome("no_solution", bound=finite(bound))
+    proved = relative_gap(objective, bound) <= max(gap, 1e-7)
+    return Outcome("optimal" if proved else "feasible", objective, finite(min(bound, objective)))
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
