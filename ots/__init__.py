@@ -1,1 +1,24 @@
+"""Optimal transmission switching: which lines of a grid to open so that it runs more cheaply."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ots.errors import InputError
+
+if TYPE_CHECKING:
+    from ots.grid.network import Network
+    from ots.io.load import load_case
+    from ots.results.result import Result
+    from ots.run import solve
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Network", "Result", "load_case", "solve"]
+
+# Loaded on first use, so that `ots --help` does not wait for the solvers.
+_HOMES = {"Network": "grid.network", "Result": "results.result", "load_case": "io.load", "solve": "run"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ots' has no attribute '{name}'")
+    return getattr(import_module(f"ots.{_HOMES[name]}"), name)

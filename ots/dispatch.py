@@ -25,6 +25,7 @@ class Dispatch:
     bound: float | None = None
     model: Model | None = None
     solver: str | None = None
+    build_seconds: float = 0.0
 
     @property
     def cost(self) -> float:
@@ -46,12 +47,12 @@ def dispatch(problem: Problem, deadline: Deadline, solver: str = "auto", gap: fl
     for name in names:
         if deadline.passed:
             break
-        m = build(problem)
+        m = build(problem.using(problem.formulation.conic()) if name == "clarabel" else problem)
         outcome = _ipopt(m, deadline) if name == "ipopt" else run_solver(name, m, deadline, Options(gap))
         bound = bound if outcome.bound is None else max(bound, outcome.bound)
         if outcome.objective is not None and bound > -math.inf:
             outcome = replace(judge(outcome.objective, bound, gap), duals=outcome.duals)
-        found = replace(conclude(m, outcome), solver=name)
+        found = replace(conclude(m, outcome), solver=name, build_seconds=found.build_seconds + m.build_seconds)
         if found.status != "no_solution":
             break
     return found

@@ -5,7 +5,6 @@ import numpy as np
 from ots.grid.network import Network
 from ots.grid.point import Point
 
-FIGURES = ("generation_cost", "congestion_rent", "lmp_mean", "lmp_std", "fmp_mean", "congested_lines", "losses_mw")
 _PRICED = 1e-3  # $/MWh
 
 

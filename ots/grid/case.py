@@ -23,6 +23,8 @@ class Case:
     dcline: np.ndarray
     dclinecost: np.ndarray
     bus_names: tuple[str, ...] = ()
+    circuits: tuple[str, ...] = ()  # by branch, where the source has its own
+    branch_ids: tuple[str, ...] = ()  # likewise
     warnings: tuple[str, ...] = ()
     lines: Mapping[str, Sequence[int]] = field(default_factory=dict)  # by table, each row's line in the file
 
@@ -39,9 +41,18 @@ class Case:
         if wrong.any():
             raise self.error(table, int(np.argmax(wrong)), cause)
 
+    def branch_label(self, row: int) -> str:
+        """'12-15', with the circuit where there are several, and the source's own identifier."""
+        i, j = self.branch[row, :2]
+        label = f"{i:.0f}-{j:.0f}"
+        parallel = np.flatnonzero(np.isin(self.branch[:, :2], (i, j)).all(axis=1)).tolist()
+        if len(parallel) > 1:
+            label += f" circuit {self.circuits[row] if self.circuits else parallel.index(row) + 1}"
+        return f"{label} ({self.branch_ids[row]})" if self.branch_ids and self.branch_ids[row] else label
+
     def digest(self) -> str:
         """Identifies the content, whatever the file's place, comments or spelling."""
-        digest = hashlib.sha256(repr((self.base_mva, self.bus_names)).encode())
+        digest = hashlib.sha256(repr((self.base_mva, self.bus_names, self.circuits, self.branch_ids)).encode())
         for table in TABLES:
             values = getattr(self, table)
             digest.update(repr(values.shape).encode() + np.nan_to_num(values + 0.0).tobytes())

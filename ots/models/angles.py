@@ -4,7 +4,7 @@ import math
 
 from pyomo.core import cos, sin
 
-from ots.models.big_m import open_angles
+from ots.models.big_m import open_angles, rated_reach
 from ots.models.envelopes import sector
 from ots.models.model import Expr, Model, Row
 from ots.models.physics import angle_across, bus_angles, end_voltages, is_absent, scale
@@ -25,15 +25,7 @@ def bus_angle_limits(m: Model) -> None:
 
 
 def _implied_by_rating(m: Model, line: Row) -> bool:
-    if m.problem.formulation.physics == "dc":
-        reach = line.rating * abs(line.x * line.tap)
-    else:
-        # |voltage drop| = |z| |series current|, and |drop| >= 2 |V| sin(angle / 2) with |V| the lower magnitude.
-        ranges = sector(line, m.buses)
-        lowest, highest = (pick((ranges.vf[i] / line.tap, ranges.vt[i])) for i, pick in enumerate((min, max)))
-        current = line.rating / max(lowest, 1e-9) + abs(line.charging) / 2 * highest
-        sine = math.hypot(line.r, line.x) * current / max(2 * lowest, 1e-9)
-        reach = 2 * math.asin(sine) if sine < 1 else math.inf
+    reach = rated_reach(line, sector(line, m.buses), m.problem.formulation.physics == "dc")
     return line.angle_min <= line.shift - reach and line.shift + reach <= line.angle_max
 
 
@@ -100,7 +92,7 @@ def _tie_parallel_branches(m: Model, lines: list[Row]) -> None:
                     slack = most * (2 - m.z[k] - m.z[j])
                     m.nonnegative(f"open_parallel_{name}", k * len(m.lines) + j, [slack - error, slack + error])
                 else:
-                    m.equal(f"parallel_{name}", (k, j), error)
+                    m.equal(f"parallel_{name}", (k, j), error / math.hypot(line.r, line.x))
         twins.append(line)
 
 

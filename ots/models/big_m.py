@@ -15,11 +15,20 @@ from ots.models.problem import Problem
 _PATH_SEARCHES = 40_000  # for the whole grid; branches that would need more get a looser bound
 
 
-def angle_range(line: Any, dc: bool) -> tuple[float, float]:
-    """The angle across a closed branch. In DC its rating limits that too."""
-    if not dc:
-        return line.angle_min, line.angle_max
-    reach = line.rating * abs(line.x * line.tap)
+def rated_reach(line: Any, ranges: Sector, dc: bool) -> float:
+    """How far from its shift the angle across a closed branch can be, given its rating."""
+    if dc:
+        return line.rating * abs(line.x * line.tap)
+    # |voltage drop| = |z| |series current|, and |drop| >= 2 |V| sin(angle / 2) with |V| the lower magnitude.
+    lowest, highest = min(ranges.vf[0] / line.tap, ranges.vt[0]), max(ranges.vf[1] / line.tap, ranges.vt[1])
+    current = line.rating / max(lowest, 1e-9) + abs(line.charging) / 2 * highest
+    sine = math.hypot(line.r, line.x) * current / max(2 * lowest, 1e-9)
+    return 2 * math.asin(sine) if sine < 1 else math.inf
+
+
+def angle_range(line: Any, ranges: Sector, dc: bool) -> tuple[float, float]:
+    """The angle across a closed branch, in DC or exact AC: within its limits and its rating."""
+    reach = rated_reach(line, ranges, dc)
     return max(line.angle_min, line.shift - reach), min(line.angle_max, line.shift + reach)
 
 
@@ -29,6 +38,12 @@ def flow_limit(line: Any, ranges: Sector, dc: bool) -> float:
         return min(line.rating, max(abs(dc_flow(line, angle)) for angle in ranges.angle))
     widest = min(math.pi, max(abs(angle - line.shift) for angle in ranges.angle))
     return min(line.rating, _largest_apparent_flow(line, ranges, widest))
+
+
+def largest_series_flow(line: Any, ranges: Sector, is_open: bool) -> float:
+    """A bound, with room to spare, on the power into either end of the series impedance."""
+    most = _largest_apparent_flow(line, ranges, math.pi) if is_open else flow_limit(line, ranges, dc=False)
+    return 1.01 * most + 0.01 + abs(line.charging) / 2 * max(ranges.vf[1] / line.tap, ranges.vt[1]) ** 2
 
 
 def _largest_apparent_flow(line: Any, ranges: Sector, angle: float) -> float:
@@ -47,7 +62,12 @@ def open_angles(problem: Problem) -> dict[int, float]:
     long as its widest angle. The rest of the plan may make that path as long as it can.
     """
     graph = problem.grid.graph
-    length = [max(map(abs, angle_range(line, problem.formulation.physics == "dc"))) for line in problem.grid.branches]
+    buses, dc = list(problem.grid.buses), problem.formulation.physics == "dc"
+    ranges = (
+        angle_range(line, sector(line, buses), dc) if dc else (line.angle_min, line.angle_max)
+        for line in problem.grid.branches
+    )
+    length = [max(-low, high, 0.0) for low, high in ranges]
     # No simple path leaves the branch's two-connected part, or has more branches than that part has buses less one.
     bridges = graph.bridges()
     part = graph.islands(bridges)

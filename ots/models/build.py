@@ -1,5 +1,7 @@
 """Puts a formulation's parts together."""
 
+from time import monotonic
+
 from ots.errors import InputError
 from ots.models import operation, switching
 from ots.models.angles import LINKS
@@ -10,6 +12,7 @@ from ots.models.problem import Problem
 
 def build(problem: Problem, plan_rules: bool = True) -> Model:
     """The model. A search that keeps to the budget and to connected plans by itself leaves out `plan_rules`."""
+    started = monotonic()
     m, formulation = Model(problem), problem.formulation
     switching.switches(m)
     operation.generators(m)
@@ -20,9 +23,11 @@ def build(problem: Problem, plan_rules: bool = True) -> Model:
     operation.cost(m)
     if problem.switchable and plan_rules:
         switching.budget(m)
+        switching.degrees(m)
         switching.connected(m)
     if problem.strengthen and formulation.physics == "cone" and formulation.switching != "hull":
         operation.losses(m)
+    m.build_seconds = monotonic() - started
     return m
 
 

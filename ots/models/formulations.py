@@ -8,14 +8,14 @@ from typing import Literal
 class Formulation:
     name: str
     paper: int | None  # its number in Jagadeesan Nair (2025)
-    physics: Literal["dc", "polar", "cone", "cone_surface"]
+    physics: Literal["dc", "polar", "cone", "cone_surface", "cone_by_current"]
     link: Literal["arctan", "mccormick", "limits"] | None = None
     switching: Literal["bilinear", "big_m", "hull"] | None = None
 
     @property
     def is_convex(self) -> bool:
         """With the topology fixed."""
-        return self.physics == "dc" or (self.physics == "cone" and self.link != "arctan")
+        return not self.is_exact and self.link != "arctan"
 
     @property
     def is_exact(self) -> bool:
@@ -35,6 +35,10 @@ class Formulation:
     def smooth(self) -> "Formulation":
         """The same physics with switches as factors, so that Ipopt can re-solve one model for any topology."""
         return replace(self, switching="bilinear")
+
+    def conic(self) -> "Formulation":
+        """The same set, in the variables that suit a conic solver."""
+        return replace(self, physics="cone_by_current") if self.physics == "cone" else self
 
     def lifted(self) -> "Formulation":
         """Exact AC in the variables of (16)-(25), whose relaxations spatial branch and bound needs."""

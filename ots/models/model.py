@@ -29,6 +29,7 @@ class Model:
         self.generators = list(self.grid.generators)
         self.pyomo = ConcreteModel()
         self.cones: dict[Any, Cone] = {}  # by the quadratic constraint that states it, for conic solvers
+        self.build_seconds = 0.0
         self.contradictory = False  # a constraint without variables fails
         self.z: list[Expr] = []  # by branch: 1 closed, 0 open, or a variable
         self.flows: list[Sequence[Expr]] = []  # by branch: (pf,) in DC, else (pf, qf, pt, qt)

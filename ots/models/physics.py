@@ -1,10 +1,12 @@
 """Voltage variables, and the flows that each branch would carry if it were closed."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
 from pyomo.core import cos, sin
 
+from ots.models.big_m import largest_series_flow
 from ots.models.envelopes import sector
 from ots.models.equations import ac_flows, dc_flow
 from ots.models.model import Cone, Expr, Model, Row
@@ -44,14 +46,19 @@ def polar(m: Model) -> ClosedFlows:
     return flows
 
 
-def cone(m: Model) -> ClosedFlows:
-    """(33): c^2 + s^2 <= wf wt. On the cone's surface, (23), it is exact."""
-    w = m.variables("w", {bus.index: (bus.vmin**2, bus.vmax**2) for bus in m.buses}, start=1.0)
-    m.w = list(w.values())
+def _lifted_variables(m: Model) -> tuple[Expr, Expr]:
+    """w = |V|^2 by bus, and c + js = Vf conj(Vt) by branch."""
+    m.w = list(m.variables("w", {bus.index: (bus.vmin**2, bus.vmax**2) for bus in m.buses}, start=1.0).values())
     c = m.variables("c", m.each_line(lambda line: _range(m, line, 0.0)), start=1.0)
     s = m.variables("s", m.each_line(lambda line: _range(m, line, math.pi / 2)))
     if m.problem.formulation.switching == "hull":
         _voltage_copies(m)
+    return c, s
+
+
+def cone(m: Model) -> ClosedFlows:
+    """(33): c^2 + s^2 <= wf wt. On the cone's surface, (23), it is exact."""
+    c, s = _lifted_variables(m)
     flows: ClosedFlows = []
     for line in m.lines:
         k, (wf, wt) = line.index, end_voltages(m, line)
@@ -60,6 +67,31 @@ def cone(m: Model) -> ClosedFlows:
                 m.equal("surface", k, c[k] ** 2 + s[k] ** 2 - wf * wt)
             m.cone("cone", k, Cone((c[k], s[k]), wf, wt))
         flows.append(ac_flows(line, wf, wt, c[k], s[k]))
+    return flows
+
+
+def cone_by_current(m: Model) -> ClosedFlows:
+    """The same cone after a linear change of variables: p^2 + q^2 <= (wf / tap^2) |I|^2 in the series impedance.
+
+    In (33) a short line's losses are a difference in the eighth digit, and a conic solver loses them.
+    """
+    c, s = _lifted_variables(m)
+    most = [largest_series_flow(line, sector(line, m.buses), m.is_open(line)) for line in m.lines]
+    p, q = (m.variables(name, {k: (-size, size) for k, size in enumerate(most)}) for name in "pq")
+    current = m.variables("current", m.each_line(lambda line: (0.0, 2 * most[line.index] / math.hypot(line.r, line.x))))
+    flows: ClosedFlows = []
+    for line in m.lines:
+        k, r, x, (wf, wt) = line.index, line.r, line.x, end_voltages(m, line)
+        inner = wf / line.tap**2
+        if not is_absent(m, line):
+            m.cone("cone", k, Cone((p[k], q[k]), inner, current[k]))
+            m.equal("drop", k, inner - 2 * (r * p[k] + x * q[k]) + (r**2 + x**2) * current[k] - wt)
+            real, imaginary = inner - r * p[k] - x * q[k], x * p[k] - r * q[k]
+            turn = cmath.rect(line.tap, line.shift)
+            m.equal("product", (k, 0), turn.real * real - turn.imag * imaginary - c[k])
+            m.equal("product", (k, 1), turn.imag * real + turn.real * imaginary - s[k])
+        charging = line.charging / 2
+        flows.append((p[k], q[k] - charging * inner, r * current[k] - p[k], x * current[k] - q[k] - charging * wt))
     return flows
 
 
@@ -102,4 +134,4 @@ def _voltage_copies(m: Model) -> None:
             m.nonnegative(f"{name}_hull", k, [m[name][k] - low * m.z[k], high * m.z[k] - m[name][k]])
 
 
-PHYSICS = {"dc": dc, "polar": polar, "cone": cone, "cone_surface": cone}
+PHYSICS = {"dc": dc, "polar": polar, "cone": cone, "cone_surface": cone, "cone_by_current": cone_by_current}

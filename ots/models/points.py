@@ -117,6 +117,7 @@ def _rest(m: Model, k: int) -> None:
         return
     angle = min(max(line.shift, line.angle_min), line.angle_max)
     size = 0.0 if switching == "hull" else math.sqrt(value(m.w[line.from_bus] * m.w[line.to_bus]))
-    for name, number in (("c", size * math.cos(angle)), ("s", size * math.sin(angle)), ("delta", angle)):
+    delta = math.tan(angle) if m.problem.formulation.link == "mccormick" else angle
+    for name, number in (("c", size * math.cos(angle)), ("s", size * math.sin(angle)), ("delta", delta)):
         if k in m[name]:
             m[name][k].set_value(number, skip_validation=True)

@@ -20,7 +20,7 @@ class Problem:
 
     def fixed(self, plan: Plan) -> "Problem":
         """The continuous problem that is left when `plan` is carried out."""
-        return replace(self, switchable=frozenset(), opened=plan, has_big_m=self.switchable)
+        return replace(self, switchable=frozenset(), opened=plan, has_big_m=self.has_big_m | self.switchable)
 
     def using(self, formulation: Formulation | str) -> "Problem":
         return replace(self, formulation=FORMULATIONS[formulation] if isinstance(formulation, str) else formulation)

@@ -22,26 +22,34 @@ def budget(m: Model) -> None:
     m.require("n_sw", 0, -math.inf, sum(1 - z for z in m["z"].values()), m.problem.budget)
 
 
-def connected(m: Model) -> None:
-    """Each island's reference sends one unit of a made-up good to every other bus, over closed branches only.
-
-    Buses that are joined by branches without a switch count as one.
-    """
+def _groups(m: Model) -> tuple[list[int], dict[int, list[tuple[int, int]]]]:
+    """Buses joined by branches without a switch count as one. Gives each bus's group, and each group's switches."""
     group = m.grid.graph.islands(m.problem.switchable)
-    ends = {k: [group[bus] for bus in m.grid.graph.ends[k]] for k in m["z"]}
-    ends = {k: (i, j) for k, (i, j) in ends.items() if i != j}
-    most = len(set(group)) - 1
-    good = m.variables("good", dict.fromkeys(ends, (-most, most)))
     arriving: dict[int, list[tuple[int, int]]] = {}
-    for k, (i, j) in ends.items():
-        m.nonnegative("carry", k, [most * m.z[k] - good[k], most * m.z[k] + good[k]])
-        arriving.setdefault(i, []).append((k, -1))
-        arriving.setdefault(j, []).append((k, 1))
-    sources = {group[bus.index] for bus in m.buses if bus.is_reference}
-    for node, branches in arriving.items():
+    for k in m["z"]:
+        i, j = (group[bus] for bus in m.grid.graph.ends[k])
+        if i != j:
+            arriving.setdefault(i, []).append((k, -1))
+            arriving.setdefault(j, []).append((k, 1))
+    return group, arriving
+
+
+def degrees(m: Model) -> None:
+    """Every group keeps a closed branch."""
+    for node, branches in _groups(m)[1].items():
         m.require("degree", node, 1, sum(m.z[k] for k, _ in branches), math.inf)
-        if node not in sources:
-            m.equal("receive", node, sum(sign * good[k] for k, sign in branches), 1.0)
+
+
+def connected(m: Model) -> None:
+    """Each island's reference sends one unit of a made-up good to every other group, over closed branches only."""
+    group, arriving = _groups(m)
+    most = len(arriving) - 1
+    good = m.variables("good", {k: (-most, most) for branches in arriving.values() for k, _ in branches})
+    for k in good:
+        m.nonnegative("carry", k, [most * m.z[k] - good[k], most * m.z[k] + good[k]])
+    sources = {group[bus.index] for bus in m.buses if bus.is_reference}
+    for node in sorted(arriving.keys() - sources):
+        m.equal("receive", node, sum(sign * good[k] for k, sign in arriving[node]), 1.0)
 
 
 def _flow_variables(m: Model, closed: ClosedFlows) -> Iterator[tuple[Row, tuple[int, int], Expr, Expr]]:
@@ -59,6 +67,9 @@ def _flow_variables(m: Model, closed: ClosedFlows) -> Iterator[tuple[Row, tuple[
 
 def direct(m: Model, closed: ClosedFlows) -> None:
     """(26), (27). In the hull an open branch's own variables are zero, and so are its flows."""
+    if m.problem.formulation.physics == "cone_by_current":
+        m.flows = closed
+        return
     for line, key, flow, value in _flow_variables(m, closed):
         if not m.is_open(line):
             m.equal("ohm", key, flow - value)

@@ -1,6 +1,7 @@
 """Ipopt, through CasADi: a model is compiled once, then solved for any bounds on its variables."""
 
 import math
+from time import monotonic
 from typing import Any, NamedTuple
 
 import casadi
@@ -25,8 +26,8 @@ _TIGHT = {"tol": 1e-8, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 1e
 STYLES = {
     "cold": {"print_level": 0, "sb": "yes", "max_iter": 500, **_TIGHT},
     "polish": {"print_level": 0, "sb": "yes", "max_iter": 150, **_WARM, **_TIGHT, "mu_init": 1e-5},
-    "trial": {**_COMMON, **_WARM, **_LOOSE, "max_iter": 40, "mu_strategy": "adaptive"},
-    "relaxed": {**_COMMON, **_LOOSE, "max_iter": 200, "mu_strategy": "adaptive"},
+    "trial": {**_COMMON, **_WARM, **_LOOSE, "max_iter": 30, "mu_strategy": "adaptive", "fast_step_computation": "yes"},
+    "relaxed": {**_COMMON, **_WARM, **_LOOSE, "max_iter": 80, "mu_init": 1e-2, "fast_step_computation": "yes"},
 }
 
 
@@ -59,6 +60,7 @@ class _Watch(casadi.Callback):
 
 class Nlp:
     def __init__(self, m: Model) -> None:
+        started = monotonic()
         self.model = m
         self.variables, self.constraints = variables_of(m), constraints_of(m)
         self.column = {id(variable): i for i, variable in enumerate(self.variables)}
@@ -66,11 +68,14 @@ class Nlp:
         self.row_lower, self.row_upper = bounds_of(self.constraints)
         x = casadi.SX.sym("x", len(self.variables))
         rows = to_casadi([m.pyomo.cost.expr, *(constraint.body for constraint in self.constraints)], self.variables, x)
-        self._nlp = {"x": x, "f": rows[0], "g": rows[1:, 0]}
+        tilt = casadi.SX.sym("tilt", len(self.variables))
+        self._nlp = {"x": x, "p": tilt, "f": rows[0] + casadi.dot(tilt, x), "g": rows[1:, 0]}
         self._solvers: dict[str, Any] = {}
         self._watch = _Watch()
         self.iterations = 0
         self.flat = self.current()
+        self._solver("cold")
+        m.build_seconds += monotonic() - started
 
     def columns(self, name: str) -> np.ndarray:
         return np.array([self.column[id(variable)] for variable in self.model[name].values()], dtype=int)
@@ -93,7 +98,7 @@ class Nlp:
         return self._solvers[style]
 
     def solve(self, style: str, start: Iterate, deadline: Deadline, **bounds: np.ndarray) -> Iterate:
-        """`bounds` replaces any of lbx, ubx, lbg and ubg."""
+        """`bounds` replaces any of lbx, ubx, lbg and ubg, or gives p: a linear term that is added to the cost."""
         if self.model.contradictory or deadline.passed:
             return start._replace(cost=math.inf)
         solver = self._solver(style)
@@ -104,6 +109,15 @@ class Nlp:
         self.iterations += statistics.get("iter_count", 0)
         cost = float(found["f"]) if statistics["success"] else math.inf
         return Iterate(cost, *(found[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
+
+    def derivatives(self, point: Iterate) -> tuple[np.ndarray, Any, Any]:
+        """The constraints' values and Jacobian, and the Hessian of the Lagrangian, as SciPy arrays."""
+        from scipy.sparse import csr_array, triu  # slow to import, and only searches come here
+
+        solver = self._solver("cold")
+        rows, jacobian = solver.get_function("nlp_jac_g")(point.x, 0)
+        upper = csr_array(solver.get_function("nlp_hess_l")(point.x, 0, 1, point.lam_g).sparse())
+        return rows.full().ravel(), csr_array(jacobian.sparse()), csr_array(upper + triu(upper, 1).T)
 
     def load(self, point: Iterate) -> Outcome:
         if not math.isfinite(point.cost):

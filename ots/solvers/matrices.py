@@ -1,6 +1,7 @@
 """A linear or conic model as matrices."""
 
 from collections.abc import Iterable
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,15 @@ from ots.solvers.translate import bounds_of, constraints_of, variables_of
 class Matrices:
     """Minimise  sum(square x^2 + cost x) + constant  with  row_lower <= rows x <= row_upper, bounds and cones."""
 
-    def __init__(self, m: Model) -> None:
+    def __init__(self, m: Model, skip_nonlinear: bool = False) -> None:
+        started = monotonic()
         self.model = m
         self.variables = variables_of(m)
         self.column = {id(variable): i for i, variable in enumerate(self.variables)}
         self.lower, self.upper = bounds_of(self.variables)
         self.constraints = [constraint for constraint in constraints_of(m) if constraint not in m.cones]
+        if skip_nonlinear:
+            self.constraints = [constraint for constraint in self.constraints if constraint.body.polynomial_degree() == 1]
         self.rows, offset = self.linear(constraint.body for constraint in self.constraints)
         self.row_lower, self.row_upper = (side - offset for side in bounds_of(self.constraints))
 
@@ -28,6 +32,7 @@ class Matrices:
         self.cost, self.square = np.zeros((2, len(self.variables)))
         self.cost[[self.column[id(variable)] for variable in objective.linear_vars]] = objective.linear_coefs
         self.square[[self.column[id(variable)] for variable, _ in objective.quadratic_vars]] = objective.quadratic_coefs
+        m.build_seconds += monotonic() - started
 
     def columns(self, name: str) -> np.ndarray:
         return np.array([self.column[id(variable)] for variable in self.model[name].values()], dtype=int)

@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor, wait
+from time import monotonic
 from typing import Any
 
 import pyscipopt
@@ -14,6 +15,7 @@ from ots.solvers.translate import assign, constraints_of, translator, variables_
 
 
 def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
+    started = monotonic()
     scip = pyscipopt.Model()
     scip.hideOutput()
     if options.log:
@@ -34,6 +36,7 @@ def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
         terms.append(factor * square)
         start.append((square, variable.value**2))
     scip.setObjective(pyscipopt.quicksum(terms) + cost.constant)
+    m.build_seconds += monotonic() - started
 
     if options.has_start:  # SCIP may drop a partial start, so this one is complete
         solution = scip.createSol()

@@ -1,0 +1,113 @@
+"""`ots solve`: one run, without Prefect or Hydra."""
+
+import json
+import math
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ots.errors import InputError
+from ots.io.load import load_case
+from ots.progress import Progress, relative_gap
+from ots.results.describe import describe
+from ots.run import run
+from ots.settings import Settings
+from ots.workers import core_count
+
+
+def main(options: Namespace) -> int:
+    keys = parse_keys(options.overrides)
+    cores = core_count(keys.pop("workers", None))
+    settings, grid = Settings.parse(keys), load_case(options.case)
+    if options.export:
+        _check_destination(Path(options.export), Path(options.case))
+    with _native_output_to_stderr(), _progress_display(settings.time_limit) as listener:
+        result = run(grid, settings, cores, listener)
+    print(json.dumps(result.to_dict(), allow_nan=False) if options.json else describe(result), flush=True)
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if options.export:
+        try:
+            result.export(options.export)
+        except InputError as error:
+            print(f"ots: {error}", file=sys.stderr)
+            return 1
+    return 0 if result.objective is not None else 1
+
+
+def parse_keys(words: list[str]) -> dict[str, Any]:
+    keys = {}
+    for word in words:
+        key, equals, text = word.partition("=")
+        if not equals:
+            raise InputError(f"'{word}' is not of the form key=value")
+        if key != "switchable" and ("," in text or text.startswith("range(")):
+            raise InputError(f"{word} gives several values; use `ots sweep` for that")
+        keys[key] = _value(text)
+    return keys
+
+
+def _value(text: str) -> Any:
+    """A single value, as Hydra would read it."""
+    text = text.strip()
+    if text.startswith("[") and text.endswith("]"):
+        return [_value(item) for item in text[1:-1].split(",") if item.strip()]
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"null": None, "true": True, "false": False}.get(text.lower(), text.strip("'\""))
+
+
+def _check_destination(path: Path, case: Path) -> None:
+    """Before the solve, so that a long one is not lost to a typing error."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: cannot be written: " + ("it is a folder" if path.is_dir() else "no such folder"))
+    if path.exists() and case.exists() and path.samefile(case):
+        raise InputError(f"{path}: the export would overwrite the case itself; choose another name")
+
+
+@contextmanager
+def _native_output_to_stderr() -> Iterator[None]:
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _state(progress: Progress) -> str:
+    best = f", best {progress.cost:,.2f} $/h" if math.isfinite(progress.cost) else ""
+    gap = relative_gap(progress.cost, progress.bound)
+    return progress.stage + best + (f", gap {gap:.2%}" if math.isfinite(gap) else "")
+
+
+@contextmanager
+def _progress_display(time_limit: float) -> Iterator[Callable[[Progress], None]]:
+    """A live line on a terminal; elsewhere a line every few seconds."""
+    if not sys.stderr.isatty():
+        due = [3.0]
+
+        def write(progress: Progress) -> None:
+            if progress.seconds >= due[0]:
+                due[0] = progress.seconds + 5
+                print(f"{progress.seconds:5.0f} s  {_state(progress)}", file=sys.stderr, flush=True)
+
+        yield write
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    note = f"of at most {time_limit:g} s. Ctrl-C keeps the best plan."
+    columns = bars.SpinnerColumn(), "{task.description}", bars.TimeElapsedColumn(), note
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task = display.add_task("starting", total=None)
+        yield lambda progress: display.update(task, description=_state(progress))

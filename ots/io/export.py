@@ -1,0 +1,65 @@
+"""Writes an operating point as a solved MATPOWER case."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ots.errors import InputError
+from ots.grid.columns import BRANCH, BUS, DCLINE, GEN
+from ots.grid.network import Network
+from ots.grid.point import Point
+from ots.io.text import written_whole
+
+
+def solved_tables(grid: Network, point: Point) -> dict[str, np.ndarray]:
+    case, mva, buses, gens, lines = grid.case, grid.base_mva, grid.buses, grid.generators, grid.branches
+    bus, gen, branch = (
+        np.pad(table, ((0, 0), (0, len(columns.names) - table.shape[1])))
+        for table, columns in ((case.bus, BUS), (case.gen, GEN), (case.branch, BRANCH))
+    )
+    dcline = case.dcline.copy()
+
+    def fill(table: np.ndarray, rows: np.ndarray, columns: list[int], *values: np.ndarray) -> None:
+        table[np.ix_(rows, columns)] = np.nan_to_num(np.column_stack(values))
+
+    fill(bus, buses.row, [BUS.VM, BUS.VA, BUS.LAM_P, BUS.LAM_Q], point.vm, np.degrees(point.va), point.prices / mva)
+    scaled = (buses.pd != case.bus[buses.row, BUS.PD] / mva) | (buses.qd != case.bus[buses.row, BUS.QD] / mva)
+    fill(bus, buses.row[scaled], [BUS.PD, BUS.QD], buses.pd[scaled] * mva, buses.qd[scaled] * mva)
+
+    own, state = ~gens.is_converter, np.column_stack([point.pg * mva, point.qg * mva, point.vm[gens.bus]])
+    gen[:, [GEN.PG, GEN.QG]] = 0
+    fill(gen, gens.row[own], [GEN.PG, GEN.QG, GEN.VG], state[own])
+    for dc in grid.dc_lines:
+        ends = np.concatenate([state[dc.sender] * [-1, 1, 1], state[dc.receiver]])
+        columns = [DCLINE.PF, DCLINE.QF, DCLINE.VF, DCLINE.PT, DCLINE.QT, DCLINE.VT]
+        dcline[gens.row[dc.sender], columns] = np.nan_to_num(ends)
+
+    columns = [BRANCH.PF, BRANCH.QF, BRANCH.PT, BRANCH.QT, BRANCH.MU_SF, BRANCH.MU_ST]
+    fill(branch, lines.row, columns, point.flows * mva, point.flow_prices / mva)
+    branch[lines.row[sorted(point.plan)], BRANCH.BR_STATUS] = 0
+    costs = {"gencost": np.nan_to_num(case.gencost), "dclinecost": np.nan_to_num(case.dclinecost)}
+    return {"bus": bus, "gen": gen, "branch": branch, "dcline": dcline} | costs
+
+
+def write_case(path: Path, grid: Network, point: Point) -> None:
+    name = re.sub(r"\W|^(?![A-Za-z])", "_", path.stem, flags=re.ASCII).lstrip("_0123456789") or "plan"
+    text = [f"function mpc = {name}", "% Solved by ots.", "mpc.version = '2';", f"mpc.baseMVA = {grid.base_mva!r};"]
+    text.append(f"mpc.f = {point.cost!r};")
+    headers = {"bus": BUS, "gen": GEN, "branch": BRANCH, "dcline": DCLINE}
+    for table, values in solved_tables(grid, point).items():
+        if len(values) or table in ("gen", "branch"):
+            text += ["", *(["%\t" + "\t".join(headers[table].names)] if table in headers else []), f"mpc.{table} = ["]
+            text += ["\t" + "\t".join(map(_number, row)) + ";" for row in values.tolist()] + ["];"]
+    if grid.case.bus_names:
+        names = (" ".join(name.split()).replace("'", "''") for name in grid.case.bus_names)
+        text += ["", "mpc.bus_name = {", *(f"\t'{name}';" for name in names), "};"]
+    try:
+        with written_whole(path) as partial:
+            partial.write_text("\n".join(text) + "\n", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _number(value: float) -> str:
+    return repr(value + 0.0).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")

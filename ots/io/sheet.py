@@ -1,0 +1,97 @@
+"""Small tables as spreadsheets save them: any delimiter, decimal commas, a title above the header, empty rows."""
+
+import csv
+import math
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from ots.errors import InputError
+from ots.io.text import read_text
+
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+
+
+def normal(name: str) -> str:
+    """'From Bus', 'from-bus' and 'FROM_BUS' are one name."""
+    return re.sub(r"[\W_]+", "_", name.strip().lower()).strip("_")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    header: list[str]  # normalised; empty if the file has none
+    rows: list[tuple[int, list[str]]]  # (line, cells)
+    decimal: str | None  # the mark that the file is seen to use
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.path}: line {line}: {cause}")
+
+    def column(self, names: Collection[str]) -> int | None:
+        found = [i for i, name in enumerate(self.header) if name in names]
+        if len(found) > 1:
+            raise InputError(f"{self.path}: the columns {' and '.join(self.header[i] for i in found)} mean the same")
+        return found[0] if found else None
+
+    def number(self, line: int, cell: str) -> float:
+        text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}\b)", "", cell).replace("\u2212", "-")
+        if self.decimal is None and _GROUPED.fullmatch(text):
+            raise self.error(line, f"'{cell}' could have a decimal or a thousands separator; add a digit or remove it")
+        decimal = self.decimal or "."
+        grouping = "," if decimal == "." else "."
+        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([{decimal}]\d*)?", text):
+            text = text.replace(grouping, "")
+        if not re.fullmatch(rf"[-+]?(\d+[{decimal}]?\d*|[{decimal}]\d+)([eE][-+]?\d+)?", text):
+            raise self.error(line, f"'{cell}' is not a number" if cell else "a number is missing")
+        if not math.isfinite(value := float(text.replace(",", "."))):
+            raise self.error(line, f"'{cell}' is too large")
+        return value
+
+    def whole(self, line: int, cell: str) -> int:
+        if (value := self.number(line, cell)) % 1:
+            raise self.error(line, f"'{cell}' is not a whole number")
+        return int(value)
+
+
+def read_sheet(path: Path, known: Collection[str]) -> Sheet:
+    """The header is the first line with one of the `known` column names."""
+    lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if re.search(r'[^\s,;|"]', line)]
+    lines = [(n, line) for n, line in lines if not re.match(r'\s*"?(#|%|sep=)', line)]
+
+    def split(line: str, delimiter: str) -> list[str]:
+        try:
+            cells = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"{path}: {error}") from None
+        return [cell.strip() for cell in cells]
+
+    def score(line: str, delimiter: str) -> tuple[int, int]:
+        cells = split(line, delimiter)
+        names = sum(normal(cell) in known for cell in cells)
+        return (0, 0) if delimiter == " " and names < len(cells) else (names, len(cells) * (delimiter != " "))
+
+    header: list[str] = []
+    delimiter = next((mark for mark in "\t;|," if any(mark in line for _, line in lines)), " ")
+    # A title may itself be a column's name, so the header is the line that names the most columns.
+    scores = [(score(line, mark), at, mark) for at, (_, line) in enumerate(lines[:30]) for mark in ";\t|, "]
+    (names, _), at, mark = max(scores, key=lambda entry: entry[:2], default=((0, 0), 0, ""))
+    if names:
+        header, lines = [normal(cell) for cell in split(lines[at][1], mark)], lines[at + 1 :]
+        delimiter = mark if len(header) > 1 else delimiter.replace(" ", ";")
+    rows = [(n, split(line, delimiter)) for n, line in lines]
+    for n, cells in rows:
+        if header and any(cells[len(header) :]):
+            raise InputError(f"{path}: line {n}: has more values than the header has names")
+        cells += [""] * (len(header) - len(cells))
+    return Sheet(path, header, rows, _decimal_mark(path, [cell for _, cells in rows for cell in cells], delimiter))
+
+
+def _decimal_mark(path: Path, cells: list[str], delimiter: str) -> str | None:
+    pattern = re.compile(r"[-+\u2212]?(?:\d{1,3}(?:([.,\s'])\d{3})+|\d*)(?!\1)([.,])\d+(?:[eE][-+]?\d+)?")
+    marks = {match[2] for cell in cells if not _GROUPED.fullmatch(cell) and (match := pattern.fullmatch(cell))}
+    if len(marks) > 1:
+        raise InputError(f"{path}: some numbers have a decimal point and others a decimal comma")
+    if not marks and delimiter == "," and not any("," in cell and _GROUPED.fullmatch(cell) for cell in cells):
+        return "."
+    return marks.pop() if marks else None

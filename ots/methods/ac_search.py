@@ -1,0 +1,93 @@
+"""`ac_ots` on its fast path: search for plans and tighten the bound in turn, then verify and explain the best."""
+
+import math
+from dataclasses import replace
+
+from ots.clock import Deadline, interrupted
+from ots.dispatch import Dispatch
+from ots.grid.network import ALL_CLOSED
+from ots.methods.job import UNKNOWN, Answer, Job
+from ots.search.explain import opening_order, prune
+from ots.search.plans import Search
+from ots.search.topologies import Trial
+from ots.search.workbench import Workbench
+from ots.solvers.outcome import judge
+from ots.workers import Team
+
+
+def solve_by_search(job: Job) -> Answer:
+    from ots.search.bounds import BoundTree  # needs SciPy, which a plain OPF should not wait for
+
+    settings, progress, answer = job.settings, job.progress, Answer()
+    progress.enter("compiling")
+    with Team(job.cores, Workbench, job.problem) as team:
+        answer.build_seconds = progress.seconds
+        search = Search(team, settings.seed, settings.min_saving, progress=progress)
+        tree = BoundTree(search, settings.gap)
+        progress.enter("dispatching with all branches closed")
+        search.begin(job.deadline)
+        base = _settled(search, search.base, job.last_call)
+        progress.enter("bounding")
+        tree.run(job.deadline, most_nodes=1)
+
+        if tree.bound < math.inf:
+            progress.enter("searching")
+            search.run(_before_finishing(search, job).share(0.6))
+            progress.enter("tightening the bound")
+            tree.run(_before_finishing(search, job).share(1.0 if search.finished else 0.25))
+            progress.enter("searching")
+            while not search.finished and (deadline := _before_finishing(search, job)).left > 0.01 * settings.time_limit:
+                search.run(deadline.share(0.8))
+            progress.enter("tightening the bound")
+            tree.run(_before_finishing(search, job))
+        answer.hit_time_limit = not (search.finished and tree.finished) and tree.bound < math.inf
+
+        progress.enter("checking the plan")
+        best = _finish(job, search, base, answer)
+    bound = tree.bound
+    if bound > best.cost + 1e-5 * abs(best.cost) + 1e-6:
+        answer.warnings.append("The bound is left out: a verified plan is cheaper, so it is not sound.")
+        bound = -math.inf
+    verdict = judge(best.cost, bound, settings.gap)
+    answer.best = replace(best, status=verdict.status, bound=verdict.bound, solver="ipopt")
+    answer.ac = best if best.point else None
+    if search.base_is_infeasible or bound == math.inf:
+        answer.ac_base = Dispatch("infeasible")
+    answer.solver_seconds = progress.seconds - answer.build_seconds
+    return answer
+
+
+def _before_finishing(search: Search, job: Job) -> Deadline:
+    """Pruning and ordering take a few solves for each opening; this leaves time for them."""
+    needed = (3 * len(search.best.plan) / job.cores + 4) * search.bench.seconds_per_solve
+    return job.deadline.earlier(min(needed, 0.3 * job.settings.time_limit))
+
+
+def _settled(search: Search, trial: Trial, deadline: Deadline) -> Dispatch:
+    return search.bench.settled(trial, deadline) if trial.cost < math.inf else UNKNOWN
+
+
+def _finish(job: Job, search: Search, base: Dispatch, answer: Answer) -> Dispatch:
+    last_call = job.last_call
+    explaining = last_call.earlier(6 * search.bench.seconds_per_solve)
+    if interrupted.is_set():
+        explaining = Deadline.after(min(2.0, explaining.left), interruptible=False)
+    savings = prune(search, explaining.share(0.75))
+    best = _settled(search, search.best, last_call)
+    if best.point and best.point.plan and not search.base_is_infeasible:
+        # The saving would be overstated if the first solve had stopped at a poor local optimum.
+        again = search.bench.solve(ALL_CLOSED, search.best, explaining, "relaxed")
+        if again.cost < base.cost - 1e-5 * abs(again.cost):
+            base = min(base, _settled(search, again, last_call), key=lambda found: found.cost)
+    if base.cost <= best.cost:
+        best = base
+    answer.base = answer.ac_base = best if best.point and not best.point.plan else base
+    if best.point:
+        plan = best.point.plan
+        answer.opening_savings = {k: savings[k] for k in plan if math.isfinite(savings.get(k, math.inf))}
+        answer.opening_order = opening_order(search, savings, explaining) if plan else []
+        if unchecked := len(plan - savings.keys()):
+            answer.warnings.append(f"Time ran out before {unchecked} of the openings were checked for their own saving.")
+        if answer.opening_order is None:
+            answer.warnings.append("No order of opening was found in which every step is feasible in AC.")
+    return best

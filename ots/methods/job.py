@@ -1,0 +1,51 @@
+"""What every method is given, and what it gives back."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ots.clock import Deadline
+from ots.dispatch import Dispatch, dispatch
+from ots.grid.network import Plan
+from ots.models.problem import Problem
+from ots.progress import Progress
+from ots.settings import Settings
+
+UNKNOWN = Dispatch("no_solution")
+
+
+@dataclass(frozen=True)
+class Job:
+    problem: Problem
+    settings: Settings
+    progress: Progress
+    cores: int = 1
+    log: Path | None = None
+
+    @property
+    def deadline(self) -> Deadline:
+        return Deadline(self.progress.started + self.settings.time_limit)
+
+    @property
+    def last_call(self) -> Deadline:
+        """For checking and pricing the plan in hand, which a time limit or Ctrl-C should not cost the user."""
+        return Deadline(self.progress.started + 1.08 * self.settings.time_limit + 2, interruptible=False)
+
+    def in_ac(self, plan: Plan, deadline: Deadline) -> Dispatch | None:
+        """The plan under exact AC physics; None if time ran out before there was a verdict."""
+        found = dispatch(self.problem.using("ac_opf").fixed(plan), deadline)
+        return None if found.status == "no_solution" and deadline.passed else found
+
+
+@dataclass
+class Answer:
+    best: Dispatch = UNKNOWN  # in the formulation's own model, with the status and bound of the whole problem
+    base: Dispatch = UNKNOWN
+    ac: Dispatch | None = None
+    ac_base: Dispatch | None = None
+    hit_time_limit: bool = False
+    build_seconds: float = 0.0
+    solver_seconds: float = 0.0
+    opening_savings: dict[int, float] | None = None
+    opening_order: list[int] | None = None
+    condition_number: float | None = None
+    warnings: list[str] = field(default_factory=list)

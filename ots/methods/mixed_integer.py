@@ -1,0 +1,99 @@
+"""Branch and bound by HiGHS or SCIP, started from a complete solution; then prices and the check in AC."""
+
+import math
+from dataclasses import replace
+
+from ots.clock import Deadline
+from ots.dispatch import Dispatch, conclude, dispatch, run_solver
+from ots.errors import InputError
+from ots.grid.network import ALL_CLOSED, Plan
+from ots.methods.job import Answer, Job
+from ots.models.build import build
+from ots.models.points import read_plan, start_at
+from ots.models.problem import Problem
+from ots.search.plans import Search
+from ots.search.workbench import Workbench
+from ots.solvers.outcome import Options, Outcome, judge
+from ots.workers import Team
+
+_SEARCH_SHARE = 0.6
+_PATIENCE = {False: 0.03, True: 1.0}  # by whether N_sw is unlimited; branch and bound is quick when it is small
+
+
+def choose_solver(problem: Problem, wanted: str) -> str:
+    quadratic = any(len(cost.polynomial) > 2 for cost in problem.grid.costs if not cost.reactive)
+    if wanted == "highs" and quadratic and problem.formulation.switching:
+        raise InputError(f"solver=highs has no mixed-integer mode for the quadratic costs of {problem.grid.name}; use scip")
+    linear = problem.formulation.physics == "dc" and not quadratic
+    return wanted if wanted != "auto" else "highs" if linear else "scip"
+
+
+def solve_mixed_integer(job: Job) -> Answer:
+    problem, settings, progress = job.problem, job.settings, job.progress
+    solver, answer = choose_solver(problem, settings.solver), Answer()
+
+    progress.enter("dispatching with all branches closed")
+    answer.base = start = dispatch(problem.fixed(ALL_CLOSED), job.deadline.share(0.5))
+    progress.record(start.cost)
+    before_ac = progress.seconds
+    answer.ac_base = start if problem.formulation.is_exact else job.in_ac(ALL_CLOSED, job.deadline.share(0.4))
+    ac_seconds = progress.seconds - before_ac
+    deadline = job.deadline.earlier(min(progress.seconds, job.deadline.left / 2))  # the plan will need as long
+
+    if problem.budget and not deadline.passed and (searched := _search_problem(problem, start)):
+        progress.enter("searching for a first plan")
+        with Team(job.cores, Workbench, searched) as team:
+            search = Search(team, settings.seed, min_saving=1e-7, patience=_PATIENCE[problem.n_sw is None])
+            search.begin(deadline.share(_SEARCH_SHARE))
+            search.run(deadline.share(_SEARCH_SHARE))
+        start = _cheaper(start, _dispatched(problem, search.best.plan, start, deadline))
+        progress.record(start.cost)
+
+    outcome, best = Outcome("no_solution"), start
+    if not deadline.passed:
+        progress.enter(f"branch and bound ({solver})")
+        m = build(problem.using(problem.formulation.lifted()))
+        if start.model:
+            start_at(m, start.model)
+        options = Options(settings.gap, settings.seed, start.model is not None, job.log, progress)
+        outcome = run_solver(solver, m, deadline, options)
+        answer.build_seconds = m.build_seconds
+        if outcome.objective is not None:
+            # Its own point has no prices, and is only as exact as its tolerances; it serves if no other is found.
+            priced = _dispatched(problem, read_plan(m), start, job.last_call)
+            margin = max(settings.gap, 1e-6) * abs(outcome.objective)
+            best = _cheaper(start, priced if priced.cost <= outcome.objective + margin else _cheaper(priced, conclude(m, outcome)))
+    answer.hit_time_limit = deadline.left < 0.1 and outcome.status not in ("optimal", "infeasible")
+    answer.solver_seconds = progress.seconds - ac_seconds - answer.build_seconds
+
+    bound = math.inf if outcome.status == "infeasible" else -math.inf if outcome.bound is None else outcome.bound
+    if best.point and bound > best.cost + max(settings.gap, 1e-5) * abs(best.cost) + 1e-6:
+        answer.warnings.append(f"The bound from {solver} is left out: a known solution is cheaper, so it is not sound.")
+        bound = -math.inf
+    verdict = judge(best.cost, bound, settings.gap)
+    answer.best = replace(best, status=verdict.status, bound=verdict.bound, solver=solver)
+    if best.point:
+        progress.enter("checking in AC")
+        if problem.formulation.is_exact:
+            answer.ac = best
+        elif best.point.plan or not answer.ac_base:
+            answer.ac = job.in_ac(best.point.plan, job.last_call)
+        if not best.point.plan:
+            answer.ac = answer.ac_base = answer.ac or answer.ac_base
+    return answer
+
+
+def _search_problem(problem: Problem, start: Dispatch) -> Problem | None:
+    """In a cone, switching saves little and the runtime is to be the solver's own; an AC plan only stands in for none."""
+    if problem.formulation.physics == "dc":
+        return problem.using(problem.formulation.smooth())
+    return problem.using("ac_ots") if problem.formulation.is_exact or start.point is None else None
+
+
+def _dispatched(problem: Problem, plan: Plan, known: Dispatch, deadline: Deadline) -> Dispatch:
+    return known if known.point and known.point.plan == plan else dispatch(problem.fixed(plan), deadline)
+
+
+def _cheaper(kept: Dispatch, other: Dispatch) -> Dispatch:
+    """`other` only if it saves more than rounding, so that nothing is opened for nothing."""
+    return other if other.cost + 1e-7 * abs(other.cost) < kept.cost else kept

@@ -1,0 +1,104 @@
+"""From a method's answer to the fields of a result."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ots.analysis.market import market_figures
+from ots.clock import interrupted
+from ots.dispatch import Dispatch
+from ots.methods.job import Answer, Job
+from ots.models.big_m import valid_big_m
+from ots.progress import relative_gap
+from ots.results.result import Result
+from ots.results.schema import MARKET_FIGURES, POINTS
+
+
+def assemble(job: Job, answer: Answer) -> Result:
+    grid, best = job.problem.grid, answer.best
+    dispatches = dict(zip(POINTS, (best, answer.base, answer.ac, answer.ac_base)))
+    points = {prefix: found.point for prefix, found in dispatches.items() if found and found.point}
+    costs = {prefix: point.cost for prefix, point in points.items()}
+    bound = best.bound if best.bound is None else min(best.bound, best.cost)
+    fields: dict[str, Any] = {
+        **{key: list(value) if isinstance(value, tuple) else value for key, value in job.settings.effective().items()},
+        "case": grid.case.source,
+        "case_name": grid.name,
+        "bus_count": len(grid.buses),
+        "status": best.status,
+        "reason": None if best.point else _reason(answer),
+        "objective": costs.get(""),
+        "lower_bound": bound,
+        "optimality_gap": relative_gap(best.cost, bound) if best.point and bound is not None else None,
+        "base_cost": costs.get("base_"),
+        "ac_feasible": "ac_" in points if best.point and answer.ac else None,
+        "ac_status": _verdict(answer.ac),
+        "ac_base_status": _verdict(answer.ac_base),
+        "ac_cost": costs.get("ac_"),
+        "ac_base_cost": costs.get("ac_base_"),
+        "ac_saving": costs["ac_base_"] - costs["ac_"] if {"ac_", "ac_base_"} <= costs.keys() else None,
+        "solver_used": best.solver,
+        "hit_time_limit": answer.hit_time_limit and not interrupted.is_set(),
+        "condition_number": answer.condition_number,
+        "build_seconds": answer.build_seconds,
+        "solver_seconds": answer.solver_seconds,
+    }
+    if best.point:
+        plan, rows = sorted(best.point.plan), (grid.branches.row + 1).tolist()
+        fields["open_branches"], fields["open_lines"] = [rows[k] for k in plan], len(plan)
+        fields["open_branch_labels"] = [grid.case.branch_label(rows[k] - 1) for k in plan]
+        if answer.opening_savings is not None:
+            fields["opening_savings"] = [answer.opening_savings.get(k) for k in plan]
+        if answer.opening_order is not None:
+            fields["opening_order"] = [rows[k] for k in answer.opening_order]
+        job.progress.record(best.cost, -math.inf if bound is None else bound)
+    for prefix, point in points.items():
+        for name, value in market_figures(grid, point).items():
+            fields[prefix + name] = MARKET_FIGURES[name](value) if math.isfinite(value) else None
+
+    small = list(_small_big_m(job))
+    fields["big_m_too_small"] = None if fields["big_m"] is None else bool(small)
+    fields["warnings"] = [*grid.warnings, *small, *answer.warnings, *_ac_warnings(fields)]
+    if interrupted.is_set():
+        fields["warnings"].append("The run was interrupted; this is the best it had found.")
+    fields["solve_seconds"] = job.progress.seconds
+    return Result(fields, grid, points, job.progress.history)
+
+
+def _verdict(found: Dispatch | None) -> str | None:
+    return None if found is None else "verified" if found.point else found.status
+
+
+def _reason(answer: Answer) -> str:
+    if answer.best.status == "infeasible":
+        return "No operating point meets all limits; this is proved."
+    if interrupted.is_set():
+        return "The run was interrupted before a solution was found."
+    if answer.hit_time_limit:
+        return "The time limit was reached before a solution was found."
+    return "No solution was found, but it is not proved that there is none."
+
+
+def _small_big_m(job: Job) -> Iterator[str]:
+    given = job.problem.big_m
+    if given and (needed := [value for value in valid_big_m(job.problem).values() if value > given]):
+        yield (
+            f"big_m={given:g} may cut off feasible points: {len(needed)} branches need up to {max(needed):.4g} to be "
+            "safe. The status and the bound hold for this restricted model only."
+        )
+
+
+def _ac_warnings(fields: dict[str, Any]) -> Iterator[str]:
+    if fields["objective"] is None:
+        return
+    subject = "The plan" if fields["open_branches"] else "The grid"
+    if fields["ac_status"] is None:
+        yield f"{subject} was not checked in AC: time ran out."
+    elif fields["ac_status"] == "infeasible":
+        yield f"{subject} is infeasible in AC; this is proved."
+    elif fields["ac_status"] == "no_solution":
+        yield f"{subject} failed the AC check: no feasible AC point was found, though it is not proved infeasible."
+    elif fields["ac_saving"] is None:
+        yield "There is no saving to state: no AC operating point was found with all branches closed."
+    elif fields["ac_saving"] < -1e-7 * abs(fields["ac_cost"]):
+        yield f"In AC the plan is dearer than no switching, by {-fields['ac_saving']:,.2f} $/h."

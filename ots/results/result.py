@@ -1,0 +1,78 @@
+"""What a solve returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ots.errors import InputError
+from ots.grid.network import Network
+from ots.grid.point import Point
+from ots.io.export import write_case
+from ots.results.schema import RESULT
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Every field of docs/results.md is an attribute; the tables are Polars frames."""
+
+    _fields: Mapping[str, Any]
+    _grid: Network
+    _points: Mapping[str, Point]  # by the prefix of their columns
+    _history: list[tuple[float, float, float]]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in RESULT:
+            raise AttributeError(f"a result has no field '{name}'")
+        return self._fields.get(name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *RESULT]
+
+    def __repr__(self) -> str:
+        shown = ("case", "formulation", "status", "objective", "open_branches", "ac_saving")
+        return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, as `--json` prints them."""
+        return {name: self._fields.get(name) for name in RESULT}
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Write a solved MATPOWER case: the DC point of a DC formulation, else the AC-verified one."""
+        point = self._points.get("" if self.formulation.startswith("dc_") else "ac_")
+        if point is None:
+            raise InputError(f"{path} was not written: the run found no verified operating point")
+        write_case(Path(path), self._grid, point)
+
+    def _table(self, name: str) -> "pl.DataFrame":
+        from ots.results.tables import element_table  # Polars is slow to import, and `ots solve` does without
+
+        return element_table(name, self._grid, self._points)
+
+    @cached_property
+    def buses(self) -> "pl.DataFrame":
+        return self._table("buses")
+
+    @cached_property
+    def branches(self) -> "pl.DataFrame":
+        return self._table("branches")
+
+    @cached_property
+    def generators(self) -> "pl.DataFrame":
+        return self._table("generators")
+
+    @cached_property
+    def trace(self) -> "pl.DataFrame":
+        """The best cost and bound over time."""
+        from ots.results.tables import frame
+
+        columns = np.array(self._history, dtype=float).reshape(-1, 3).T
+        columns[~np.isfinite(columns)] = np.nan
+        return frame("trace", dict(zip(("seconds", "cost", "bound"), columns.copy())), len(self._history))

@@ -1,0 +1,83 @@
+"""The columns of a result. docs/results.md gives their meanings and units."""
+
+from typing import Any
+
+# The four operating points of a run, by the prefix of their columns.
+POINTS = ("", "base_", "ac_", "ac_base_")
+MARKET_FIGURES = {
+    "generation_cost": float, "congestion_rent": float, "lmp_mean": float, "lmp_std": float, "fmp_mean": float,
+    "congested_lines": int, "losses_mw": float,
+}  # fmt: skip
+
+
+def _each_point(columns: dict[str, Any]) -> dict[str, Any]:
+    return {prefix + name: kind for prefix in POINTS for name, kind in columns.items()}
+
+
+def _floats(names: str) -> dict[str, Any]:
+    return dict.fromkeys(names.split(), float)
+
+
+KEYS: dict[str, Any] = {
+    "case": str, "formulation": str, "n_sw": int, "big_m": str, "switchable": str, "load_scale": float,
+    "max_angle_deg": float, "solver": str, "time_limit": float, "gap": float, "seed": int, "security": str,
+    "emergency_rating": float, "strengthen": bool, "min_saving": float, "conditioning": bool,
+}  # fmt: skip
+
+RESULT: dict[str, Any] = {
+    **KEYS,
+    "status": str,
+    "reason": str,
+    **_floats("objective lower_bound optimality_gap base_cost"),
+    "open_branches": list[int],
+    "open_branch_labels": list[str],
+    "open_lines": int,
+    "opening_savings": list[float],
+    "opening_order": list[int],
+    "ac_feasible": bool,
+    "ac_status": str,
+    "ac_base_status": str,
+    **_floats("ac_cost ac_base_cost ac_saving"),
+    **_each_point(MARKET_FIGURES),
+    "case_name": str,
+    "bus_count": int,
+    "solver_used": str,
+    "hit_time_limit": bool,
+    "big_m_too_small": bool,
+    **_floats("condition_number build_seconds solver_seconds solve_seconds"),
+    "warnings": list[str],
+}
+
+TABLES: dict[str, dict[str, Any]] = {
+    "buses": {
+        "bus": int,
+        "name": str,
+        "in_service": bool,
+        **_floats("pd_mw qd_mvar"),
+        **_each_point(_floats("vm va_deg lmp lmp_q")),
+    },
+    "branches": {
+        "branch": int,
+        "from_bus": int,
+        "to_bus": int,
+        "in_service": bool,
+        "opened": bool,
+        "rating_mva": float,
+        **_each_point(_floats("pf_mw qf_mvar pt_mw qt_mvar loading flow_price")),
+    },
+    "generators": {
+        "generator": int,
+        "bus": int,
+        "in_service": bool,
+        **_floats("pmin_mw pmax_mw"),
+        **_each_point(_floats("pg_mw qg_mvar")),
+    },
+    "trace": _floats("seconds cost bound"),
+}
+
+
+def key_text(value: Any) -> Any:
+    """`big_m` and `switchable` take words as well as numbers, so their columns hold text."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(str, value))}]"
+    return repr(value).removesuffix(".0") if isinstance(value, float) else value

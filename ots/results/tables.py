@@ -1,0 +1,60 @@
+"""A run's figures by bus, branch and generator: every row of the case, in its own numbers and units."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from ots.analysis.market import flow_price
+from ots.grid.columns import BRANCH, BUS, GEN
+from ots.grid.network import Network
+from ots.grid.point import Point
+from ots.results.schema import TABLES
+
+Columns = dict[str, np.ndarray]
+
+
+def element_table(name: str, grid: Network, points: Mapping[str, Point]) -> pl.DataFrame:
+    case, mva, plan = grid.case, grid.base_mva, points[""].plan if "" in points else None
+    own = ~grid.generators.is_converter
+    if name == "buses":
+        rows, fixed = grid.buses.row, {"bus": case.bus[:, BUS.BUS_I], "name": case.bus_names or None}
+        live = {"pd_mw": grid.buses.pd * mva, "qd_mvar": grid.buses.qd * mva}
+    elif name == "branches":
+        rows, numbers = grid.branches.row, np.arange(1, len(case.branch) + 1)
+        fixed = {"branch": numbers, "from_bus": case.branch[:, BRANCH.F_BUS], "to_bus": case.branch[:, BRANCH.T_BUS]}
+        fixed["opened"] = None if plan is None else np.isin(numbers - 1, rows[list(plan)])
+        live = {"rating_mva": grid.branches.rating * mva}
+    else:
+        rows = grid.generators.row[own]
+        fixed = {"generator": np.arange(1, len(case.gen) + 1), "bus": case.gen[:, GEN.GEN_BUS]}
+        live = {"pmin_mw": grid.generators.pmin[own] * mva, "pmax_mw": grid.generators.pmax[own] * mva}
+    for prefix, point in points.items():
+        live |= {prefix + column: values for column, values in _state(name, grid, point).items()}
+
+    size = len({"buses": case.bus, "branches": case.branch, "generators": case.gen}[name])
+    columns = fixed | {"in_service": np.isin(np.arange(size), rows)}
+    for column, values in live.items():
+        columns[column] = spread = np.full(size, np.nan)
+        spread[rows] = np.where(np.isfinite(values), values, np.nan)
+    return frame(name, {column: values for column, values in columns.items() if values is not None}, size)
+
+
+def _state(name: str, grid: Network, point: Point) -> Columns:
+    mva, own = grid.base_mva, ~grid.generators.is_converter
+    if name == "buses":
+        return {"vm": point.vm, "va_deg": np.degrees(point.va)} | dict(zip(("lmp", "lmp_q"), point.prices.T / mva))
+    if name == "generators":
+        return {"pg_mw": point.pg[own] * mva, "qg_mvar": point.qg[own] * mva}
+    apparent = np.hypot(point.flows[:, ::2], np.nan_to_num(point.flows[:, 1::2])).max(axis=1)
+    loading = np.where(np.isfinite(grid.branches.rating), apparent / grid.branches.rating, np.nan)
+    flows = dict(zip(("pf_mw", "qf_mvar", "pt_mw", "qt_mvar"), point.flows.T * mva))
+    return flows | {"loading": loading, "flow_price": flow_price(grid, point)}
+
+
+def frame(name: str, columns: Mapping[str, object], size: int) -> pl.DataFrame:
+    """With all of the table's columns, and null for whatever is unknown."""
+    return pl.DataFrame([
+        pl.Series(column, columns.get(column, [None] * size), nan_to_null=True).cast(kind)  # type: ignore[arg-type]
+        for column, kind in pl.Schema(TABLES[name]).items()
+    ])  # fmt: skip

@@ -1,0 +1,71 @@
+"""One run, from a case and its keys to a result."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ots.clock import stop_on_ctrl_c
+from ots.grid.network import Network
+from ots.io.branch_list import branch_rows
+from ots.io.load import CaseLike, load_case
+from ots.methods.ac_search import solve_by_search
+from ots.methods.continuous import solve_continuous
+from ots.methods.job import Job
+from ots.methods.mixed_integer import choose_solver, solve_mixed_integer
+from ots.models.build import check_supported
+from ots.models.formulations import FORMULATIONS
+from ots.models.problem import Problem
+from ots.progress import Progress
+from ots.results.assemble import assemble
+from ots.results.result import Result
+from ots.settings import Settings
+from ots.workers import core_count
+
+
+def solve(case: CaseLike, *, workers: int | None = None, **keys: Any) -> Result:
+    """Solve one case, as `ots solve` does. `workers` is the number of cores to use; by default, all.
+
+    Raises InputError for a bad case or key. A grid with no solution is a result, not an error.
+    """
+    settings = Settings.parse(keys)
+    return run(load_case(case), settings, core_count(workers))
+
+
+def pose(grid: Network, settings: Settings) -> Problem:
+    """The problem that the settings ask for. Whatever is wrong with them for this grid is raised here."""
+    formulation, keys = FORMULATIONS[settings.formulation], settings.effective()
+    grid = grid.scenario(settings.load_scale, settings.max_angle_deg)
+    rows = set(branch_rows(grid.case, "switchable", settings.switchable)) if formulation.switching else set()
+    listed = {k for k, row in enumerate(grid.branches.row.tolist()) if row + 1 in rows}
+    big_m = None if keys["big_m"] == "auto" else keys["big_m"]
+    problem = Problem(
+        grid, formulation, frozenset(listed - grid.graph.bridges()), settings.n_sw, big_m, keys["strengthen"] is not False
+    )
+    check_supported(problem)
+    choose_solver(problem, settings.solver)
+    return problem
+
+
+def run(
+    grid: Network,
+    settings: Settings,
+    cores: int = 1,
+    listener: Callable[[Progress], None] | None = None,
+    log: Path | None = None,
+) -> Result:
+    progress = Progress(listener)
+    job = Job(pose(grid, settings), settings, progress, cores, log)
+    formulation = job.problem.formulation
+    if settings.solver == "scip":
+        method = solve_mixed_integer
+    elif formulation.name == "ac_ots":
+        method = solve_by_search
+    else:
+        method = solve_mixed_integer if job.problem.budget else solve_continuous
+    with stop_on_ctrl_c():
+        answer = method(job)
+        if settings.effective()["conditioning"]:
+            from ots.analysis.conditioning import condition_number  # SciPy is slow to import
+
+            answer.condition_number = condition_number(job.problem)
+        return assemble(job, answer)

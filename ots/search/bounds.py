@@ -1,0 +1,133 @@
+"""A proved lower bound on the cost of every plan, by branch and bound on the hull relaxation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from heapq import heappop, heappush
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from ots.clock import Deadline
+from ots.grid.network import Plan
+from ots.search.plans import Search
+from ots.search.relaxation import Node, Relaxed
+from ots.search.workbench import Workbench
+
+_FIRST_REVIEW = 4000  # nodes times branches; progress is reviewed each time the work has doubled
+_WORTHWHILE = 0.03  # share of the gap that a doubling must close
+
+
+class Split(NamedTuple):
+    bound: float
+    children: list[Node]
+    discarded: float  # a bound on what was cut away from the node as dearer than the cut-off
+    plan: Plan | None  # worth trying in AC
+
+
+def examine(bench: Workbench, node: Node | None, bound: float, cutoff: float, deadline: Deadline) -> Split:
+    node = node or bench.relaxation.root
+    relaxed = bench.relaxation.solve(node, deadline)
+    bound = max(bound, relaxed.bound)
+    if bound >= cutoff:
+        return Split(bound, [], bound, None)
+    is_new_plan = not node.free and np.array_equal(node.angle, bench.relaxation.root.angle)
+    is_new_plan &= np.array_equal(node.voltage, bench.relaxation.root.voltage)
+
+    # By duality, a switch whose reduced cost exceeds the room under the cut-off stays where the relaxation wants it.
+    rise = relaxed.reduced_cost["z"]
+    decided = {k for k in node.free if relaxed.bound + abs(rise[k]) >= cutoff}
+    discarded = min((relaxed.bound + abs(rise[k]) for k in decided), default=math.inf)
+    narrowed = _with_switches(bench, node, {k for k in decided if rise[k] > 0}, decided)
+    if narrowed is None:
+        children: list[Node | None] = []
+    elif narrowed.free:
+        z, size = relaxed.values["z"], np.hypot(relaxed.values["p"], relaxed.values["q"])
+        k = max(sorted(narrowed.free), key=lambda k: (size[k] + 0.01) * (1 + FRAC * min(z[k], 1 - z[k])))
+        children = [_with_switches(bench, narrowed, opened, {k}) for opened in (set(), {k})]
+    else:
+        children = [narrowed] if node.free else list(_halves(bench, node, relaxed))
+        discarded = discarded if children else min(discarded, bound)
+    return Split(bound, [child for child in children if child], discarded, node.opened if is_new_plan else None)
+
+FRAC=20
+
+def _with_switches(bench: Workbench, node: Node, opened: set[int], decided: set[int]) -> Node | None:
+    """With the `decided` switches closed but for `opened`, and all that then must stay closed. None if not allowed."""
+    plan = node.opened | opened
+    if not bench.allows(plan):
+        return None
+    free = node.free - decided - bench.graph.bridges(plan) if len(plan) < bench.problem.budget else frozenset()
+    return replace(node, opened=plan, free=free)
+
+
+def _halves(bench: Workbench, node: Node, relaxed: Relaxed) -> Iterator[Node]:
+    """Split the angle or a voltage of the branch that is furthest inside its cone: whichever leaves most room."""
+    lines, values = bench.problem.grid.branches, relaxed.values
+    product = np.sqrt(np.abs(values["w"][lines.from_bus] * values["w"][lines.to_bus]))
+    error = (product - np.hypot(values["c"], values["s"])) * bench.problem.grid.closed(node.opened)
+    if error.max(initial=0.0) < 1e-9:
+        return
+    k = int(np.nanargmax(error / np.sqrt(np.hypot(lines.r, lines.x))))
+    room = {("angle", k): (np.ptp(node.angle[k]), math.atan2(values["s"][k], values["c"][k]))}
+    room |= {("voltage", i): (np.ptp(node.voltage[i]), math.sqrt(abs(values["w"][i]))) for i in bench.graph.ends[k]}
+    (name, index), (width, value) = max(room.items(), key=lambda item: item[1][0])
+    low, high = getattr(node, name)[index]
+    for side in (0, 1):
+        ranges = getattr(node, name).copy()
+        ranges[index, side] = np.clip(value, low + 0.25 * width, high - 0.25 * width)
+        yield replace(node, **{name: ranges})
+
+
+class BoundTree:
+    """Best first. It hands the search every plan that it fixes, and uses the search's best cost as its cut-off."""
+
+    def __init__(self, search: Search, gap: float) -> None:
+        self.search, self.team, self.gap = search, search.team, gap
+        self.order = count()
+        self.open: list[tuple[float, int, Node | None]] = [(-math.inf, next(self.order), None)]
+        self.in_hand: list[float] = []  # the bounds of nodes that are being solved, oldest first
+        self.discarded = math.inf
+        self.nodes, self.review_at, self.reviewed, self.stalled = 0, 0, -math.inf, False
+
+    @property
+    def bound(self) -> float:
+        """Infinite if it is proved that there is no feasible plan."""
+        return min(self.discarded, *self.in_hand, self.open[0][0] if self.open else math.inf)
+
+    @property
+    def cutoff(self) -> float:
+        cost = self.search.best.cost
+        return cost - 0.95 * self.gap * abs(cost) if cost < math.inf else math.inf
+
+    @property
+    def finished(self) -> bool:
+        return self.stalled or not self.open or self.open[0][0] >= self.cutoff
+
+    def run(self, deadline: Deadline, most_nodes: float = math.inf) -> None:
+        while not (self.finished or deadline.passed or self.nodes >= most_nodes):
+            for split in self.team.map(examine, self._calls(deadline, most_nodes)):
+                self._absorb(split, deadline)
+
+    def _calls(self, deadline: Deadline, most_nodes: float) -> Iterator[tuple[Node | None, float, float, Deadline]]:
+        while not (self.finished or deadline.passed or self.nodes >= most_nodes):
+            bound, _, node = heappop(self.open)
+            self.in_hand.append(bound)
+            self.nodes += 1
+            yield node, bound, self.cutoff, deadline
+
+    def _absorb(self, split: Split, deadline: Deadline) -> None:
+        search = self.search
+        del self.in_hand[0]
+        self.discarded = min(self.discarded, split.discarded)
+        for child in split.children:
+            heappush(self.open, (split.bound, next(self.order), child))
+        if split.plan is not None and split.plan != search.best.plan:
+            search.offer(search.bench.solve(split.plan, search.best, deadline, "relaxed"))
+        if math.isfinite(bound := self.bound):
+            search.progress.record(bound=min(bound, search.best.cost))
+            search.target = bound + 0.95 * self.gap * abs(bound)
+        if self.nodes >= self.review_at and search.best.cost < math.inf:
+            self.stalled = bound - self.reviewed < _WORTHWHILE * (search.best.cost - bound)
+            self.reviewed, self.review_at = bound, max(2 * self.nodes, _FIRST_REVIEW // (1 + len(search.misses)), 8)

@@ -1,0 +1,77 @@
+"""One compiled model, solved for any topology: a plan is only other bounds on the switch variables."""
+
+import math
+from collections.abc import Collection
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from ots.clock import Deadline
+from ots.dispatch import Dispatch, conclude, solve_with_warm_starts
+from ots.grid.network import Plan
+from ots.models import switching
+from ots.models.build import build
+from ots.models.problem import Problem
+from ots.solvers.ipopt import Iterate, Nlp
+
+
+class Trial(NamedTuple):
+    plan: Plan
+    point: Iterate
+
+    @property
+    def cost(self) -> float:
+        """Infinite if no feasible point was found."""
+        return self.point.cost
+
+
+class Topologies:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.graph = problem, problem.grid.graph
+        m = build(problem, plan_rules=False)
+        if problem.n_sw is not None:
+            switching.budget(m)
+        self.nlp = Nlp(m)
+        self.nlp.row_upper[self.nlp.rows("n_sw")] += 0.01  # an interior-point method needs an interior
+        self.seconds_per_solve = 0.1 * m.build_seconds  # a running mean, for planning the time
+        self.switches = sorted(problem.switchable)
+        self.column = np.full(len(m.lines), -1)
+        self.column[self.switches] = self.nlp.columns("z")
+
+    def allows(self, plan: Plan) -> bool:
+        return len(plan) <= self.problem.budget and not self.graph.splits(plan)
+
+    def _bounds(self, plan: Collection[int], free: Collection[int] = ()) -> dict[str, np.ndarray]:
+        lower, upper = self.nlp.lower.copy(), self.nlp.upper.copy()
+        lower[self.column[self.switches]] = 1
+        lower[self.column[list(plan)]] = upper[self.column[list(plan)]] = 0
+        lower[self.column[list(free)]], upper[self.column[list(free)]] = 0, 1
+        return {"lbx": lower, "ubx": upper}
+
+    def from_scratch(self, plan: Plan, deadline: Deadline) -> Trial | None:
+        """None if the plan is proved infeasible."""
+        point = solve_with_warm_starts(self.nlp, self.problem.fixed(plan), deadline, **self._bounds(plan))
+        return None if point is None else Trial(plan, point)
+
+    def solve(self, plan: Plan, start: Trial, deadline: Deadline, style: str = "trial") -> Trial:
+        started = monotonic()
+        point = self.nlp.solve(style, start.point, deadline, **self._bounds(plan))
+        self.seconds_per_solve += 0.1 * (monotonic() - started - self.seconds_per_solve)
+        return Trial(plan, point)
+
+    def relax(
+        self, plan: Collection[int], free: Collection[int], start: Iterate, reward: np.ndarray, deadline: Deadline
+    ) -> Iterate:
+        """With the `free` switches anywhere from 0 to 1, each earning its `reward` for being closed."""
+        tilt = np.zeros(len(start.x))
+        tilt[self.column[self.switches]] = -reward[self.switches]
+        return self.nlp.solve("relaxed", start, deadline, p=tilt, **self._bounds(plan, free))
+
+    def settled(self, trial: Trial, deadline: Deadline) -> Dispatch:
+        """To full precision, with prices, and in exact AC verified."""
+        for style in ("polish", "cold"):
+            found = conclude(self.nlp.model, self.nlp.load(self.solve(trial.plan, trial, deadline, style).point))
+            if found.point and found.cost <= trial.cost + 1e-4 * abs(trial.cost):
+                return found
+        return found if found.point or trial.cost == math.inf else conclude(self.nlp.model, self.nlp.load(trial.point))

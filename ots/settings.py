@@ -1,0 +1,116 @@
+"""The keys of one run, their defaults and their checks."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from numbers import Real
+from typing import Any
+
+from ots.errors import InputError, unknown
+from ots.models.formulations import FORMULATIONS
+
+SOLVERS = ("auto", "ipopt", "scip", "highs", "clarabel")
+
+
+@dataclass(frozen=True)
+class Settings:
+    formulation: str = "ac_ots"
+    n_sw: int | None = None
+    big_m: float | str = "auto"
+    switchable: str | tuple[int, ...] = "all"
+    load_scale: float = 1.0
+    max_angle_deg: float = 60.0
+    solver: str = "auto"
+    time_limit: float = 60.0
+    gap: float = 1e-4
+    seed: int = 0
+    security: str = "none"
+    emergency_rating: float = 1.25
+    strengthen: bool = True
+    min_saving: float = 1e-5
+    conditioning: bool = False
+
+    @classmethod
+    def parse(cls, keys: Mapping[str, Any]) -> "Settings":
+        for key in keys:
+            if key not in KEYS:
+                raise unknown("key", key, KEYS)
+        settings = cls(**{key: _CHECKS[key](key, value) for key, value in keys.items()})
+        formulation = FORMULATIONS[settings.formulation]
+        if settings.solver not in ("auto", *formulation.solvers):
+            raise InputError(
+                f"solver={settings.solver} cannot solve {formulation.name}; use auto, {', '.join(formulation.solvers)}"
+            )
+        return settings
+
+    def effective(self) -> dict[str, Any]:
+        """The keys, with None for those that the formulation ignores."""
+        formulation = FORMULATIONS[self.formulation]
+        used = {
+            "n_sw": formulation.switching,
+            "switchable": formulation.switching,
+            "min_saving": formulation.name == "ac_ots" and self.solver != "scip",
+            "big_m": formulation.switching == "big_m",
+            "conditioning": formulation.switching == "big_m",
+            "strengthen": formulation.link == "limits" or (formulation.link and formulation.switching),
+        }
+        return {key: value if used.get(key, True) else None for key, value in asdict(self).items()}
+
+
+KEYS = tuple(field.name for field in fields(Settings))
+_Check = Callable[[str, Any], Any]
+
+
+def _number(wanted: str, holds: Callable[[Any], bool], kind: type = float, also: tuple[Any, ...] = ()) -> _Check:
+    def check(key: str, value: Any) -> Any:
+        if isinstance(value, str | None) and value in also:
+            return value
+        number: Any = value
+        if isinstance(value, bool) or not isinstance(value, Real) or not abs(number) < math.inf or not holds(number):
+            raise InputError(f"{key} must be {wanted}, not {value!r}")
+        return kind(value)
+
+    return check
+
+
+def _choice(names: Iterable[str]) -> _Check:
+    def check(key: str, value: Any) -> str:
+        name = "none" if value is None else str(value).lower()
+        if name not in names:
+            raise unknown(key, value, names)
+        return name
+
+    return check
+
+
+def _flag(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key} must be true or false, not {value!r}")
+    return value
+
+
+def _branches(key: str, value: Any) -> str | tuple[int, ...]:
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    row = _number("all, a file, or a list of branch rows counted from 1", lambda x: x >= 1 and x % 1 == 0, int)
+    return tuple(sorted({row(key, item) for item in (value if isinstance(value, Iterable) else [value])}))
+
+
+_CHECKS: dict[str, _Check] = {
+    "formulation": _choice(FORMULATIONS),
+    "n_sw": _number("null or a whole number of 0 or more", lambda x: 0 <= x < 2**31 and x % 1 == 0, int, (None,)),
+    "big_m": _number("auto or a positive number up to 1e9", lambda x: 0 < x <= 1e9, also=("auto",)),
+    "switchable": _branches,
+    "load_scale": _number("a number of 0 or more", lambda x: 0 <= x < 1e9),
+    "max_angle_deg": _number("above 0 and at most 360", lambda x: 0 < x <= 360),
+    "solver": _choice(SOLVERS),
+    "time_limit": _number("a positive number of seconds", lambda x: 0 < x < 1e9),
+    "gap": _number("at least 0 and below 1", lambda x: 0 <= x < 1),
+    "seed": _number("a whole number of 0 or more", lambda x: 0 <= x < 2**31 and x % 1 == 0, int),
+    "security": _choice(("none",)),
+    "emergency_rating": _number("a positive number", lambda x: x > 0),
+    "strengthen": _flag,
+    "min_saving": _number("a share of cost, at least 0 and below 1", lambda x: 0 <= x < 1),
+    "conditioning": _flag,
+}
