@@ -4,6 +4,7 @@ They are plain subprocesses: unlike multiprocessing's, they need no `__main__` g
 started by a Dask worker, and end when their parent does.
 """
 
+import ctypes
 import os
 import pickle
 import signal
@@ -75,13 +76,21 @@ def _send(pipe: IO[bytes], message: Any) -> None:
     pipe.flush()
 
 
-def serve(parent: int) -> None:
-    def end_with_parent() -> None:
+def end_with(parent: int) -> None:
+    """End this process when its parent ends, however that happens."""
+    if sys.platform == "linux":  # this works even while native code hangs
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
+
+    def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.3)
         os._exit(1)
 
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def serve(parent: int) -> None:
+    end_with(parent)
     signal.signal(signal.SIGINT, lambda *_: interrupted.set())
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what native code prints must not mix with the replies

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ots.clock import Deadline
-from ots.dispatch import Dispatch, dispatch
+from ots.dispatch import Dispatch, dispatch, relaxed
 from ots.grid.network import Plan
 from ots.models.problem import Problem
 from ots.progress import Progress
@@ -32,7 +32,13 @@ class Job:
 
     def in_ac(self, plan: Plan, deadline: Deadline) -> Dispatch | None:
         """The plan under exact AC physics; None if time ran out before there was a verdict."""
-        found = dispatch(self.problem.using("ac_opf").fixed(plan), deadline)
+        exact = self.problem.using("ac_opf").fixed(plan)
+        # A DC plan is often infeasible in AC, which the cone proves much sooner than Ipopt gives up.
+        if self.problem.formulation.name == "dc_ots":
+            relaxation = dispatch(relaxed(exact, "socp_opf"), deadline.share(0.3), "clarabel")
+            if relaxation.status == "infeasible":
+                return relaxation
+        found = dispatch(exact, deadline)
         return None if found.status == "no_solution" and deadline.passed else found
 
 

@@ -16,8 +16,7 @@ from ots.search.workbench import Workbench
 from ots.solvers.outcome import Options, Outcome, judge
 from ots.workers import Team
 
-_SEARCH_SHARE = 0.6
-_PATIENCE = {False: 0.03, True: 1.0}  # by whether N_sw is unlimited; branch and bound is quick when it is small
+_SEARCH_SHARE = 0.7
 
 
 def choose_solver(problem: Problem, wanted: str) -> str:
@@ -40,29 +39,12 @@ def solve_mixed_integer(job: Job) -> Answer:
     ac_seconds = progress.seconds - before_ac
     deadline = job.deadline.earlier(min(progress.seconds, job.deadline.left / 2))  # the plan will need as long
 
-    if problem.budget and not deadline.passed and (searched := _search_problem(problem, start)):
-        progress.enter("searching for a first plan")
-        with Team(job.cores, Workbench, searched) as team:
-            search = Search(team, settings.seed, min_saving=1e-7, patience=_PATIENCE[problem.n_sw is None])
-            search.begin(deadline.share(_SEARCH_SHARE))
-            search.run(deadline.share(_SEARCH_SHARE))
-        start = _cheaper(start, _dispatched(problem, search.best.plan, start, deadline))
-        progress.record(start.cost)
-
     outcome, best = Outcome("no_solution"), start
-    if not deadline.passed:
-        progress.enter(f"branch and bound ({solver})")
-        m = build(problem.using(problem.formulation.lifted()))
-        if start.model:
-            start_at(m, start.model)
-        options = Options(settings.gap, settings.seed, start.model is not None, job.log, progress)
-        outcome = run_solver(solver, m, deadline, options)
-        answer.build_seconds = m.build_seconds
-        if outcome.objective is not None:
-            # Its own point has no prices, and is only as exact as its tolerances; it serves if no other is found.
-            priced = _dispatched(problem, read_plan(m), start, job.last_call)
-            margin = max(settings.gap, 1e-6) * abs(outcome.objective)
-            best = _cheaper(start, priced if priced.cost <= outcome.objective + margin else _cheaper(priced, conclude(m, outcome)))
+    if settings.solver == "auto" and (sifted := _sift(job, start, deadline)):
+        outcome, best = sifted
+        solver = solver if outcome.status == "no_solution" else "highs"
+    if outcome.status == "no_solution" and not deadline.passed:
+        outcome, best = _branch_and_bound(job, solver, _searched(job, best, deadline), deadline, answer)
     answer.hit_time_limit = deadline.left < 0.1 and outcome.status not in ("optimal", "infeasible")
     answer.solver_seconds = progress.seconds - ac_seconds - answer.build_seconds
 
@@ -83,11 +65,59 @@ def solve_mixed_integer(job: Job) -> Answer:
     return answer
 
 
-def _search_problem(problem: Problem, start: Dispatch) -> Problem | None:
-    """In a cone, switching saves little and the runtime is to be the solver's own; an AC plan only stands in for none."""
-    if problem.formulation.physics == "dc":
-        return problem.using(problem.formulation.smooth())
-    return problem.using("ac_ots") if problem.formulation.is_exact or start.point is None else None
+def _sift(job: Job, start: Dispatch, deadline: Deadline) -> tuple[Outcome, Dispatch] | None:
+    from ots.search import dc_sieve  # needs SciPy, which a plain OPF should not wait for
+
+    if not dc_sieve.applies(job.problem):
+        return None
+    job.progress.enter("bounding every plan")
+    sieve = dc_sieve.Sieve(job.problem, job.settings.gap, job.progress)
+    outcome = judge(sieve.cost, sieve.floor, job.settings.gap) if sieve.run(deadline.share(0.6)) else None
+    return outcome or Outcome("no_solution"), _cheaper(start, _dispatched(job.problem, sieve.plan, start, job.last_call))
+
+
+def _searched(job: Job, start: Dispatch, deadline: Deadline) -> Dispatch:
+    """A better start. In a cone, switching saves little and the runtime is to be the solver's own, so an AC plan is
+    only sought where there is no start at all."""
+    from ots.search.dc_neighbourhoods import REGION, find_dc_plan
+
+    problem, settings, physics = job.problem, job.settings, job.problem.formulation.physics
+    if not problem.budget or (physics == "cone" and start.point) or (physics == "dc" and len(problem.switchable) <= REGION):
+        return start
+    job.progress.enter("searching for a first plan")
+    deadline = deadline.share(_SEARCH_SHARE)
+    if physics == "dc":
+        plan = find_dc_plan(problem, job.cores, settings.seed, settings.gap, deadline, job.progress)
+    else:
+        with Team(job.cores, Workbench, problem.using("ac_ots")) as team:
+            search = Search(team, settings.seed, min_saving=1e-6, patience=0.1)
+            search.begin(deadline)
+            search.run(deadline)
+        plan = search.best.plan
+    return _cheaper(start, _dispatched(problem, plan, start, job.last_call))
+
+
+def _branch_and_bound(
+    job: Job, solver: str, start: Dispatch, deadline: Deadline, answer: Answer
+) -> tuple[Outcome, Dispatch]:
+    problem, settings = job.problem, job.settings
+    job.progress.record(start.cost)
+    if deadline.passed:
+        return Outcome("no_solution"), start
+    job.progress.enter(f"branch and bound ({solver})")
+    m = build(problem.using(problem.formulation.lifted()))
+    if start.model:
+        start_at(m, start.model)
+    options = Options(settings.gap, settings.seed, start.model is not None, job.log, job.progress)
+    outcome = run_solver(solver, m, deadline, options)
+    answer.build_seconds = m.build_seconds
+    if outcome.objective is None:
+        return outcome, start
+    priced = _dispatched(problem, read_plan(m), start, job.last_call)
+    # The solver's own point has no prices, and is only as exact as its tolerances; it serves if no other is found.
+    if priced.cost > outcome.objective + max(settings.gap, 1e-6) * abs(outcome.objective):
+        priced = _cheaper(priced, conclude(m, outcome))
+    return outcome, _cheaper(start, priced)
 
 
 def _dispatched(problem: Problem, plan: Plan, known: Dispatch, deadline: Deadline) -> Dispatch:

@@ -10,8 +10,8 @@ from ots.models.physics import PHYSICS
 from ots.models.problem import Problem
 
 
-def build(problem: Problem, plan_rules: bool = True) -> Model:
-    """The model. A search that keeps to the budget and to connected plans by itself leaves out `plan_rules`."""
+def build(problem: Problem, connectivity: bool = True) -> Model:
+    """The model. A search that keeps plans connected by itself leaves out `connectivity`."""
     started = monotonic()
     m, formulation = Model(problem), problem.formulation
     switching.switches(m)
@@ -21,9 +21,11 @@ def build(problem: Problem, plan_rules: bool = True) -> Model:
     operation.ratings(m)
     operation.balance(m)
     operation.cost(m)
-    if problem.switchable and plan_rules:
+    if problem.n_sw is not None:
         switching.budget(m)
+    if problem.switchable and formulation.physics != "polar":
         switching.degrees(m)
+    if connectivity and problem.switchable:
         switching.connected(m)
     if problem.strengthen and formulation.physics == "cone" and formulation.switching != "hull":
         operation.losses(m)

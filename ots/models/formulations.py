@@ -32,10 +32,6 @@ class Formulation:
             return ("scip",)
         return ("clarabel", "ipopt", "scip") if self.is_convex else ("ipopt", "scip")
 
-    def smooth(self) -> "Formulation":
-        """The same physics with switches as factors, so that Ipopt can re-solve one model for any topology."""
-        return replace(self, switching="bilinear")
-
     def conic(self) -> "Formulation":
         """The same set, in the variables that suit a conic solver."""
         return replace(self, physics="cone_by_current") if self.physics == "cone" else self

@@ -1,5 +1,6 @@
 """What is to be solved: a grid, a formulation and the freedom to switch."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +16,7 @@ class Problem:
     n_sw: int | None = None
     big_m: float | None = None  # None: a valid value for each branch
     strengthen: bool = True
+    guessed_open_angle: float = math.inf  # for heuristics only: caps the proved angle across an open branch
     opened: Plan = frozenset()  # open whatever the solver decides
     has_big_m: frozenset[int] = frozenset()  # switches that are now fixed, whose flows a given M still limits
 

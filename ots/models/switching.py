@@ -77,7 +77,7 @@ def direct(m: Model, closed: ClosedFlows) -> None:
 
 def bilinear(m: Model, closed: ClosedFlows) -> None:
     """(56), (57): flow = z * (the flow if closed)."""
-    if m.problem.formulation.physics in ("polar", "dc"):
+    if m.problem.formulation.physics == "polar":
         m.flows = [[z * value for value in flows] for z, flows in zip(m.z, closed)]
         return
     for line, key, flow, value in _flow_variables(m, closed):

@@ -10,7 +10,6 @@ from scipy import sparse
 
 from ots.clock import Deadline
 from ots.grid.network import Plan
-from ots.models import switching
 from ots.models.big_m import angle_range
 from ots.models.build import build
 from ots.models.envelopes import Sector, sector
@@ -39,9 +38,7 @@ class Relaxation:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         hull = problem.using("misocp_hull_ots")
-        self.model = m = build(hull.using(hull.formulation.conic()), plan_rules=False)
-        switching.budget(m)
-        switching.degrees(m)
+        self.model = m = build(hull.using(hull.formulation.conic()), connectivity=False)
         self.conic = Conic(m)
         self.one = len(self.conic.lower)  # a further column, fixed at 1, stands for the z of a branch with no switch
         self.column = {name: self.conic.columns(name) for name in ("w", "c", "s", "p", "q", "current")}

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ots.models.equations import ac_flows, dc_flow
+from ots.models.equations import ac_flows
 from ots.search.topologies import Topologies, Trial
 
 _CAUTION = 5e-4  # share of cost at which a step across a variable's whole range is priced
@@ -23,17 +23,13 @@ _REPAIRS = 20
 _REPAIR_WEIGHT = 0.4  # springs overstate what it costs to leave a limit
 
 
-def _branch_term(dc: bool) -> Any:
+def _branch_term() -> Any:
     """l, its derivatives, and the branch's own limits (two ratings and the angle) with their gradients."""
     x, price = casadi.SX.sym("x", 4), casadi.SX.sym("price", 4)  # x: both angles, both magnitudes
     pressure, factors = casadi.SX.sym("pressure", 3), casadi.SX.sym("factors", 4, 4)
     angle, product = x[0] - x[1], x[2] * x[3]
-    if dc:
-        flows = factors @ casadi.vertcat(1, angle, 0, 0)
-        limits = casadi.vertcat(flows[0], 0, angle)
-    else:
-        flows = factors @ casadi.vertcat(x[2] ** 2, x[3] ** 2, product * casadi.cos(angle), product * casadi.sin(angle))
-        limits = casadi.vertcat(casadi.sumsqr(flows[:2]), casadi.sumsqr(flows[2:]), angle)
+    flows = factors @ casadi.vertcat(x[2] ** 2, x[3] ** 2, product * casadi.cos(angle), product * casadi.sin(angle))
+    limits = casadi.vertcat(casadi.sumsqr(flows[:2]), casadi.sumsqr(flows[2:]), angle)
     value = -casadi.dot(price, flows)
     hessian, gradient = casadi.hessian(value + casadi.dot(pressure, limits), casadi.vertcat(x, price))
     outputs = [value, gradient, hessian, limits, casadi.jacobian(limits, casadi.vertcat(x, price)).T]
@@ -48,7 +44,7 @@ def _at(values: np.ndarray, index: np.ndarray) -> np.ndarray:
 class Screen:
     def __init__(self, topologies: Topologies) -> None:
         self.nlp = nlp = topologies.nlp
-        m, dc = nlp.model, topologies.problem.formulation.physics == "dc"
+        m = nlp.model
         size, count = len(nlp.variables), len(nlp.constraints)
         row = {id(constraint): i for i, constraint in enumerate(nlp.constraints)}
 
@@ -61,14 +57,9 @@ class Screen:
         ends = [[line.from_bus, line.to_bus] for line in m.lines]
         self.voltages = np.array([columns("theta", pair) + columns("v", pair) for pair in ends])
         self.balances = np.array([[rows(name, [bus])[0] for bus in pair for name in ("p_balance", "q_balance")] for pair in ends])
-        own = np.array([rows("rating", [k, None] if dc else [(k, 0), (k, 1)]) + rows("angle", [k]) for k in range(len(ends))])
-        if dc:
-            laws = [[dc_flow(line, 0.0), dc_flow(line, 1.0) - dc_flow(line, 0.0), 0, 0] for line in m.lines]
-            factors = np.array([np.outer([1, 0, -1, 0], law) for law in laws])
-        else:
-            factors = np.array([ac_flows(line, *np.eye(4)) for line in m.lines])
-        self.factors = casadi.DM(np.hstack(factors))
-        self.terms = _branch_term(dc).map(len(ends))
+        own = np.array([rows("rating", [(k, 0), (k, 1)]) + rows("angle", [k]) for k in range(len(ends))])
+        self.factors = casadi.DM(np.hstack([ac_flows(line, *np.eye(4)) for line in m.lines]))
+        self.terms = _branch_term().map(len(ends))
 
         self.free = nlp.lower < nlp.upper
         self.free[nlp.columns("z")] = False

@@ -10,7 +10,6 @@ import numpy as np
 from ots.clock import Deadline
 from ots.dispatch import Dispatch, conclude, solve_with_warm_starts
 from ots.grid.network import Plan
-from ots.models import switching
 from ots.models.build import build
 from ots.models.problem import Problem
 from ots.solvers.ipopt import Iterate, Nlp
@@ -29,9 +28,7 @@ class Trial(NamedTuple):
 class Topologies:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.graph = problem, problem.grid.graph
-        m = build(problem, plan_rules=False)
-        if problem.n_sw is not None:
-            switching.budget(m)
+        m = build(problem, connectivity=False)
         self.nlp = Nlp(m)
         self.nlp.row_upper[self.nlp.rows("n_sw")] += 0.01  # an interior-point method needs an interior
         self.seconds_per_solve = 0.1 * m.build_seconds  # a running mean, for planning the time

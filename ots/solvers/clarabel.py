@@ -13,7 +13,7 @@ from ots.clock import Deadline
 from ots.models.model import Model
 from ots.progress import relative_gap
 from ots.solvers.matrices import Matrices
-from ots.solvers.outcome import Options, Outcome, judge, finite
+from ots.solvers.outcome import Options, Outcome, finite, judge
 from ots.solvers.translate import assign
 
 _UNLIMITED = 1e5  # per unit; stands in for a limit that a case gives as infinite

@@ -1,0 +1,9 @@
+# What `ots sweep` runs. An experiment's keys replace these, and the command line's replace both.
+# Any key of docs/configuration.md may be added; those not named take their defaults.
+defaults:
+  - _self_
+  - experiment: null
+
+case: null
+output_dir: null       # a new folder under outputs/; an existing one is resumed
+workers: null          # all cores

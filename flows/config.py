@@ -1,0 +1,177 @@
+"""Composes a sweep's configuration with Hydra. Nothing in it is ever instantiated or imported."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra import compose, initialize_config_module
+from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import QuotedString, RangeSweep
+from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from ots import conf
+from ots.errors import InputError, unknown
+from ots.io.text import read_text
+from ots.settings import KEYS
+
+MAX_RUNS = 100_000
+SWEPT = ("case", *KEYS)
+Axes = dict[str, list[Any]]
+
+
+@dataclass(frozen=True)
+class Config:
+    name: str
+    parts: dict[str, Axes]  # each part is the product of its axes
+    options: dict[str, Any]  # the keys that are not swept
+
+
+def experiments() -> dict[str, Path]:
+    """Bundled experiments, and over them those in ./conf/experiment."""
+    folders = Path(conf.__file__).parent / "experiment", Path("conf/experiment")
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.y*ml"))}
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        content = OmegaConf.to_container(OmegaConf.create(text)) if text.strip() else {}
+    except yaml.MarkedYAMLError as error:
+        raise InputError(f"{path}: line {error.problem_mark.line + 1 if error.problem_mark else 1}: {error.problem}") from None
+    except (yaml.YAMLError, OmegaConfBaseException, AssertionError, OSError, ValueError) as error:
+        raise InputError(f"{path}: is not a mapping of keys to values: {str(error).partition(chr(10))[0]}") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path}: must hold keys and values, not a list")
+    return {str(key): value for key, value in content.items()}
+
+
+def load_config(words: Sequence[str]) -> Config:
+    given = {}
+    for word in words:
+        key, equals, text = word.lstrip("+").partition("=")
+        if not equals:
+            raise InputError(f"'{word}' is not of the form key=value")
+        given[key] = text
+    name = given.pop("experiment", None if "case" in given else "default")
+    source, merged = _compose(None if name == "null" else name)
+    options = [key for key in _compose(None)[1] if key not in SWEPT]
+    parts = merged.pop("parts", None) or {"": {}}
+    if not isinstance(parts, dict) or not all(isinstance(part, dict) for part in parts.values()):
+        raise InputError(f"{source}: parts must map each part's name to its keys")
+
+    _check_keys(merged, [*SWEPT, *options, "parts"], f"{source}: ")
+    _check_keys(given, [*SWEPT, *options, "experiment"], "")
+    axes = {}
+    for part, own in parts.items():
+        _check_keys(own, SWEPT, f"{source}: part '{part}': ")
+        from_file = {key: _beside(source, key, _values(key, value)) for key, value in (merged | own).items() if key in SWEPT}
+        axes[str(part)] = from_file | {key: _values(key, text) for key, text in given.items() if key in SWEPT}
+    if (count := sum(math.prod(map(len, part.values())) for part in axes.values())) > MAX_RUNS:
+        raise InputError(f"the sweep has {count:,} combinations; the limit is {MAX_RUNS:,}")
+    chosen = {key: merged[key] for key in options} | {key: _single(key, given[key]) for key in options if key in given}
+    return Config(Path(name).stem if name else "sweep", axes, chosen)
+
+
+def _check_keys(keys: dict[str, Any], known: Sequence[str], place: str) -> None:
+    for key in keys:
+        if key not in known:
+            raise InputError(place + str(unknown("key", key, known)))
+
+
+def _compose(name: str | None) -> tuple[Path, dict[str, Any]]:
+    source = Path(conf.__file__).parent / "config.yaml" if name is None else _find(name, Path())
+    overrides = [] if name is None else [f"experiment={_register(source, ())}"]
+    try:
+        with initialize_config_module("ots.conf", version_base="1.3"):
+            merged: Any = OmegaConf.to_container(compose("config", overrides), resolve=True)
+    except (HydraException, OmegaConfBaseException) as error:
+        raise InputError(f"{source}: {str(error).splitlines()[0]}") from None
+    for key, value in (merged.pop("runner", None) or {}).items():
+        merged["runner" if key == "name" else f"runner.{key}"] = value
+    return source, merged
+
+
+def _find(name: str, folder: Path) -> Path:
+    if name.endswith((".yaml", ".yml")):
+        return folder / name
+    known = experiments() | ({path.stem: path for path in folder.glob("*.y*ml")} if folder != Path() else {})
+    if name not in known:
+        raise unknown("experiment", name, known)
+    return known[name]
+
+
+def _register(path: Path, including: tuple[Path, ...]) -> str:
+    """Give Hydra the experiment and those in its `defaults`, as overlays on the root. Returns its name there."""
+    if path.resolve() in including:
+        raise InputError(f"{path}: includes itself through `defaults`")
+    node = read_yaml(path)
+    if hydra := node.pop("hydra", None):  # of Hydra's own settings, only the usual place for a sweep is honoured
+        try:
+            node |= {key.lstrip("+"): value for key, value in hydra.pop("sweeper").pop("params").items()}
+        except (AttributeError, KeyError, TypeError):
+            raise InputError(f"{path}: under `hydra`, only `sweeper.params` can be set") from None
+    if re.search(r"\$\{[^}]*:", repr(node)):
+        raise InputError(f"{path}: resolvers such as ${{oc.env:...}} are not allowed; ${{other_key}} is")
+    if isinstance(node.get("runner"), str):
+        node["runner"] = {"name": node["runner"]}
+    included = node.get("defaults", [])
+    if not isinstance(included, list) or not all(isinstance(entry, str) for entry in included):
+        raise InputError(f"{path}: `defaults` must list the names of other experiments")
+    chain = (*including, path.resolve())
+    names = [_register(_find(entry, path.parent), chain) for entry in included if entry != "_self_"]
+    node["defaults"] = [*names, "_self_"]
+    name = f"_{abs(hash(chain))}"
+    ConfigStore.instance().store(name, node, group="experiment", package="_global_")
+    return name
+
+
+def _beside(source: Path, key: str, values: list[Any]) -> list[Any]:
+    """A file that an experiment names may lie beside it."""
+    if key not in ("case", "switchable", "outages", "costs", "profile"):
+        return values
+    return [
+        str(source.parent / v) if isinstance(v, str) and not Path(v).is_file() and (source.parent / v).is_file() else v
+        for v in values
+    ]
+
+
+def _values(key: str, value: Any) -> list[Any]:
+    """The values that a key takes: from Hydra's grammar if it is text, or from a YAML list."""
+    if isinstance(value, list):
+        is_one_list_of_rows = key in ("switchable", "outages") and all(isinstance(item, int) for item in value)
+        if not value and not is_one_list_of_rows:
+            raise InputError(f"{key} has no values")
+        return [value] if is_one_list_of_rows else value
+    if not isinstance(value, str) or Path(value[:250]).is_file() and Path(value[:250]).suffix:
+        return [value]
+    if (span := re.search(r"range\((.*?)\)", value)) and re.search(r"\b(sort|shuffle|int|float|str)\(", value):
+        _values(key, span[0])  # these would unroll a huge range before it is counted
+    try:
+        override = OverridesParser.create().parse_override(f"{key}={value}")
+        sweep = override.value()
+        if isinstance(sweep, RangeSweep) and not (sweep.step and (sweep.stop - sweep.start) / sweep.step <= MAX_RUNS):
+            raise InputError(f"{key}={value} has more values than the limit of {MAX_RUNS:,} runs")
+        found = list(override.sweep_iterator()) if override.is_sweep_override() else [sweep]
+    except HydraException as error:
+        if key in ("case", "switchable", "outages", "costs", "profile") and not re.search(r"[\[\]]", value):
+            return value.split(",")  # paths with characters that Hydra's grammar lacks
+        raise InputError(f"cannot read {key}={value}: {str(error).splitlines()[0]}") from None
+    if not found:
+        raise InputError(f"{key}={value} has no values")
+    return [item.text if isinstance(item, QuotedString) else item for item in found]
+
+
+def _single(key: str, text: str) -> Any:
+    if key in ("output_dir", "runner.address"):
+        return None if text == "null" else text.strip("'\"")
+    values = _values(key, text)
+    if len(values) > 1:
+        raise InputError(f"{key} cannot be swept")
+    return values[0]

@@ -1,0 +1,115 @@
+"""Each run is solved in a process of its own, so that a crash, a hang or a leak costs that run alone."""
+
+import faulthandler
+import os
+import tempfile
+import threading
+from contextlib import suppress
+from pathlib import Path
+from time import monotonic
+
+import psutil
+from ots.flows.runs import Run
+
+from ots.progress import Progress
+from ots.results.parquet import Files, run_files
+from ots.run import run as solve_run
+from ots.workers import Worker, WorkerError
+
+_LOG_BYTES = 2_000_000
+_idle: list[Worker] = []  # kept between runs, since starting one takes longer than a small solve
+_busy: set[Worker] = set()
+stopping = threading.Event()
+
+
+class RunError(Exception):
+    def __init__(self, reason: str, log: bytes = b"") -> None:
+        super().__init__(reason, log)
+        self.reason, self.log = reason, log
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+def identity(run: Run) -> dict[str, object]:
+    return run.keys | {"case_name": run.grid.name, "case_digest": run.case_digest, "bus_count": len(run.grid.buses)}
+
+
+def solve_here(run: Run, folder: Path, cores: int) -> Files:
+    """In the worker. Whatever it prints, down to a crash in native code, goes to the log."""
+    with (folder / "run.log").open("w", buffering=1) as log:
+        for stream in (1, 2):
+            os.dup2(log.fileno(), stream)
+        faulthandler.enable()
+        print(run.name, file=log)
+
+        def note(progress: Progress) -> None:
+            if not progress.stage.startswith("branch and bound"):  # those solvers write their own
+                print(f"{progress.seconds:8.2f} s  {progress.stage}: cost {progress.cost}, bound {progress.bound}", file=log)
+
+        result = solve_run(run.grid, run.settings, cores, note, folder / "solver.log")
+        print(result, *result.warnings, sep="\n", file=log)
+    return run_files(run.run_id, identity(run), result)
+
+
+def solve_isolated(run: Run, memory_limit_gb: float | None = None, cores: int = 1) -> Files:
+    worker, done, ended = _take_worker(), threading.Event(), list[str]()
+    hung_after = 1.5 * run.settings.time_limit + 20 + len(run.grid.buses) / 100
+
+    def watch() -> None:
+        started = monotonic()
+        while not (ended or done.wait(0.2)):
+            if stopping.is_set():
+                ended.append("the sweep was stopped")
+            elif monotonic() - started > hung_after:
+                ended.append(f"the solver hung, and was ended after {hung_after:.0f} s")
+            elif memory_limit_gb and _resident_bytes(worker) > memory_limit_gb * 1e9:
+                ended.append(f"the solver outgrew memory_limit_gb={memory_limit_gb:g}, and was ended")
+        if ended:
+            worker.process.kill()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    with tempfile.TemporaryDirectory(prefix="ots-") as folder:
+        try:
+            files = worker.call(solve_here, run, Path(folder), cores)
+        except WorkerError as error:
+            worker.end()
+            reason = ended[0] if ended else str(error).strip().splitlines()[-1]
+            raise RunError(reason, _log(Path(folder)) + f"\n{error}\n{reason}\n".encode()) from None
+        finally:
+            done.set()
+            watcher.join()
+            _busy.discard(worker)
+        _idle.append(worker)
+        return files | {"solver.log": _log(Path(folder))}
+
+
+def _take_worker() -> Worker:
+    if stopping.is_set():
+        raise RunError("the sweep was stopped")
+    try:
+        while (worker := _idle.pop()).process.poll() is not None:
+            worker.end()
+    except IndexError:
+        worker = Worker()
+    _busy.add(worker)
+    return worker
+
+
+def _resident_bytes(worker: Worker) -> int:
+    with suppress(psutil.Error):
+        process = psutil.Process(worker.process.pid)
+        return sum(member.memory_info().rss for member in (process, *process.children()))
+    return 0
+
+
+def _log(folder: Path) -> bytes:
+    text = b"\n".join(path.read_bytes() for path in sorted(folder.glob("*.log")))
+    return text if len(text) <= _LOG_BYTES else text[: _LOG_BYTES // 2] + b"\n[...]\n" + text[-_LOG_BYTES // 2 :]
+
+
+def end_workers() -> None:
+    for worker in (*_idle, *_busy):
+        worker.end()
+    _idle.clear()

@@ -1,0 +1,24 @@
+"""Values as text, for people and for spreadsheets."""
+
+from typing import Any
+
+import polars as pl
+
+
+def cell(value: Any, column: str) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    if column == "Condition number":
+        return f"{value:.2e}"
+    has_unit = column.endswith(")")
+    digits = 3 if column.endswith(("(%)", "(s)")) and abs(value) < 10 else 0 if value % 1 == 0 and not has_unit else 2
+    return f"{round(value, digits) + 0.0:,.{digits}f}"
+
+
+def inert(frame: pl.DataFrame) -> pl.DataFrame:
+    """With an apostrophe before any text that a spreadsheet would run as a formula."""
+    return frame.with_columns(pl.selectors.string().str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}"))

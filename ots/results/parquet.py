@@ -1,0 +1,38 @@
+"""One run as the files of its folder."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from ots.results.result import Result
+from ots.results.schema import RESULT, TABLES, key_text
+
+Files = dict[str, bytes]
+SCHEMAS = {
+    "result": pl.Schema({"run_id": str, **RESULT, "case_digest": str}),
+    **{name: pl.Schema({"run_id": str, **columns}) for name, columns in TABLES.items()},
+}
+
+
+def run_files(run_id: str, fields: Mapping[str, Any], result: Result | None = None) -> Files:
+    """`fields` replace the result's. A run that ended in error has only those."""
+    row = (result.to_dict() if result else {}) | dict(fields) | {"run_id": run_id}
+    values = {name: [key_text(row.get(name)) if kind == pl.String else row.get(name)] for name, kind in SCHEMAS["result"].items()}
+    frames = {"result": pl.DataFrame(values, SCHEMAS["result"])}
+    for name in TABLES:
+        table = getattr(result, name) if result else pl.DataFrame(schema=SCHEMAS[name]).drop("run_id")
+        frames[name] = table.select(pl.lit(run_id).alias("run_id"), pl.all())
+    return {f"{name}.parquet": _encoded(frame) for name, frame in frames.items()}
+
+
+def _encoded(frame: pl.DataFrame) -> bytes:
+    frame.write_parquet(buffer := io.BytesIO(), statistics=False)
+    return buffer.getvalue()
+
+
+def conformed(frame: pl.DataFrame, name: str) -> pl.DataFrame:
+    """With today's columns; those that an earlier version did not write are null."""
+    missing = [pl.lit(None, kind).alias(column) for column, kind in SCHEMAS[name].items() if column not in frame.columns]
+    return frame if frame.schema == SCHEMAS[name] else frame.with_columns(missing).select(SCHEMAS[name].names())

@@ -1,0 +1,129 @@
+"""A sweep's folder."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from filelock import FileLock, Timeout
+
+from ots.errors import InputError
+from ots.io.text import read_text, written_whole
+from ots.results.parquet import SCHEMAS, Files, conformed
+from ots.results.schema import TABLES
+
+FORMAT_VERSION = 1
+UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def manifest(self) -> dict[str, Any]:
+        """The resolved configuration, versions and runs; empty for a folder that holds no sweep."""
+        path = self.folder / "sweep.json"
+        if not path.is_file():
+            return {}
+        try:
+            manifest = json.loads(read_text(path))
+            version = int(manifest["format_version"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{path}: is damaged; delete it, and the same sweep command restores it") from None
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.folder}: has format version {version}, and this ots reads up to {FORMAT_VERSION}; upgrade ots"
+            )
+        return manifest
+
+    def write_manifest(self, manifest: dict[str, Any]) -> None:
+        with written_whole(self.folder / "sweep.json") as partial:
+            partial.write_text(json.dumps(manifest | {"format_version": FORMAT_VERSION}, indent=1), encoding="utf-8")
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system frees the lock however its holder ends."""
+        self.manifest()
+        try:
+            (self.folder / "runs").mkdir(parents=True, exist_ok=True)
+            lock = FileLock(self.folder / ".lock").acquire(timeout=0)
+        except Timeout:
+            raise InputError(f"{self.folder}: another sweep is running in this folder") from None
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot be written: {error.strerror}") from None
+        with lock:
+            for pattern in (".*.partial", "runs/*/.*.partial"):
+                for leftover in self.folder.glob(pattern):
+                    leftover.unlink()
+            yield
+
+    def write_run(self, run_id: str, files: Files) -> None:
+        folder = self.folder / "runs" / run_id
+        folder.mkdir(exist_ok=True)
+        (folder / "result.parquet").unlink(missing_ok=True)
+        for name in sorted(files, key="result.parquet".__eq__):  # the result appears last
+            with written_whole(folder / name) as partial:
+                partial.write_bytes(files[name])
+
+    def status(self, run_id: str) -> str | None:
+        """None if the run has not finished; 'unreadable' if it has, but one of its files is damaged."""
+        folder = self.folder / "runs" / run_id
+        if not (folder / "result.parquet").exists():
+            return None
+        try:
+            for name in TABLES:
+                with (folder / f"{name}.parquet").open("rb") as file:
+                    file.seek(-4, os.SEEK_END)
+                    if file.read() != b"PAR1":  # Parquet's closing mark
+                        return "unreadable"
+            return pl.read_parquet((folder / "result.parquet").read_bytes(), columns=["status"]).item()
+        except (*UNREADABLE, ValueError):
+            return "unreadable"
+
+    def is_whole(self) -> bool:
+        """Whether the joined tables can be read, and the report is there."""
+        try:
+            for name in ("results", *TABLES):
+                pl.read_parquet_schema(self.folder / f"{name}.parquet")
+        except UNREADABLE:
+            return False
+        return (self.folder / "report.html").is_file()
+
+    def gather(self, run_ids: Sequence[str], warn: Callable[[str], None]) -> None:
+        """Join the runs' files into the folder's tables, a few runs at a time."""
+        import pyarrow.parquet as pq  # slow to import, and a finished sweep does without
+
+        for name in (*TABLES, "result"):
+            schema = pl.DataFrame(schema=SCHEMAS[name]).to_arrow().schema
+            target = self.folder / ("results.parquet" if name == "result" else f"{name}.parquet")
+            with written_whole(target) as partial, pq.ParquetWriter(partial, schema, compression="zstd") as writer:
+                for start in range(0, len(run_ids), 200):
+                    frames = [self._read_run(run_id, name, warn) for run_id in run_ids[start : start + 200]]
+                    writer.write_table(pl.concat(frames, rechunk=True).to_arrow())
+
+    def _read_run(self, run_id: str, name: str, warn: Callable[[str], None]) -> pl.DataFrame:
+        path = self.folder / "runs" / run_id / f"{name}.parquet"
+        try:
+            if (path.parent / "result.parquet").exists():
+                return conformed(pl.read_parquet(path.read_bytes()), name)
+        except UNREADABLE:
+            warn(f"{path} cannot be read and is left out; the same command solves that run again")
+            if path.is_file():
+                path.replace(path.with_suffix(".damaged"))
+        return pl.DataFrame(schema=SCHEMAS[name])
+
+    def table(self, name: str, run_ids: Sequence[str] | None = None) -> pl.DataFrame:
+        """A joined table: 'result', 'buses', ..., whole or for some runs."""
+        path = self.folder / ("results.parquet" if name == "result" else f"{name}.parquet")
+        if not path.is_file():
+            if name != "result":
+                return pl.DataFrame(schema=SCHEMAS[name])
+            raise InputError(f"{self.folder}: has no results.parquet; is it the folder of a sweep?")
+        try:
+            frame = pl.scan_parquet(path, glob=False)
+            return conformed((frame if run_ids is None else frame.filter(pl.col("run_id").is_in(run_ids))).collect(), name)
+        except UNREADABLE:
+            raise InputError(f"{path}: cannot be read; the sweep's command, run again, rebuilds it") from None

@@ -1,0 +1,50 @@
+"""One DC OPF held in HiGHS, and re-solved from its last basis for any topology."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ots.grid.network import ALL_CLOSED, Plan
+from ots.models.build import build
+from ots.models.problem import Problem
+from ots.solvers import highs
+from ots.solvers.matrices import Matrices
+
+
+class DcTopologies:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.program = Matrices(build(problem.using("dc_opf").fixed(ALL_CLOSED)))
+        self.highs, self.flows, self.plan = highs.load(self.program), self.program.columns("flow"), ALL_CLOSED
+        self._row = {constraint: i for i, constraint in enumerate(self.program.constraints)}
+        branches, buses = range(len(problem.grid.branches)), range(len(problem.grid.buses))
+        self.rows = {name: self._rows(name, branches) for name in ("rating", "angle")}
+        self.rows |= {"ohm": self._rows("ohm", [(k, 0) for k in branches]), "p_balance": self._rows("p_balance", buses)}
+
+    def _rows(self, name: str, keys: Sequence[Any]) -> np.ndarray:
+        family = self.program.model[name]
+        return np.array([self._row[family[key]] if key in family else -1 for key in keys], dtype=int)
+
+    def solve(self, plan: Plan) -> float:
+        """The cost: infinite if the plan is proved infeasible, NaN if HiGHS gave no verdict."""
+        program = self.program
+        for k in plan ^ self.plan:
+            column = int(self.flows[k])
+            self.highs.changeColBounds(column, *((0, 0) if k in plan else (program.lower[column], program.upper[column])))
+            for row in (int(self.rows[name][k]) for name in ("ohm", "angle") if self.rows[name][k] >= 0):
+                sides = (-math.inf, math.inf) if k in plan else (program.row_lower[row], program.row_upper[row])
+                self.highs.changeRowBounds(row, *sides)
+        self.plan = plan
+        self.highs.run()
+        status = self.highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kOptimal:
+            return self.highs.getObjectiveValue()
+        return math.inf if status == highspy.HighsModelStatus.kInfeasible else math.nan
+
+    def duals(self) -> dict[str, np.ndarray]:
+        """Of the last solve, by constraint family; zero where a branch or bus has no such constraint."""
+        duals = np.append(self.highs.getSolution().row_dual, 0.0)
+        return {name: duals[rows] for name, rows in self.rows.items()}
