@@ -44,7 +44,9 @@ def read_yaml(path: Path) -> dict[str, Any]:
     try:
         content = OmegaConf.to_container(OmegaConf.create(text)) if text.strip() else {}
     except yaml.MarkedYAMLError as error:
-        raise InputError(f"{path}: line {error.problem_mark.line + 1 if error.problem_mark else 1}: {error.problem}") from None
+        raise InputError(
+            f"{path}: line {error.problem_mark.line + 1 if error.problem_mark else 1}: {error.problem}"
+        ) from None
     except (yaml.YAMLError, OmegaConfBaseException, AssertionError, OSError, ValueError) as error:
         raise InputError(f"{path}: is not a mapping of keys to values: {str(error).partition(chr(10))[0]}") from None
     if not isinstance(content, dict):
@@ -71,7 +73,9 @@ def load_config(words: Sequence[str]) -> Config:
     axes = {}
     for part, own in parts.items():
         _check_keys(own, SWEPT, f"{source}: part '{part}': ")
-        from_file = {key: _beside(source, key, _values(key, value)) for key, value in (merged | own).items() if key in SWEPT}
+        from_file = {
+            key: _beside(source, key, _values(key, value)) for key, value in (merged | own).items() if key in SWEPT
+        }
         axes[str(part)] = from_file | {key: _values(key, text) for key, text in given.items() if key in SWEPT}
     if (count := sum(math.prod(map(len, part.values())) for part in axes.values())) > MAX_RUNS:
         raise InputError(f"the sweep has {count:,} combinations; the limit is {MAX_RUNS:,}")

@@ -45,7 +45,10 @@ def solve_here(run: Run, folder: Path, cores: int) -> Files:
 
         def note(progress: Progress) -> None:
             if not progress.stage.startswith("branch and bound"):  # those solvers write their own
-                print(f"{progress.seconds:8.2f} s  {progress.stage}: cost {progress.cost}, bound {progress.bound}", file=log)
+                print(
+                    f"{progress.seconds:8.2f} s  {progress.stage}: cost {progress.cost}, bound {progress.bound}",
+                    file=log,
+                )
 
         result = solve_run(run.grid, run.settings, cores, note, folder / "solver.log")
         print(result, *result.warnings, sep="\n", file=log)

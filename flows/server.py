@@ -96,7 +96,12 @@ def _launch(host: str, port: int, with_ui: bool, url: str, output: IO[str]) -> s
     settings = {"PREFECT_API_URL": url, "PREFECT_UI_ENABLED": str(with_ui), "PREFECT_UI_API_URL": "/api"}
     command = [sys.executable, "-P", "-m", __name__, str(os.getpid()), host, str(port), "ui" if with_ui else "api"]
     return subprocess.Popen(
-        command, env=os.environ | settings, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
+        command,
+        env=os.environ | settings,
+        stdin=subprocess.DEVNULL,
+        stdout=output,
+        stderr=output,
+        start_new_session=True,
     )
 
 

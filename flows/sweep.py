@@ -23,7 +23,9 @@ class Sweep:
         self.memory_limit_gb = None
         self.runs = expand(config)
         stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
-        self.store = Store(Path(str(options["output_dir"])) if options["output_dir"] else _new(f"{stamp}_{config.name}"))
+        self.store = Store(
+            Path(str(options["output_dir"])) if options["output_dir"] else _new(f"{stamp}_{config.name}")
+        )
         self.pending: list[Run] = []
         self.errors = 0
         self.failure: BaseException | None = None
@@ -39,21 +41,26 @@ class Sweep:
         """Find what is left to solve. Long runs go first, so that none finishes alone."""
         statuses = {run.run_id: self.store.status(run.run_id) for run in self.runs}
         for run_id in (run_id for run_id, status in statuses.items() if status == "unreadable"):
-            self.say(f"warning: a file in {self.store.folder / 'runs' / run_id} cannot be read; that run is solved again")
+            self.say(
+                f"warning: a file in {self.store.folder / 'runs' / run_id} cannot be read; that run is solved again"
+            )
         self.pending = [run for run in self.runs if statuses[run.run_id] in (None, "error", "unreadable")]
         self.pending.sort(key=lambda run: run.effort, reverse=True)
 
     def begin(self) -> bool:
         """Record the sweep in its folder. False if the folder is already whole."""
         earlier = self.store.manifest()
-        runs = {run.run_id: {"case": run.keys["case"], "digest": run.case_digest, "name": run.name} for run in self.runs}
+        runs = {
+            run.run_id: {"case": run.keys["case"], "digest": run.case_digest, "name": run.name} for run in self.runs
+        }
         # Earlier runs stay, unless their case file has changed or new code has solved them again.
         digests = {entry["case"]: entry["digest"] for entry in runs.values()}
         redone = {(entry["case"], entry["name"]) for entry in runs.values()}
         kept = {
             run_id: entry
             for run_id, entry in earlier.get("runs", {}).items()
-            if digests.get(entry["case"], entry["digest"]) == entry["digest"] and (entry["case"], entry["name"]) not in redone
+            if digests.get(entry["case"], entry["digest"]) == entry["digest"]
+            and (entry["case"], entry["name"]) not in redone
         }
         self.manifest = {
             "name": self.config.name,

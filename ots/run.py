@@ -39,7 +39,12 @@ def pose(grid: Network, settings: Settings) -> Problem:
     listed = {k for k, row in enumerate(grid.branches.row.tolist()) if row + 1 in rows}
     big_m = None if keys["big_m"] == "auto" else keys["big_m"]
     problem = Problem(
-        grid, formulation, frozenset(listed - grid.graph.bridges()), settings.n_sw, big_m, keys["strengthen"] is not False
+        grid,
+        formulation,
+        frozenset(listed - grid.graph.bridges()),
+        settings.n_sw,
+        big_m,
+        keys["strengthen"] is not False,
     )
     check_supported(problem)
     choose_solver(problem, settings.solver)

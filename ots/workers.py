@@ -45,7 +45,9 @@ class Worker:
             [sys.executable, "-P", "-c", f"from ots.workers import serve; serve({os.getpid()})"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD | {"POLARS_MAX_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=os.environ
+            | ONE_THREAD
+            | {"POLARS_MAX_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             start_new_session=True,  # Ctrl-C is the parent's to pass on
         )
 

@@ -29,7 +29,9 @@ def main(options: Namespace) -> int:
     except KeyboardInterrupt:
         stopping.set()
     except OSError as error:
-        sweep.say(f"ots: {sweep.store.folder}: {error.strerror or error}. Finished runs are kept; resume with:\n  {resume}")
+        sweep.say(
+            f"ots: {sweep.store.folder}: {error.strerror or error}. Finished runs are kept; resume with:\n  {resume}"
+        )
         return 1
     if stopping.is_set():
         sweep.say(f"Stopped. Finished runs are kept; resume with:\n  {resume}")
@@ -67,7 +69,9 @@ def _list(sweep: Sweep) -> int:
         print(f"{'solve' if run in pending else 'done '}  {run.run_id:<32}  {run.name}")
     limits = [1.1 * run.settings.time_limit + 5 for run in pending]
     longest = sum(limits) / sweep.workers + max(limits, default=0) * (1 - 1 / sweep.workers)
-    print(f"{len(sweep.runs)} runs, {len(pending)} to solve: at most {timedelta(seconds=round(longest))} on {sweep.workers} workers")
+    print(
+        f"{len(sweep.runs)} runs, {len(pending)} to solve: at most {timedelta(seconds=round(longest))} on {sweep.workers} workers"
+    )
     return 0
 
 

@@ -9,20 +9,16 @@ from ots.models.problem import Problem
 from ots.solvers.matrices import Matrices
 
 
-def condition_number(problem: Problem) -> float | None:
-    """Largest over smallest singular value of the linear constraints, unscaled, over their free variables."""
+def condition_number(problem: Problem) -> float:
+    """Largest over smallest singular value of the linear constraints, unscaled, with a row for each variable's bounds.
+
+    Without those rows the matrix is singular whatever M is.
+    """
     program = Matrices(build(problem), skip_nonlinear=True)
-    matrix = program.rows[:, (abs(program.rows).sum(axis=0) > 0) & (program.lower < program.upper)]
+    matrix = sparse.vstack([program.rows, sparse.eye_array(len(program.lower))], format="csr")
     rows, columns = matrix.shape
-    if columns < 200:
-        values = np.linalg.svd(matrix.toarray(), compute_uv=False)
-        return float(values[0] / values[-1]) if values[-1] > 1e-14 * values[0] else None
-    start = np.random.default_rng(0).random(columns)
-    largest = eigsh(matrix.T @ matrix, k=1, v0=start, tol=1e-6, return_eigenvectors=False)[0]
     # Solving with [[I, A], [A', 0]] applies (A'A)^-1 without squaring away the small singular values.
-    try:
-        factor = splu(sparse.block_array([[sparse.eye_array(rows), matrix], [matrix.T, None]], format="csc"))
-    except RuntimeError:
-        return None
+    factor = splu(sparse.block_array([[sparse.eye_array(rows), matrix], [matrix.T, None]], format="csc"))
     inverse = LinearOperator((columns, columns), lambda v: -factor.solve(np.append(np.zeros(rows), v))[rows:])
-    return float(np.sqrt(largest * abs(eigsh(inverse, k=1, v0=start, tol=1e-6, return_eigenvectors=False)[0])))
+    options = {"k": 1, "v0": np.random.default_rng(0).random(columns), "tol": 1e-3, "return_eigenvectors": False}
+    return float(np.sqrt(eigsh(matrix.T @ matrix, **options)[0] * eigsh(inverse, **options)[0]))

@@ -47,7 +47,9 @@ def read_cost(case: Case, table: str, row: int, generator: int, reactive: bool =
     mw = -case.base_mva if table == "dclinecost" else case.base_mva
     if model == POLYNOMIAL:
         factors = np.trim_zeros(data, "f")[::-1]
-        return Cost(generator, reactive, table, row, polynomial=tuple((factors * mw ** np.arange(len(factors))).tolist()))
+        return Cost(
+            generator, reactive, table, row, polynomial=tuple((factors * mw ** np.arange(len(factors))).tolist())
+        )
 
     points = data.reshape(-1, 2)
     distinct = np.ones(len(points), dtype=bool)

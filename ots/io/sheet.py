@@ -61,7 +61,11 @@ def read_sheet(path: Path, known: Collection[str]) -> Sheet:
 
     def split(line: str, delimiter: str) -> list[str]:
         try:
-            cells = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            cells = (
+                line.split()
+                if delimiter == " "
+                else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            )
         except csv.Error as error:
             raise InputError(f"{path}: {error}") from None
         return [cell.strip() for cell in cells]

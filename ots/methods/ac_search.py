@@ -36,7 +36,9 @@ def solve_by_search(job: Job) -> Answer:
             progress.enter("tightening the bound")
             tree.run(_before_finishing(search, job).share(1.0 if search.finished else 0.25))
             progress.enter("searching")
-            while not search.finished and (deadline := _before_finishing(search, job)).left > 0.01 * settings.time_limit:
+            while (
+                not search.finished and (deadline := _before_finishing(search, job)).left > 0.01 * settings.time_limit
+            ):
                 search.run(deadline.share(0.8))
             progress.enter("tightening the bound")
             tree.run(_before_finishing(search, job))
@@ -59,7 +61,7 @@ def solve_by_search(job: Job) -> Answer:
 
 def _before_finishing(search: Search, job: Job) -> Deadline:
     """Pruning and ordering take a few solves for each opening; this leaves time for them."""
-    needed = (3 * len(search.best.plan) / job.cores + 4) * search.bench.seconds_per_solve
+    needed = (4 * len(search.best.plan) / job.cores + 4) * search.bench.seconds_per_solve
     return job.deadline.earlier(min(needed, 0.3 * job.settings.time_limit))
 
 
@@ -72,7 +74,7 @@ def _finish(job: Job, search: Search, base: Dispatch, answer: Answer) -> Dispatc
     explaining = last_call.earlier(6 * search.bench.seconds_per_solve)
     if interrupted.is_set():
         explaining = Deadline.after(min(2.0, explaining.left), interruptible=False)
-    savings = prune(search, explaining.share(0.75))
+    savings = prune(search, explaining.share(0.7))
     best = _settled(search, search.best, last_call)
     if best.point and best.point.plan and not search.base_is_infeasible:
         # The saving would be overstated if the first solve had stopped at a poor local optimum.
@@ -87,7 +89,9 @@ def _finish(job: Job, search: Search, base: Dispatch, answer: Answer) -> Dispatc
         answer.opening_savings = {k: savings[k] for k in plan if math.isfinite(savings.get(k, math.inf))}
         answer.opening_order = opening_order(search, savings, explaining) if plan else []
         if unchecked := len(plan - savings.keys()):
-            answer.warnings.append(f"Time ran out before {unchecked} of the openings were checked for their own saving.")
+            answer.warnings.append(
+                f"Time ran out before {unchecked} of the openings were checked for their own saving."
+            )
         if answer.opening_order is None:
             answer.warnings.append("No order of opening was found in which every step is feasible in AC.")
     return best

@@ -22,7 +22,9 @@ _SEARCH_SHARE = 0.7
 def choose_solver(problem: Problem, wanted: str) -> str:
     quadratic = any(len(cost.polynomial) > 2 for cost in problem.grid.costs if not cost.reactive)
     if wanted == "highs" and quadratic and problem.formulation.switching:
-        raise InputError(f"solver=highs has no mixed-integer mode for the quadratic costs of {problem.grid.name}; use scip")
+        raise InputError(
+            f"solver=highs has no mixed-integer mode for the quadratic costs of {problem.grid.name}; use scip"
+        )
     linear = problem.formulation.physics == "dc" and not quadratic
     return wanted if wanted != "auto" else "highs" if linear else "scip"
 
@@ -73,7 +75,9 @@ def _sift(job: Job, start: Dispatch, deadline: Deadline) -> tuple[Outcome, Dispa
     job.progress.enter("bounding every plan")
     sieve = dc_sieve.Sieve(job.problem, job.settings.gap, job.progress)
     outcome = judge(sieve.cost, sieve.floor, job.settings.gap) if sieve.run(deadline.share(0.6)) else None
-    return outcome or Outcome("no_solution"), _cheaper(start, _dispatched(job.problem, sieve.plan, start, job.last_call))
+    return outcome or Outcome("no_solution"), _cheaper(
+        start, _dispatched(job.problem, sieve.plan, start, job.last_call)
+    )
 
 
 def _searched(job: Job, start: Dispatch, deadline: Deadline) -> Dispatch:
@@ -82,7 +86,11 @@ def _searched(job: Job, start: Dispatch, deadline: Deadline) -> Dispatch:
     from ots.search.dc_neighbourhoods import REGION, find_dc_plan
 
     problem, settings, physics = job.problem, job.settings, job.problem.formulation.physics
-    if not problem.budget or (physics == "cone" and start.point) or (physics == "dc" and len(problem.switchable) <= REGION):
+    if (
+        not problem.budget
+        or (physics == "cone" and start.point)
+        or (physics == "dc" and len(problem.switchable) <= REGION)
+    ):
         return start
     job.progress.enter("searching for a first plan")
     deadline = deadline.share(_SEARCH_SHARE)

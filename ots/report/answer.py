@@ -23,7 +23,9 @@ def answer_table(runs: pl.DataFrame) -> pl.DataFrame:
         pl.Series("Lines to open", lines, pl.String),
     )
     missing = runs.join(best, on="scenario", how="anti").select(pl.col("scenario").unique().sort().alias("Case"))
-    return pl.concat([found, missing.with_columns(pl.lit("no AC-verified plan").alias("Lines to open"))], how="diagonal")
+    return pl.concat(
+        [found, missing.with_columns(pl.lit("no AC-verified plan").alias("Lines to open"))], how="diagonal"
+    )
 
 
 def trouble_table(runs: pl.DataFrame) -> pl.DataFrame:
@@ -34,8 +36,14 @@ def trouble_table(runs: pl.DataFrame) -> pl.DataFrame:
         .when(pl.col("saving_percent") < -1e-4).then(pl.format("Dearer in AC than no switching, by {} $/h.", (-pl.col("ac_saving")).round(2)))
     )  # fmt: skip
     troubled = runs.with_columns(why=reason).filter(pl.col("why").is_not_null() | pl.col("objective").is_null())
-    return troubled.sort(pl.col("status") != "error", pl.col("objective").is_not_null(), "scenario", "formulation_order").select(
-        *_KEYS, pl.col("big_m").alias("M"), pl.col("verdict").alias("Status"), pl.col("why").alias("Reason"), pl.col("run_id").alias("Run")
+    return troubled.sort(
+        pl.col("status") != "error", pl.col("objective").is_not_null(), "scenario", "formulation_order"
+    ).select(
+        *_KEYS,
+        pl.col("big_m").alias("M"),
+        pl.col("verdict").alias("Status"),
+        pl.col("why").alias("Reason"),
+        pl.col("run_id").alias("Run"),
     )
 
 
@@ -58,7 +66,9 @@ def trouble(runs: pl.DataFrame) -> Section | None:
 
 
 def all_runs(runs: pl.DataFrame) -> Section:
-    others = [key for key in ("strengthen", "solver", "seed", "time_limit", "gap") if runs[key].drop_nulls().n_unique() > 1]
+    others = [
+        key for key in ("strengthen", "solver", "seed", "time_limit", "gap") if runs[key].drop_nulls().n_unique() > 1
+    ]
     switchable = [pl.col("switchable").str.slice(0, 40)] if runs["switchable"].drop_nulls().n_unique() > 1 else []
     table = runs.sort("scenario", "formulation_order", "n_sw", nulls_last=True).select(
         *_KEYS,
@@ -80,4 +90,6 @@ def all_runs(runs: pl.DataFrame) -> Section:
         .sort("Runs", "Warning", descending=[True, False])
     )  # fmt: skip
     items = [Table("runs", table), *([Table("warnings", warnings, "Warnings")] if len(warnings) else [])]
-    return Section("All runs", "Objective and gap are in each formulation's own model. results.parquet has every column.", [*items])
+    return Section(
+        "All runs", "Objective and gap are in each formulation's own model. results.parquet has every column.", [*items]
+    )

@@ -47,7 +47,13 @@ def changes(position: int, old: Store, new: Store) -> Section:
         return pl.coalesce(f"{column}_new", column) if column in labels else pl.col(column)
 
     def rows(of: str, but: str) -> pl.Expr:
-        return pl.col(of).list.set_difference(pl.col(but).fill_null([])).list.sort().cast(pl.List(pl.String)).list.join(", ")
+        return (
+            pl.col(of)
+            .list.set_difference(pl.col(but).fill_null([]))
+            .list.sort()
+            .cast(pl.List(pl.String))
+            .list.join(", ")
+        )
 
     table = paired.select(
         latest("scenario").alias("Case"), latest("formulation").alias("Formulation"), latest("budget").alias("N_sw"), latest("big_m").alias("M"),
@@ -62,14 +68,28 @@ def changes(position: int, old: Store, new: Store) -> Section:
     intro = f"{len(table) - added - removed:,} runs changed, {added:,} were added, {removed:,} removed, and {len(paired) - len(table):,} are the same."
     intro += "".join(f" {key} went from {a} to {b}." for key, (a, b) in moved.items())
     was, now = (store.manifest().get("versions", {}) for store in (old, new))
-    intro += "".join(f" {name} went from version {was[name]} to {now[name]}." for name in was if now.get(name, was[name]) != was[name])
+    intro += "".join(
+        f" {name} went from version {was[name]} to {now[name]}."
+        for name in was
+        if now.get(name, was[name]) != was[name]
+    )
 
     best = [
-        best_plans(runs).select(pl.col("scenario").alias("Case"), pl.col("ac_cost").alias(f"Best AC cost {when} ($/h)"), pl.col("ac_saving").alias(f"Saving {when} ($/h)"))
+        best_plans(runs).select(
+            pl.col("scenario").alias("Case"),
+            pl.col("ac_cost").alias(f"Best AC cost {when} ($/h)"),
+            pl.col("ac_saving").alias(f"Saving {when} ($/h)"),
+        )
         for when, runs in (("before", before), ("after", after))
     ]
-    items = [Table(f"best_plan_changes_{position}", best[0].join(best[1], on="Case", how="full", coalesce=True).sort("Case"))]
-    return Section(f"Changes from {old.folder} to {new.folder}", intro, [*items, *([Table(f"changes_{position}", table)] if len(table) else [])])
+    items = [
+        Table(f"best_plan_changes_{position}", best[0].join(best[1], on="Case", how="full", coalesce=True).sort("Case"))
+    ]
+    return Section(
+        f"Changes from {old.folder} to {new.folder}",
+        intro,
+        [*items, *([Table(f"changes_{position}", table)] if len(table) else [])],
+    )
 
 
 def _comparable_case() -> pl.Expr:

@@ -48,21 +48,36 @@ def labelled(results: pl.DataFrame) -> pl.DataFrame:
         switches=pl.col("formulation").str.ends_with("_ots"),
         formulation_order=pl.col("formulation").replace_strict(order, default=len(order)),
         saving_percent=(100 * pl.col("ac_saving") / pl.col("ac_base_cost").abs()).fill_nan(None),
-        budget=pl.when(pl.col("formulation").str.ends_with("_ots")).then(pl.col("n_sw").cast(pl.String).fill_null("no limit")),
-        verdict=pl.col("status").str.replace("_", " ") + pl.when("hit_time_limit").then(pl.lit(" (time limit)")).otherwise(pl.lit("")),
-        ac_check=pl.col("ac_status").replace({"no_solution": "no feasible point found", "infeasible": "proved infeasible"}),
+        budget=pl.when(pl.col("formulation").str.ends_with("_ots")).then(
+            pl.col("n_sw").cast(pl.String).fill_null("no limit")
+        ),
+        verdict=pl.col("status").str.replace("_", " ")
+        + pl.when("hit_time_limit").then(pl.lit(" (time limit)")).otherwise(pl.lit("")),
+        ac_check=pl.col("ac_status").replace(
+            {"no_solution": "no feasible point found", "infeasible": "proved infeasible"}
+        ),
     )
 
 
 def best_plans(runs: pl.DataFrame) -> pl.DataFrame:
     """For each scenario, the run whose plan is cheapest in AC, with the gap that the sweep proves for that plan."""
     same_freedom = ["scenario", "n_sw", "switchable"]
-    is_valid = pl.col("formulation").is_in(["ac_ots", "misocp_hull_ots"])  # the other bounds hold only in their own model
+    is_valid = pl.col("formulation").is_in(
+        ["ac_ots", "misocp_hull_ots"]
+    )  # the other bounds hold only in their own model
     bound = pl.col("lower_bound").filter(is_valid).max().over(same_freedom)
     cost = pl.col("ac_cost")
-    verified = runs.with_columns(ac_gap_percent=(100 * (cost - bound) / cost.abs()).fill_nan(None).clip(0)).filter("ac_feasible")
+    verified = runs.with_columns(ac_gap_percent=(100 * (cost - bound) / cost.abs()).fill_nan(None).clip(0)).filter(
+        "ac_feasible"
+    )
     cheapest = verified.filter(cost <= cost.min().over("scenario") + 1e-7 * cost.abs())
-    order = ["open_lines", pl.col("formulation") != "ac_ots", ~pl.col("switches"), pl.col("n_sw").is_not_null(), -pl.col("n_sw")]
+    order = [
+        "open_lines",
+        pl.col("formulation") != "ac_ots",
+        ~pl.col("switches"),
+        pl.col("n_sw").is_not_null(),
+        -pl.col("n_sw"),
+    ]
     return cheapest.sort(order).unique("scenario", keep="first").sort(
         "saving_percent", "bus_count", "scenario", descending=[True, True, False], nulls_last=True
     )  # fmt: skip
@@ -70,12 +85,22 @@ def best_plans(runs: pl.DataFrame) -> pl.DataFrame:
 
 def first_scenarios(runs: pl.DataFrame, most: int = MOST_PANELS) -> tuple[pl.DataFrame, str]:
     """The runs of as many scenarios as a chart can show, and a note if that is not all."""
-    ranked = runs.group_by("scenario").agg(pl.col("saving_percent").max()).sort("saving_percent", "scenario", descending=[True, False], nulls_last=True)
+    ranked = (
+        runs.group_by("scenario")
+        .agg(pl.col("saving_percent").max())
+        .sort("saving_percent", "scenario", descending=[True, False], nulls_last=True)
+    )
     note = f" The {most} of {len(ranked):,} cases that save most are shown." if len(ranked) > most else ""
     return runs.filter(pl.col("scenario").is_in(ranked["scenario"].head(most).to_list())), note
 
 
 def plain_first(runs: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     """One run for each value of `keys`: the one with valid inequalities, most time and a safe M, where there is a choice."""
-    order = [~pl.col("strengthen").fill_null(True), -pl.col("time_limit"), pl.col("big_m_too_small").fill_null(False), "seed", "run_id"]
+    order = [
+        ~pl.col("strengthen").fill_null(True),
+        -pl.col("time_limit"),
+        pl.col("big_m_too_small").fill_null(False),
+        "seed",
+        "run_id",
+    ]
     return runs.sort(order).unique(keys, keep="first", maintain_order=True)

@@ -15,7 +15,9 @@ _STATES = {"closed": GREY, "congested": VERMILION, "opened": "#000000"}
 
 def layout(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Positions in the unit square whose distances follow hop counts (stress majorisation)."""
-    hops = shortest_path(sparse.csr_array((np.ones(len(first)), (first, second)), (size, size)), directed=False, unweighted=True)
+    hops = shortest_path(
+        sparse.csr_array((np.ones(len(first)), (first, second)), (size, size)), directed=False, unweighted=True
+    )
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 2
     hops **= 0.8  # gives neighbours more room
     squares = hops[:, :: max(1, size // 100)] ** 2
@@ -38,7 +40,9 @@ def grid_diagram(buses: pl.DataFrame, branches: pl.DataFrame) -> Spec:
     pair = pl.min_horizontal("from_bus", "to_bus"), pl.max_horizontal("from_bus", "to_bus")
     side = branches.select(pl.int_range(pl.len()).over(pair) - (pl.len().over(pair) - 1) / 2).to_numpy()
     along = place[np.maximum(first, second)] - place[np.minimum(first, second)]
-    aside = side * along[:, ::-1] * [1, -1] / (np.hypot(*along.T)[:, None] + 1e-12) * min(0.008, 0.1 / len(buses) ** 0.5)
+    aside = (
+        side * along[:, ::-1] * [1, -1] / (np.hypot(*along.T)[:, None] + 1e-12) * min(0.008, 0.1 / len(buses) ** 0.5)
+    )
     ends = np.round(np.hstack([place[first] + aside, place[second] + aside]), 4)
     branches = branches.hstack(pl.DataFrame(ends, ["x", "y", "x2", "y2"], orient="row"))
     buses = buses.hstack(pl.DataFrame(place.round(4), ["x", "y"], orient="row"))
@@ -48,7 +52,9 @@ def grid_diagram(buses: pl.DataFrame, branches: pl.DataFrame) -> Spec:
     low, high = np.percentile(known, [3, 97] if len(buses) > 30 else [0, 100]).tolist() if len(known) else (0, 1)
     views = {"All closed": "ac_base_", "With the plan": "ac_"} if branches["opened"].any() else {"All closed": "ac_"}
     return {
-        "hconcat": [_view(title, prefix, buses, branches, [low, max(high, low + 0.01)]) for title, prefix in views.items()],
+        "hconcat": [
+            _view(title, prefix, buses, branches, [low, max(high, low + 0.01)]) for title, prefix in views.items()
+        ],
         "resolve": {"scale": {"x": "shared", "y": "shared"}},
     }
 
@@ -84,9 +90,24 @@ def _view(title: str, prefix: str, buses: pl.DataFrame, branches: pl.DataFrame, 
     scale = {"scheme": "viridis", "domain": prices, "clamp": True}
     colour = {"field": "LMP ($/MWh)", "type": "quantitative", "scale": scale, "legend": {"gradientLength": 260}}
     size = float(np.clip(9000 / len(buses), 9, 260))
-    dots = mark("circle", at | {"fill": colour, "tooltip": hover(nodes, "x", "y")}, size=size, opacity=1, clip=True, invalid="show")
-    dots["params"] = [{"name": f"zoom_{prefix}", "select": {"type": "interval", "zoom": "wheel![event.shiftKey]"}, "bind": "scales"}]
-    labels = mark("text", at | {"text": {"field": "bus"}}, dy=-size**0.5 / 2 - 5, fontSize=9 if len(buses) > 60 else 12, clip=True)
+    dots = mark(
+        "circle",
+        at | {"fill": colour, "tooltip": hover(nodes, "x", "y")},
+        size=size,
+        opacity=1,
+        clip=True,
+        invalid="show",
+    )
+    dots["params"] = [
+        {"name": f"zoom_{prefix}", "select": {"type": "interval", "zoom": "wheel![event.shiftKey]"}, "bind": "scales"}
+    ]
+    labels = mark(
+        "text",
+        at | {"text": {"field": "bus"}},
+        dy=-(size**0.5) / 2 - 5,
+        fontSize=9 if len(buses) > 60 else 12,
+        clip=True,
+    )
     edges = {"data": data(lines), **mark("rule", line, clip=True)}
     layers = [dots, edges] if crowded else [edges, dots, labels] if len(buses) <= 200 else [edges, dots]
     return {"title": title, "width": _SIZE, "height": _SIZE, "data": data(nodes), "layer": layers}

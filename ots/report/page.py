@@ -37,11 +37,15 @@ def write_report(stores: Sequence[Store]) -> Path:
     sections = [section for section in found if section]
     _save_items(store.folder, sections)
 
-    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
     templates.globals |= {"cell": cell, "finished": finished, "zip": zip, "most_rows": _MOST_ROWS}
     library = vl_convert.javascript_bundle().replace("</script", "<\\/script").replace("<!--", "\\x3C!--")
     name = manifest.get("name") or store.folder.resolve().name
-    text = templates.get_template("page.html").render(name=name, manifest=manifest, runs=len(runs), sections=sections, library=library)
+    text = templates.get_template("page.html").render(
+        name=name, manifest=manifest, runs=len(runs), sections=sections, library=library
+    )
     with written_whole(page := store.folder / "report.html") as partial:
         partial.write_text(text, encoding="utf-8")
     return page

@@ -28,12 +28,20 @@ def over_time(runs: pl.DataFrame, store: Store) -> Section | None:
         return None
     titles = chosen.select("run_id", scenario=pl.format("{}, {}", "scenario", "formulation"))
     frame = (
-        titles.join(trace.rename({"cost": "best plan", "bound": "proved bound"}), on="run_id", maintain_order="left_right")
+        titles.join(
+            trace.rename({"cost": "best plan", "bound": "proved bound"}), on="run_id", maintain_order="left_right"
+        )
         .unpivot(["best plan", "proved bound"], index=["scenario", "seconds"], variable_name="curve", value_name="cost")
         .drop_nulls()
     )
-    ends = chosen.select(scenario=titles["scenario"], seconds="solve_seconds", **{"best plan": "objective", "proved bound": "lower_bound"})
-    frame = pl.concat([frame, ends.unpivot(index=["scenario", "seconds"], variable_name="curve", value_name="cost").drop_nulls()])
+    ends = chosen.select(
+        scenario=titles["scenario"],
+        seconds="solve_seconds",
+        **{"best plan": "objective", "proved bound": "lower_bound"},
+    )
+    frame = pl.concat(
+        [frame, ends.unpivot(index=["scenario", "seconds"], variable_name="curve", value_name="cost").drop_nulls()]
+    )
     encoding = {
         "x": number("seconds", "Time (s)"),
         "y": number("cost", "Cost ($/h)", zero=False),
@@ -46,13 +54,23 @@ def over_time(runs: pl.DataFrame, store: Store) -> Section | None:
 
 def prices(runs: pl.DataFrame, store: Store) -> Section | None:
     best = best_plans(runs).filter(pl.col("open_lines") > 0).head(MOST_PANELS)
-    buses = best.select("run_id", "scenario").join(store.table("buses", best["run_id"].to_list()), on="run_id", maintain_order="left_right")
+    buses = best.select("run_id", "scenario").join(
+        store.table("buses", best["run_id"].to_list()), on="run_id", maintain_order="left_right"
+    )
     frame = (
         buses.select("scenario", "bus", before="ac_base_lmp", after="ac_lmp")
         .unpivot(index=["scenario", "bus"], variable_name="state", value_name="lmp")
         .drop_nulls()
-        .with_columns(rank=100 * (pl.col("lmp").rank("ordinal", descending=True) - 0.5).over("scenario", "state") / pl.len().over("scenario", "state"))
-        .filter((pl.col("lmp").rank("ordinal", descending=True) - 1).over("scenario", "state") % (1 + pl.len().over("scenario", "state") // 1000) == 0)
+        .with_columns(
+            rank=100
+            * (pl.col("lmp").rank("ordinal", descending=True) - 0.5).over("scenario", "state")
+            / pl.len().over("scenario", "state")
+        )
+        .filter(
+            (pl.col("lmp").rank("ordinal", descending=True) - 1).over("scenario", "state")
+            % (1 + pl.len().over("scenario", "state") // 1000)
+            == 0
+        )
     )
     encoding = {
         "x": number("rank", "Buses, dearest first (%)", domain=[0, 100]),
@@ -61,12 +79,19 @@ def prices(runs: pl.DataFrame, store: Store) -> Section | None:
         "tooltip": hover(frame, "rank"),
     }
     layers = [mark("line", encoding, interpolate="step"), mark("circle", encoding, size=12)]
-    items: list[Table | Chart] = [Chart("prices", panels(frame, layers), "Prices under the best plan")] if len(frame) else []
+    items: list[Table | Chart] = (
+        [Chart("prices", panels(frame, layers), "Prices under the best plan")] if len(frame) else []
+    )
 
     # The paper's Table 4 is formulation 9 against its own all-closed solution, which is formulation 4.
     ninth = runs.filter((pl.col("formulation") == "misocp_mce_ots") & pl.col("objective").is_not_null())
-    ninth = plain_first(ninth.filter(pl.col("n_sw").fill_null(2**31) == pl.col("n_sw").fill_null(2**31).max().over("scenario")), ["scenario"])
-    shown = pl.concat([ninth.sort("bus_count", "scenario", descending=[True, False]).head(2), best.head(3).select(ninth.columns)])
+    ninth = plain_first(
+        ninth.filter(pl.col("n_sw").fill_null(2**31) == pl.col("n_sw").fill_null(2**31).max().over("scenario")),
+        ["scenario"],
+    )
+    shown = pl.concat(
+        [ninth.sort("bus_count", "scenario", descending=[True, False]).head(2), best.head(3).select(ninth.columns)]
+    )
     for position, run in enumerate(shown.unique("run_id", maintain_order=True).iter_rows(named=True), 1):
         items.append(_market_table(position, run))
     intro = "Congestion rent is what loads pay less what generators are paid, so it includes the surplus from losses."
@@ -91,7 +116,9 @@ def grids(runs: pl.DataFrame, store: Store) -> Section | None:
     best = best_plans(runs)
     drawn = best.filter(pl.col("bus_count") <= MOST_BUSES).unique("case", keep="first", maintain_order=True).head(4)
     drawn = drawn.filter(pl.col("bus_count").cum_sum() <= MOST_BUSES * 1.5)
-    buses, branches = (store.table(name, drawn["run_id"].to_list()).filter("in_service") for name in ("buses", "branches"))
+    buses, branches = (
+        store.table(name, drawn["run_id"].to_list()).filter("in_service") for name in ("buses", "branches")
+    )
     items: list[Table | Chart] = []
     for position, run in enumerate(drawn.iter_rows(named=True), 1):
         own = pl.col("run_id") == run["run_id"]

@@ -36,28 +36,54 @@ def formulations(runs: pl.DataFrame) -> Section | None:
 
     shown, note = first_scenarios(rows)
     shown = shown.unique(["scenario", "name"], keep="last", maintain_order=True)
-    frame = shown.select("scenario", "name", _ENDING, "difference", N_sw="budget", seconds=pl.col("solver_seconds").clip(1e-3))
+    frame = shown.select(
+        "scenario", "name", _ENDING, "difference", N_sw="budget", seconds=pl.col("solver_seconds").clip(1e-3)
+    )
     y = category("name", None, sort=list(_NUMBERED.values()))
     endings = {"finished": BLUE, "hit the time limit": VERMILION}
     marks = {"y": y, "color": styled("ending", None, endings), "tooltip": hover(frame)}
     marks["shape"] = styled("ending", None, dict(zip(endings, ("circle", "triangle-right"))))
-    runtime = mark("point", marks | {"x": number("seconds", "Solve time (s)", _LOG_AXIS, type="log")}, filled=True, size=90, opacity=1)
-    distance = mark("bar", {"y": y, "x": number("difference", "Objective less exact AC (%)", {"tickCount": 5}), "tooltip": hover(frame)}, color=BLUE)
+    runtime = mark(
+        "point",
+        marks | {"x": number("seconds", "Solve time (s)", _LOG_AXIS, type="log")},
+        filled=True,
+        size=90,
+        opacity=1,
+    )
+    distance = mark(
+        "bar",
+        {"y": y, "x": number("difference", "Objective less exact AC (%)", {"tickCount": 5}), "tooltip": hover(frame)},
+        color=BLUE,
+    )
     return Section(
         "Formulations",
         "Numbers in brackets are the paper's. An OPF is compared with ac_opf, and a switching model with ac_ots at the "
         "same N_sw. What a plan really costs is its topology dispatched again under exact AC physics.",
         [
             Table("formulations", table),
-            Chart("formulation_runtime", panels(frame, [runtime], "", {"step": 20}), "Runtime", "Without building the model or the AC check." + note),
-            Chart("formulation_gap", panels(frame, [distance], "x", {"step": 20}), "Distance from exact AC", "Below zero, the model promises a cost that exact AC did not reach."),
+            Chart(
+                "formulation_runtime",
+                panels(frame, [runtime], "", {"step": 20}),
+                "Runtime",
+                "Without building the model or the AC check." + note,
+            ),
+            Chart(
+                "formulation_gap",
+                panels(frame, [distance], "x", {"step": 20}),
+                "Distance from exact AC",
+                "Below zero, the model promises a cost that exact AC did not reach.",
+            ),
         ],
     )
 
 
 def budgets(runs: pl.DataFrame) -> Section | None:
-    rows = plain_first(runs.filter(pl.col("switches") & pl.col("objective").is_not_null()), ["scenario", "formulation", "n_sw"])
-    rows = rows.filter(pl.len().over("scenario", "formulation") > 1).sort("scenario", "formulation_order", "n_sw", nulls_last=True)
+    rows = plain_first(
+        runs.filter(pl.col("switches") & pl.col("objective").is_not_null()), ["scenario", "formulation", "n_sw"]
+    )
+    rows = rows.filter(pl.len().over("scenario", "formulation") > 1).sort(
+        "scenario", "formulation_order", "n_sw", nulls_last=True
+    )
     if rows.is_empty():
         return None
     most = pl.col("ac_saving").max().over("scenario")
@@ -68,9 +94,13 @@ def budgets(runs: pl.DataFrame) -> Section | None:
         pl.col("solve_seconds").alias("Time (s)"), pl.col("verdict").alias("Status"),
     )  # fmt: skip
     shown, note = first_scenarios(rows)
-    frame = shown.select("scenario", "formulation", "budget", _ENDING, "open_lines", pl.col("saving_percent").round(4), "solve_seconds")
+    frame = shown.select(
+        "scenario", "formulation", "budget", _ENDING, "open_lines", pl.col("saving_percent").round(4), "solve_seconds"
+    )
     order = shown.sort("n_sw", nulls_last=True)["budget"].unique(maintain_order=True).to_list()
-    x = category("budget", "N_sw (most lines open)", scale={"domain": order}, axis={"labelAngle": 0, "labelOverlap": True})
+    x = category(
+        "budget", "N_sw (most lines open)", scale={"domain": order}, axis={"labelAngle": 0, "labelOverlap": True}
+    )
     shape = styled("ending", None, {"finished": "circle", "hit the time limit": "triangle-up"})
 
     def chart(name: str, field: str, axis: str, title: str, remark: str) -> Chart:
@@ -82,7 +112,13 @@ def budgets(runs: pl.DataFrame) -> Section | None:
         "Saving against N_sw",
         "How many switchings buy how much of the gain.",
         [
-            chart("saving_by_n_sw", "saving_percent", "AC saving (% of cost)", "Saving", "A plan that fails in AC has no point." + note),
+            chart(
+                "saving_by_n_sw",
+                "saving_percent",
+                "AC saving (% of cost)",
+                "Saving",
+                "A plan that fails in AC has no point." + note,
+            ),
             chart("runtime_by_n_sw", "solve_seconds", "Wall time (s)", "Runtime", ""),
             Table("saving_by_n_sw", table),
         ],
@@ -106,7 +142,12 @@ def big_m(runs: pl.DataFrame) -> Section | None:
 
     # The charts follow one budget and time limit in each case: those with the most values of M.
     setting = ["scenario", "n_sw", "switchable", "time_limit"]
-    fullest = rows.group_by(setting, maintain_order=True).len().sort("len", maintain_order=True).unique("scenario", keep="last")
+    fullest = (
+        rows.group_by(setting, maintain_order=True)
+        .len()
+        .sort("len", maintain_order=True)
+        .unique("scenario", keep="last")
+    )
     shown, note = first_scenarios(rows.join(fullest, on=setting, how="semi", nulls_equal=True, maintain_order="left"))
     cuts = pl.col("strengthen").replace_strict({True: " with valid inequalities", False: " bare"}, default="")
     frame = shown.select(
@@ -117,23 +158,48 @@ def big_m(runs: pl.DataFrame) -> Section | None:
     )  # fmt: skip
     order = shown.sort("value", nulls_last=True)["big_m"].unique(maintain_order=True).to_list()
     label = "datum.label == 'auto' ? 'auto' : format(+datum.label, +datum.label < 1000 ? '~g' : '~e')"
-    x = category("big_m", "M (per unit)", scale={"domain": order}, axis={"labelAngle": 0, "labelExpr": label, "labelOverlap": True})
+    x = category(
+        "big_m",
+        "M (per unit)",
+        scale={"domain": order},
+        axis={"labelAngle": 0, "labelExpr": label, "labelOverlap": True},
+    )
     shape = styled("kind", None, {"M is safe": "circle", "M may cut off feasible points": "cross"})
 
     def chart(name: str, y: dict, title: str, remark: str) -> Chart:
         encoding, known = {"x": x, "y": y, "color": category("model", None)}, f"isValid(datum.{y['field']})"
         layers = [
             mark("line", encoding, known + " && datum.big_m != 'auto'"),
-            mark("point", encoding | {"shape": shape, "tooltip": hover(frame, "limited")}, known, filled=True, size=80, opacity=1),
+            mark(
+                "point",
+                encoding | {"shape": shape, "tooltip": hover(frame, "limited")},
+                known,
+                filled=True,
+                size=80,
+                opacity=1,
+            ),
             mark("point", {"x": x, "y": y}, known + " && datum.limited", size=230, color=GREY, strokeWidth=1),
         ]
         return Chart(name, panels(frame, layers[: 2 if name == "big_m_condition" else 3]), title, remark)
 
-    items = [chart("big_m_runtime", number("seconds", "Solve time (s)", _LOG_AXIS, type="log"), "Runtime", "A ring marks a run that hit its time limit." + note)]
+    items = [
+        chart(
+            "big_m_runtime",
+            number("seconds", "Solve time (s)", _LOG_AXIS, type="log"),
+            "Runtime",
+            "A ring marks a run that hit its time limit." + note,
+        )
+    ]
     if frame["limited"].any():
-        items.append(chart("big_m_gap", number("gap", "Gap left (%)"), "Gap left", "A run that found no solution has no point."))
+        items.append(
+            chart("big_m_gap", number("gap", "Gap left (%)"), "Gap left", "A run that found no solution has no point.")
+        )
     if frame["condition_number"].is_not_null().any():
         y = number("condition_number", "Condition number (no unit)", {"format": "~e", "tickCount": 5}, type="log")
-        items.append(chart("big_m_condition", y, "Conditioning", "Largest over smallest singular value of the linear constraints."))
+        items.append(
+            chart(
+                "big_m_condition", y, "Conditioning", "Largest over smallest singular value of the linear constraints."
+            )
+        )
     intro = "A given M limits every switchable branch's flow; auto derives a safe value for each branch."
     return Section("Big-M", intro, [*items, Table("big_m", table)])

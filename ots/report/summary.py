@@ -17,7 +17,10 @@ def summary(results: pl.DataFrame, markdown: bool = False) -> str:
     counts = runs["status"].value_counts().sort("count", "status", descending=[True, False]).iter_rows()
     lines = [f"{len(runs)} runs: " + ", ".join(f"{count} {status.replace('_', ' ')}" for status, count in counts), ""]
     best = answer_table(runs).drop("All closed ($/h)")
-    rows = [best.columns, *([cell(v, name) for v, name in zip(row, best.columns)] for row in best.head(_MOST_ROWS).iter_rows())]
+    rows = [
+        best.columns,
+        *([cell(v, name) for v, name in zip(row, best.columns)] for row in best.head(_MOST_ROWS).iter_rows()),
+    ]
     rows = [[" ".join(text.split()) for text in row] for row in rows]
     if markdown:
         escaped = [[re.sub(r"([^\w\s.,%/-]|_)", r"\\\1", text) for text in row] for row in rows]

@@ -7,11 +7,25 @@ import polars as pl
 Spec = dict[str, Any]
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#8a8f98"
+BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+    "#8a8f98",
+)
 _CONFIG = {
     "font": "Helvetica, Arial, sans-serif",
     "range": {"category": [BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, "#000000"]},
-    "axis": {"labelFontSize": 11, "titleFontSize": 12, "titleFontWeight": "normal", "gridColor": "#eceef1", "labelLimit": 220},
+    "axis": {
+        "labelFontSize": 11,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "gridColor": "#eceef1",
+        "labelLimit": 220,
+    },
     "legend": {"orient": "top", "labelFontSize": 12, "titleFontSize": 12, "labelLimit": 280, "columns": 3},
     "header": {"labelFontSize": 13, "labelFontWeight": "bold", "labelLimit": 320},
     "view": {"stroke": None},
@@ -36,7 +50,11 @@ def styled(field: str, title: str | None, styles: dict[str, Any]) -> Spec:
 
 
 def mark(kind: str, encoding: Spec, where: str | None = None, **look: Any) -> Spec:
-    return {"mark": {"type": kind, **look}, "encoding": encoding, **({"transform": [{"filter": where}]} if where else {})}
+    return {
+        "mark": {"type": kind, **look},
+        "encoding": encoding,
+        **({"transform": [{"filter": where}]} if where else {}),
+    }
 
 
 def hover(frame: pl.DataFrame, *skipped: str) -> list[Spec]:

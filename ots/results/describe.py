@@ -23,12 +23,16 @@ def describe(result: Result) -> str:
     facts.append(("AC check", _VERDICTS[result.ac_status]))
     if result.lower_bound is not None:
         scope = "" if exact else " in this model"
-        facts.append(("Proved gap", f"{result.optimality_gap:.3%}; nothing costs less than {result.lower_bound:,.2f}{scope}"))
+        facts.append(
+            ("Proved gap", f"{result.optimality_gap:.3%}; nothing costs less than {result.lower_bound:,.2f}{scope}")
+        )
     else:
         facts.append(("Proved gap", "none"))
     if result.lmp_mean is not None:
         facts.append(("Mean LMP", _change(result.base_lmp_mean, result.lmp_mean, switches, "$/MWh")))
-        facts.append(("Congested", _change(result.base_congested_lines, result.congested_lines, switches, "branches", 0)))
+        facts.append(
+            ("Congested", _change(result.base_congested_lines, result.congested_lines, switches, "branches", 0))
+        )
     return "\n".join(lines + [f"{name:<11} {text}" for name, text in facts])
 
 
@@ -52,7 +56,9 @@ def _openings(result: Result) -> list[str]:
     labels = dict(zip(rows, result.open_branch_labels))
     savings = dict(zip(rows, result.opening_savings or ()))
     width = max(map(len, labels.values()))
-    lines = [f"Open {count} branch{'es' * (count > 1)}{', in this order' * (count > 1 and bool(result.opening_order))}:"]
+    lines = [
+        f"Open {count} branch{'es' * (count > 1)}{', in this order' * (count > 1 and bool(result.opening_order))}:"
+    ]
     for row in result.opening_order or rows:
         saving = "" if savings.get(row) is None else f"  worth {savings[row]:>10,.2f} $/h"
         lines.append(f"  row {row:>4}  buses {labels[row]:<{width}}{saving}".rstrip())

@@ -19,7 +19,10 @@ SCHEMAS = {
 def run_files(run_id: str, fields: Mapping[str, Any], result: Result | None = None) -> Files:
     """`fields` replace the result's. A run that ended in error has only those."""
     row = (result.to_dict() if result else {}) | dict(fields) | {"run_id": run_id}
-    values = {name: [key_text(row.get(name)) if kind == pl.String else row.get(name)] for name, kind in SCHEMAS["result"].items()}
+    values = {
+        name: [key_text(row.get(name)) if kind == pl.String else row.get(name)]
+        for name, kind in SCHEMAS["result"].items()
+    }
     frames = {"result": pl.DataFrame(values, SCHEMAS["result"])}
     for name in TABLES:
         table = getattr(result, name) if result else pl.DataFrame(schema=SCHEMAS[name]).drop("run_id")
@@ -34,5 +37,7 @@ def _encoded(frame: pl.DataFrame) -> bytes:
 
 def conformed(frame: pl.DataFrame, name: str) -> pl.DataFrame:
     """With today's columns; those that an earlier version did not write are null."""
-    missing = [pl.lit(None, kind).alias(column) for column, kind in SCHEMAS[name].items() if column not in frame.columns]
+    missing = [
+        pl.lit(None, kind).alias(column) for column, kind in SCHEMAS[name].items() if column not in frame.columns
+    ]
     return frame if frame.schema == SCHEMAS[name] else frame.with_columns(missing).select(SCHEMAS[name].names())

@@ -124,6 +124,8 @@ class Store:
             raise InputError(f"{self.folder}: has no results.parquet; is it the folder of a sweep?")
         try:
             frame = pl.scan_parquet(path, glob=False)
-            return conformed((frame if run_ids is None else frame.filter(pl.col("run_id").is_in(run_ids))).collect(), name)
+            return conformed(
+                (frame if run_ids is None else frame.filter(pl.col("run_id").is_in(run_ids))).collect(), name
+            )
         except UNREADABLE:
             raise InputError(f"{path}: cannot be read; the sweep's command, run again, rebuilds it") from None

@@ -44,14 +44,13 @@ def examine(bench: Workbench, node: Node | None, bound: float, cutoff: float, de
         children: list[Node | None] = []
     elif narrowed.free:
         z, size = relaxed.values["z"], np.hypot(relaxed.values["p"], relaxed.values["q"])
-        k = max(sorted(narrowed.free), key=lambda k: (size[k] + 0.01) * (1 + FRAC * min(z[k], 1 - z[k])))
+        k = max(sorted(narrowed.free), key=lambda k: (size[k] + 0.01) * (1 + 20 * min(z[k], 1 - z[k])))
         children = [_with_switches(bench, narrowed, opened, {k}) for opened in (set(), {k})]
     else:
         children = [narrowed] if node.free else list(_halves(bench, node, relaxed))
         discarded = discarded if children else min(discarded, bound)
     return Split(bound, [child for child in children if child], discarded, node.opened if is_new_plan else None)
 
-FRAC=20
 
 def _with_switches(bench: Workbench, node: Node, opened: set[int], decided: set[int]) -> Node | None:
     """With the `decided` switches closed but for `opened`, and all that then must stay closed. None if not allowed."""

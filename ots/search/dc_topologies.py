@@ -33,7 +33,9 @@ class DcTopologies:
         program = self.program
         for k in plan ^ self.plan:
             column = int(self.flows[k])
-            self.highs.changeColBounds(column, *((0, 0) if k in plan else (program.lower[column], program.upper[column])))
+            self.highs.changeColBounds(
+                column, *((0, 0) if k in plan else (program.lower[column], program.upper[column]))
+            )
             for row in (int(self.rows[name][k]) for name in ("ohm", "angle") if self.rows[name][k] >= 0):
                 sides = (-math.inf, math.inf) if k in plan else (program.row_lower[row], program.row_upper[row])
                 self.highs.changeRowBounds(row, *sides)

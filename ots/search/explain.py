@@ -46,8 +46,8 @@ def opening_order(search: Search, savings: dict[int, float], deadline: Deadline)
     tries = 100 + 20 * len(wanted)
 
     # Mostly the obvious order works, and its steps can be checked side by side.
-    steps = ((frozenset(wanted[:size]), best, deadline) for size in range(len(wanted) - 1, 0, -1))
     path = [best]
+    steps = ((frozenset(wanted[:size]), path[-1], deadline) for size in range(len(wanted) - 1, 0, -1))
     for trial in team.map(_solve, steps):
         if trial and trial.cost < math.inf and len(trial.plan) == len(path[-1].plan) - 1:
             path.append(trial)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,10 +25,14 @@ class Move:
     misses: np.ndarray  # by branch: how often its flip has disappointed
     settled: Collection[Plan]  # where earlier descents have ended
     deadline: Deadline
-    region: list[int] = field(default_factory=list)
+    region: list[int]  # the switches that it may flip, nearest to its centre first
+    leeway: float  # $/h by which a kick may raise the cost
 
     def score(self, trial: Trial) -> float:
         return trial.cost + self.toll * len(trial.plan)
+
+    def kick(self, bench: Workbench, plan: Plan, leeway: float | None = None) -> Trial:
+        return bench.solve(plan, self.start, self.deadline, cutoff=self.start.cost + (leeway or self.leeway))
 
 
 def make(bench: Workbench, move: Move) -> tuple[Move, Trial]:
@@ -55,7 +59,8 @@ def descend(bench: Workbench, move: Move, trial: Trial, rng: np.random.Generator
                 pool = [k for _, k in ranked[: SCREENED // 4]]
         ranked = [(gain, k) for gain, k in ranked if k not in failed]
         usable = [(gain, k) for gain, k in ranked if k not in held]
-        if not usable or misses >= _MISSES or (usable[0][0] > 0 and misses >= 2 + 3 * (move.kind == "none")):
+        hopeless = not usable or (usable[0][0] > 0 and move.kind != "none")
+        if hopeless or misses >= _MISSES:
             if not (held and ranked) or move.score(trial) > move.score(move.start):
                 break
             held, misses = set(), 0
@@ -63,7 +68,8 @@ def descend(bench: Workbench, move: Move, trial: Trial, rng: np.random.Generator
         flips = [usable[0][1], *(k for gain, k in usable[1:batch] if gain < 0)]
         kept = trial.plan.difference(flips)
         opened = bench.graph.openable([k for k in flips if k not in trial.plan], kept)
-        other = bench.solve(kept.union(opened[: bench.problem.budget - len(kept)]), trial, move.deadline)
+        plan = kept.union(opened[: bench.problem.budget - len(kept)])
+        other = bench.solve(plan, trial, move.deadline, cutoff=trial.cost + move.toll * len(flips) + 0.01 * move.leeway)
         if move.score(other) < move.score(trial) - 2e-7 * abs(trial.cost):
             move.misses[flips] = 0
             trial, batch, misses, stale = other, min(largest, 2 * batch), 0, True
@@ -81,7 +87,9 @@ def _flippable(bench: Workbench, plan: Plan, among: Collection[int]) -> list[int
     return [k for k in among if k in plan or (k not in barred and len(plan) < bench.problem.budget)]
 
 
-def _rank(bench: Workbench, move: Move, trial: Trial, among: list[int], rng: np.random.Generator) -> list[tuple[float, int]]:
+def _rank(
+    bench: Workbench, move: Move, trial: Trial, among: list[int], rng: np.random.Generator
+) -> list[tuple[float, int]]:
     if not (candidates := _flippable(bench, trial.plan, among)):
         return []
     change = bench.screen.estimates(trial, candidates, softness=10 ** rng.uniform(-4, -2))
@@ -99,7 +107,7 @@ def close_some(bench: Workbench, move: Move, rng: np.random.Generator) -> Trial:
     opened = [k for k in move.region if k in move.start.plan]
     count = int((len(opened) + 1) ** rng.random() ** 2)
     while count and opened:
-        trial = bench.solve(move.start.plan.difference(opened[:count]), move.start, move.deadline)
+        trial = move.kick(bench, move.start.plan.difference(opened[:count]), math.inf)
         if trial.cost < math.inf or count == 1:
             return trial
         count //= 2
@@ -113,7 +121,7 @@ def open_one(bench: Workbench, move: Move, rng: np.random.Generator) -> Trial:
     if not ranked:
         return exchange(bench, move, rng)
     _, k = ranked[int(len(ranked) * rng.random() ** 1.5)]
-    return bench.solve(move.start.plan | {k}, move.start, move.deadline)
+    return move.kick(bench, move.start.plan | {k})
 
 
 def exchange(bench: Workbench, move: Move, rng: np.random.Generator) -> Trial:
@@ -123,7 +131,7 @@ def exchange(bench: Workbench, move: Move, rng: np.random.Generator) -> Trial:
         rest = move.start.plan - {k}
         near = [j for j in bench.graph.nearest_branches(k, 8)[1:] if j in bench.problem.switchable and j not in rest]
         for j in rng.permutation(_flippable(bench, rest, near))[:3].tolist():
-            trial = min(trial, bench.solve(rest | {j}, move.start, move.deadline), key=move.score)
+            trial = min(trial, move.kick(bench, rest | {j}), key=move.score)
     return trial
 
 
@@ -133,7 +141,7 @@ def dive(bench: Workbench, move: Move, rng: np.random.Generator) -> Trial:
     has_start = start.cost < math.inf
     size = int(rng.uniform(12, 80)) if has_start else len(move.region)
     reward = max(move.toll, 1e-6 * abs(start.cost) if has_start else 0) * rng.lognormal(0, 1.5, len(lines))
-    cutoff = start.cost + 0.002 * abs(start.cost) * min(1.0, 100 / len(bench.graph.incident))
+    cutoff = start.cost + 0.1 * move.leeway
     region = frozenset(move.region[:size])
     stack = [(start.plan - region, region, start.point)]
     for _ in range(_DIVE_NODES if has_start else 10 * _DIVE_NODES):
@@ -141,16 +149,20 @@ def dive(bench: Workbench, move: Move, rng: np.random.Generator) -> Trial:
             break
         plan, free, point = stack.pop()
         free = frozenset(_flippable(bench, plan, free))
-        point = bench.relax(plan, free, point, reward, move.deadline)
+        point = bench.relax(plan, free, point, reward, move.deadline, start.cost + move.leeway)
         if point.cost >= cutoff:
             continue
         z, angle = point.x[bench.column], point.x[bench.nlp.columns("theta")]
         # The power that a half-open branch carries or holds back, and that rounding would move.
-        moved = np.minimum(z, 1 - z) * np.abs((angle[lines.from_bus] - angle[lines.to_bus]) / np.hypot(lines.r, lines.x))
+        moved = np.minimum(z, 1 - z) * np.abs(
+            (angle[lines.from_bus] - angle[lines.to_bus]) / np.hypot(lines.r, lines.x)
+        )
         undecided = [k for k in sorted(free) if moved[k] > 1e-3]
         if not undecided:
             opened = bench.graph.openable(sorted((k for k in free if z[k] < 0.5), key=lambda k: z[k]), plan)
-            trial = bench.solve(plan.union(opened[: bench.problem.budget - len(plan)]), Trial(plan, point), move.deadline)
+            trial = bench.solve(
+                plan.union(opened[: bench.problem.budget - len(plan)]), Trial(plan, point), move.deadline
+            )
             if trial.cost < math.inf:
                 return trial
             if not (undecided := [k for k in sorted(free) if z[k] < 0.999]):

@@ -14,16 +14,21 @@ from ots.search.topologies import Trial
 from ots.search.workbench import Workbench
 from ots.workers import Team
 
-_KINDS = {"close": 0.3, "open": 0.25, "exchange": 0.25, "dive": 0.1, "none": 0.1}
+_KINDS = {"close": 0.25, "open": 0.2, "exchange": 0.25, "dive": 0.2, "none": 0.1}
 _ENUMERABLE = 1500  # plans
-STATS = {}
+_CYCLE, _WANDERING = 100, 65  # moves: in each cycle the search first wanders, then goes back to refine its best plan
 
 
 class Search:
     """`patience` scales how long it goes on without finding anything better."""
 
     def __init__(
-        self, team: Team[Workbench], seed: int, min_saving: float, patience: float = 1.0, progress: Progress | None = None
+        self,
+        team: Team[Workbench],
+        seed: int,
+        min_saving: float,
+        patience: float = 1.0,
+        progress: Progress | None = None,
     ) -> None:
         self.team, self.bench, self.rng = team, team.local, np.random.default_rng(seed)
         self.min_saving, self.progress = min_saving, progress or Progress()
@@ -33,7 +38,7 @@ class Search:
         self.toll = 0.0
         self.misses = np.zeros(len(self.bench.column), dtype=int)
         self.settled: set[Plan] = set()
-        self.moves = self.fruitless = 0
+        self.moves = self.absorbed = self.fruitless = 0
         switches, budget = len(self.bench.switches), self.bench.problem.budget
         plans = sum(math.comb(switches, count) for count in range(min(budget, 12) + 1))
         self.unlisted = self._all_plans() if plans <= _ENUMERABLE and patience >= 1 else None
@@ -44,6 +49,13 @@ class Search:
     @property
     def finished(self) -> bool:
         return self.best.cost <= self.target or (self.fruitless >= self.patience and self.unlisted is None)
+
+    @property
+    def leeway(self) -> float:
+        """The size of a setback that is worth going through: a share of the saving so far, less on a large grid."""
+        scale = abs(self.best.cost)
+        stake = self.base.cost - self.best.cost if self.base.cost < math.inf else 0.1 * scale
+        return (0.2 * stake + 0.001 * scale) * min(1.0, 100 / len(self.misses))
 
     def score(self, trial: Trial) -> float:
         return trial.cost + self.toll * len(trial.plan)
@@ -77,7 +89,19 @@ class Search:
             kind, region = self._next_move()
             self.moves += 1
             seed = int(self.rng.integers(2**32))
-            yield (Move(kind, self.current, seed, self.toll, self.misses, frozenset(self.settled), deadline, region),)
+            yield (
+                Move(
+                    kind,
+                    self.current,
+                    seed,
+                    self.toll,
+                    self.misses,
+                    frozenset(self.settled),
+                    deadline,
+                    region,
+                    self.leeway,
+                ),
+            )
 
     def _next_move(self) -> tuple[str, list[int]]:
         switches, plan = self.bench.switches, self.current.plan
@@ -88,7 +112,10 @@ class Search:
             self.unscreened, self.sweep_paid = self.rng.permutation(switches).tolist(), False
         if self.unscreened or self.moves < self.team.depth:
             sweeps = math.ceil(len(self.unscreened) / SCREENED) or 1
-            region, self.unscreened = self.unscreened[::sweeps], [k for i, k in enumerate(self.unscreened) if i % sweeps]
+            region, self.unscreened = (
+                self.unscreened[::sweeps],
+                [k for i, k in enumerate(self.unscreened) if i % sweeps],
+            )
             return "none", region or self.rng.permutation(switches)[:SCREENED].tolist()
         kind = str(self.rng.choice(list(_KINDS), p=list(_KINDS.values())))
         centre = int(self.rng.choice(sorted(plan) if plan and self.rng.random() < 0.7 else switches))
@@ -99,21 +126,18 @@ class Search:
         self.misses = np.where(np.isin(np.arange(len(self.misses)), move.region), move.misses, self.misses)
         self.settled.add(trial.plan)
         before, gained = self.score(self.best), self.score(move.start) - self.score(trial)
-        st=STATS.setdefault(move.kind,[0,0,0]);st[0]+=1;st[1]+=gained>1e-6*trial.cost
         # The move began from an older plan. What it changed may well help the present one too.
         merged = self.current.plan ^ move.start.plan ^ trial.plan
         if gained > 0 and merged not in (trial.plan, self.current.plan, *self.settled) and self.bench.allows(merged):
             trial = min(trial, self.bench.solve(merged, self.current, deadline), key=self.score)
-        # A worse plan is accepted now and then, by a margin that is small beside the saving so far.
-        stake = self.base.cost - self.best.cost if self.base.cost < math.inf else 0.1 * abs(self.best.cost)
-        margin = 0.02 * stake * min(1.0, 100 / len(self.bench.switches)) ** 2 * self.rng.exponential()
+        self.absorbed += 1
+        margin = (0.2 if self.absorbed % _CYCLE < _WANDERING else 0.002) * self.leeway * self.rng.exponential()
         if not self.offer(trial) and self.score(trial) < self.score(self.current) + margin:
             self.current = trial
         paid = before - self.score(self.best) > 1e-5 * abs(self.best.cost)
-        st[2]+=paid
         self.fruitless = 0 if paid else self.fruitless + 1
         self.sweep_paid |= paid and move.kind == "none" and len(self.bench.switches) > SCREENED
-        if self.fruitless % 60 == 59:
+        if self.absorbed % _CYCLE == _WANDERING:
             self.current = self.best
 
     def _all_plans(self) -> Iterator[Plan]:

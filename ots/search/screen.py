@@ -19,7 +19,7 @@ from ots.models.equations import ac_flows
 from ots.search.topologies import Topologies, Trial
 
 _CAUTION = 5e-4  # share of cost at which a step across a variable's whole range is priced
-_REPAIRS = 20
+_REPAIRS = 12
 _REPAIR_WEIGHT = 0.4  # springs overstate what it costs to leave a limit
 
 
@@ -56,7 +56,9 @@ class Screen:
 
         ends = [[line.from_bus, line.to_bus] for line in m.lines]
         self.voltages = np.array([columns("theta", pair) + columns("v", pair) for pair in ends])
-        self.balances = np.array([[rows(name, [bus])[0] for bus in pair for name in ("p_balance", "q_balance")] for pair in ends])
+        self.balances = np.array(
+            [[rows(name, [bus])[0] for bus in pair for name in ("p_balance", "q_balance")] for pair in ends]
+        )
         own = np.array([rows("rating", [(k, 0), (k, 1)]) + rows("angle", [k]) for k in range(len(ends))])
         self.factors = casadi.DM(np.hstack([ac_flows(line, *np.eye(4)) for line in m.lines]))
         self.terms = _branch_term().map(len(ends))
@@ -120,12 +122,14 @@ class Screen:
         give = np.abs(np.einsum("kni,kij,knj->kn", slopes, block @ woodbury, slopes)) + 1e-30
         change += ~opening * _REPAIR_WEIGHT * (excess**2 / (2 * give)).max(axis=1)
 
-        count = len(candidates)
-        weights = sparse.csr_array((force.ravel(), (np.arange(count).repeat(8), where.ravel())), (count, len(needed)))
+        best = np.argsort(change)[: max(20, int((change < 0).sum()))]  # repairs only add cost, so skip the others
+        count, own, places = len(best), own[best], (np.arange(len(best)).repeat(8), where[best].ravel())
+        weights = sparse.csr_array((force[best].ravel(), places), (count, len(needed)))
         moved = level[:, None] - normals @ (weights @ inverse[: normals.shape[1]].T).T
         ignored = np.tile(~applies[:, None], count)
         ignored[own, np.arange(count)[:, None]] |= own >= 0
-        return np.nan_to_num(change + _REPAIR_WEIGHT * self._repairs(factor, normals, moved, ignored), nan=np.inf)
+        change[best] += _REPAIR_WEIGHT * self._repairs(factor, normals, moved, ignored)
+        return np.nan_to_num(change, nan=np.inf)
 
     def _repairs(self, factor: Any, normals: Any, moved: np.ndarray, ignored: np.ndarray) -> np.ndarray:
         """The cost of undoing each step's worst violations, one after another (Hildreth's method)."""

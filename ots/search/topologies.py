@@ -51,19 +51,21 @@ class Topologies:
         point = solve_with_warm_starts(self.nlp, self.problem.fixed(plan), deadline, **self._bounds(plan))
         return None if point is None else Trial(plan, point)
 
-    def solve(self, plan: Plan, start: Trial, deadline: Deadline, style: str = "trial") -> Trial:
+    def solve(
+        self, plan: Plan, start: Trial, deadline: Deadline, style: str = "trial", cutoff: float = math.inf
+    ) -> Trial:
         started = monotonic()
-        point = self.nlp.solve(style, start.point, deadline, **self._bounds(plan))
+        point = self.nlp.solve(style, start.point, deadline, cutoff, **self._bounds(plan))
         self.seconds_per_solve += 0.1 * (monotonic() - started - self.seconds_per_solve)
         return Trial(plan, point)
 
     def relax(
-        self, plan: Collection[int], free: Collection[int], start: Iterate, reward: np.ndarray, deadline: Deadline
+        self, plan: Plan, free: Plan, start: Iterate, reward: np.ndarray, deadline: Deadline, cutoff: float
     ) -> Iterate:
         """With the `free` switches anywhere from 0 to 1, each earning its `reward` for being closed."""
         tilt = np.zeros(len(start.x))
-        tilt[self.column[self.switches]] = -reward[self.switches]
-        return self.nlp.solve("relaxed", start, deadline, p=tilt, **self._bounds(plan, free))
+        tilt[self.column[list(free)]] = -reward[list(free)]
+        return self.nlp.solve("relaxed", start, deadline, cutoff, p=tilt, **self._bounds(plan, free))
 
     def settled(self, trial: Trial, deadline: Deadline) -> Dispatch:
         """To full precision, with prices, and in exact AC verified."""

@@ -81,8 +81,10 @@ class Conic(Matrices):
         solver.set_termination_callback(lambda _: deadline.passed)
         found = solver.solve()
         x[free] = found.x
+        x, dual = np.clip(np.nan_to_num(x), -_UNLIMITED, _UNLIMITED), np.nan_to_num(found.z)
+        dual /= max(1.0, np.abs(dual).max(initial=0.0) / 1e30)  # a diverging solve would overflow below
         ends = np.cumsum([len(block.offset) for block in blocks])
-        parts = np.split(np.nan_to_num(np.array(found.z)[: ends[-1]]) * unit, ends[:-1])
+        parts = np.split(dual[: ends[-1]] * unit, ends[:-1])
         duals = [_into_dual_cone(block, part) for block, part in zip(blocks, parts)]
 
         # Weak duality: for y in the dual cones, f(x) >= f(x) - y (A x + b), whose least value on the box is explicit.

@@ -13,6 +13,7 @@ from ots.solvers.outcome import Outcome
 from ots.solvers.tape import to_casadi
 from ots.solvers.translate import assign, bounds_of, constraints_of, variables_of
 
+_COST = casadi.nlpsol_out().index("f")
 _COMMON = {"print_level": 0, "sb": "yes", "mumps_pivot_order": 0, "mumps_permuting_scaling": 0, "mumps_scaling": 0}
 _WARM = {
     "warm_start_init_point": "yes",
@@ -26,7 +27,7 @@ _TIGHT = {"tol": 1e-8, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 1e
 STYLES = {
     "cold": {"print_level": 0, "sb": "yes", "max_iter": 500, **_TIGHT},
     "polish": {"print_level": 0, "sb": "yes", "max_iter": 150, **_WARM, **_TIGHT, "mu_init": 1e-5},
-    "trial": {**_COMMON, **_WARM, **_LOOSE, "max_iter": 30, "mu_strategy": "adaptive", "fast_step_computation": "yes"},
+    "trial": {**_COMMON, **_WARM, **_LOOSE, "mu_strategy": "adaptive", "fast_step_computation": "yes"},
     "relaxed": {**_COMMON, **_WARM, **_LOOSE, "max_iter": 80, "mu_init": 1e-2, "fast_step_computation": "yes"},
 }
 
@@ -41,21 +42,26 @@ class Iterate(NamedTuple):
 
 
 class _Watch(casadi.Callback):
-    """Stops Ipopt at the deadline."""
+    """Stops Ipopt at the deadline, or once its cost has settled above a cut-off, which halves the time of a search."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.deadline = Deadline(math.inf)
+        self.reset(Deadline(math.inf), math.inf)
         self.construct("watch", {})
+
+    def reset(self, deadline: Deadline, cutoff: float) -> None:
+        self.deadline, self.cutoff, self.iteration, self.above = deadline, cutoff, 0, 0
 
     def get_n_in(self) -> int:
         return casadi.nlpsol_n_out()
 
-    def get_sparsity_in(self, _: int) -> Any:
-        return casadi.Sparsity(0, 0)
+    def get_sparsity_in(self, index: int) -> Any:
+        return casadi.Sparsity.scalar() if index == _COST else casadi.Sparsity(0, 0)
 
-    def eval(self, _: Any) -> list[int]:
-        return [int(self.deadline.passed)]
+    def eval(self, state: list[Any]) -> list[int]:
+        self.iteration += 1
+        self.above = self.above + 1 if float(state[_COST]) > self.cutoff else 0
+        return [int(self.deadline.passed or (self.iteration > 6 and self.above > 2))]
 
 
 class Nlp:
@@ -69,10 +75,9 @@ class Nlp:
         x = casadi.SX.sym("x", len(self.variables))
         rows = to_casadi([m.pyomo.cost.expr, *(constraint.body for constraint in self.constraints)], self.variables, x)
         tilt = casadi.SX.sym("tilt", len(self.variables))
-        self._nlp = {"x": x, "p": tilt, "f": rows[0] + casadi.dot(tilt, x), "g": rows[1:, 0]}
+        self.symbolic = {"x": x, "p": tilt, "f": rows[0] + casadi.dot(tilt, x), "g": rows[1:, 0]}
         self._solvers: dict[str, Any] = {}
         self._watch = _Watch()
-        self.iterations = 0
         self.flat = self.current()
         self._solver("cold")
         m.build_seconds += monotonic() - started
@@ -90,24 +95,26 @@ class Nlp:
 
     def _solver(self, style: str) -> Any:
         if style not in self._solvers:
-            options = {"ipopt": STYLES[style], "print_time": False, "show_eval_warnings": False}
+            options = {
+                "ipopt": {"max_iter": 30 + len(self.variables) // 400} | STYLES[style],
+                "print_time": False,
+                "show_eval_warnings": False,
+            }
             options |= {"iteration_callback": self._watch, "calc_lam_p": False, "no_nlp_grad": True}
             for first in list(self._solvers.values())[:1]:  # derivatives are the costly part, so share them
                 options["cache"] = {name: first.get_function(name) for name in first.get_function()}
-            self._solvers[style] = casadi.nlpsol(style, "ipopt", self._nlp, options)
+            self._solvers[style] = casadi.nlpsol(style, "ipopt", self.symbolic, options)
         return self._solvers[style]
 
-    def solve(self, style: str, start: Iterate, deadline: Deadline, **bounds: np.ndarray) -> Iterate:
+    def solve(self, style: str, start: Iterate, deadline: Deadline, cutoff: float = math.inf, **bounds: Any) -> Iterate:
         """`bounds` replaces any of lbx, ubx, lbg and ubg, or gives p: a linear term that is added to the cost."""
         if self.model.contradictory or deadline.passed:
             return start._replace(cost=math.inf)
         solver = self._solver(style)
-        self._watch.deadline = deadline
+        self._watch.reset(deadline, cutoff)
         limits = {"lbx": self.lower, "ubx": self.upper, "lbg": self.row_lower, "ubg": self.row_upper} | bounds
         found = solver(x0=start.x, lam_x0=start.lam_x, lam_g0=start.lam_g, **limits)
-        statistics = solver.stats()
-        self.iterations += statistics.get("iter_count", 0)
-        cost = float(found["f"]) if statistics["success"] else math.inf
+        cost = float(found["f"]) if solver.stats()["success"] else math.inf
         return Iterate(cost, *(found[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
 
     def derivatives(self, point: Iterate) -> tuple[np.ndarray, Any, Any]:

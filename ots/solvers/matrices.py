@@ -23,7 +23,9 @@ class Matrices:
         self.lower, self.upper = bounds_of(self.variables)
         self.constraints = [constraint for constraint in constraints_of(m) if constraint not in m.cones]
         if skip_nonlinear:
-            self.constraints = [constraint for constraint in self.constraints if constraint.body.polynomial_degree() == 1]
+            self.constraints = [
+                constraint for constraint in self.constraints if constraint.body.polynomial_degree() == 1
+            ]
         self.rows, offset = self.linear(constraint.body for constraint in self.constraints)
         self.row_lower, self.row_upper = (side - offset for side in bounds_of(self.constraints))
 

@@ -55,7 +55,7 @@ def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
     scip.attachEventHandlerCallback(watch, [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])
     scip.setParams({
         "limits/time": min(deadline.left, 1e9),
-        "limits/gap": options.gap * 0.9,  # leaves room for the re-solve that prices the plan
+        "limits/gap": options.gap * 0.5,  # its tolerances make its own cost a little lower than the re-solved one
         "randomization/randomseedshift": options.seed,
         "misc/catchctrlc": False,
     })  # fmt: skip

@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ots.workers import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+class Command:
+    """`ots` as a user runs it, with a Prefect home of its own."""
+
+    def __init__(self, home):
+        self.program = str(Path(sys.executable).parent / "ots")
+        self.environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")} | {
+            "PREFECT_HOME": str(home)
+        }
+
+    def start(self, *words, cwd=None, **environment):
+        return subprocess.Popen(
+            [self.program, *map(str, words)], cwd=cwd, env=self.environment | environment, text=True,
+            stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True,
+        )  # fmt: skip
+
+    def __call__(self, *words, **options):
+        with self.start(*words, **options) as process:
+            try:
+                output = process.communicate(timeout=900)
+            finally:
+                process.kill()
+        assert "Traceback" not in output[1], output[1]
+        return subprocess.CompletedProcess(words, process.returncode, *output)
+
+
+@pytest.fixture(scope="session")
+def command(tmp_path_factory):
+    return Command(tmp_path_factory.mktemp("prefect"))

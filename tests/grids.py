@@ -1,0 +1,81 @@
+"""Small random grids, and PYPOWER as the independent oracle."""
+
+import itertools
+import warnings
+
+import numpy as np
+from pypower.api import ppoption, rundcopf, runopf
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+import ots
+from ots.grid.interpret import interpret
+from ots.io.matpower import from_fields
+
+QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_GRADTOL=1e-8, PDIPM_COMPTOL=1e-8, PDIPM_COSTTOL=1e-9)
+
+
+def network(ppc):
+    return interpret(from_fields(ppc, "test", "test"))
+
+
+def tables(case):
+    case = ots.load_case(case).case
+    found = {name: getattr(case, name).copy() for name in ("bus", "gen", "branch", "gencost")}
+    return {"version": "2", "baseMVA": case.base_mva, **found}
+
+
+def random_case(seed, buses=5, extra=2, linear=False):
+    """A ring with chords or parallel branches, taps, a shifter, shunts, odd bus numbers, and tight ratings."""
+    rng = np.random.default_rng(seed)
+    numbers = rng.choice(np.arange(1, 900), buses, replace=False)
+    bus = np.tile([0, 1, 0, 0, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9], (buses, 1))
+    bus[:, 0], bus[:, 2], bus[:, 3] = numbers, rng.uniform(20, 90, buses), rng.uniform(0, 20, buses)
+    bus[:3, 1], bus[0, 2], bus[-1, 4:6] = [3, 2, 2], 0, [2, 8]
+    gen = np.zeros((4, 21))
+    gen[:, :10] = [[numbers[i], 0, 0, 150, -150, 1, 100, 1, 300, 0] for i in (0, 1, 2, 2)]
+    squares = np.zeros(4) if linear else rng.uniform(0.001, 0.02, 4)
+    gencost = np.array([[2, 0, 0, 3, c2, c1, 5] for c2, c1 in zip(squares, rng.uniform(0, 5, 4) + [10, 30, 45, 55])])
+    pairs = [(i, (i + 1) % buses) for i in range(buses)] + [rng.choice(buses, 2, replace=False) for _ in range(extra)]
+    branch = np.array([
+        [numbers[i], numbers[j], x * rng.uniform(0.05, 0.2), x, rng.uniform(0, 0.05), rng.uniform(40, 200), 0, 0, 0, 0, 1, -30, 30]
+        for (i, j), x in zip(pairs, rng.uniform(0.03, 0.25, len(pairs)))
+    ])  # fmt: skip
+    branch[1, 8], branch[2, 8:10] = 1.02, [0.98, 2.0]
+    return {"version": "2", "baseMVA": 100.0, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+
+
+def with_open(ppc, rows):
+    branch = ppc["branch"].copy()
+    branch[[row - 1 for row in rows], 10] = 0
+    return ppc | {"branch": branch}
+
+
+def is_connected(ppc):
+    index = {number: i for i, number in enumerate(ppc["bus"][:, 0])}
+    ends = np.array([[index[i], index[j]] for i, j in ppc["branch"][ppc["branch"][:, 10] > 0, :2]])
+    return connected_components(coo_array((np.ones(len(ends)), ends.T), (len(index),) * 2), directed=False)[0] == 1
+
+
+def connected_plans(ppc, most=None):
+    rows = range(1, len(ppc["branch"]) + 1)
+    most = len(rows) - len(ppc["bus"]) + 1 if most is None else most
+    plans = (plan for size in range(most + 1) for plan in itertools.combinations(rows, size))
+    return [plan for plan in plans if is_connected(with_open(ppc, plan))]
+
+
+def pypower_opf(ppc, dc=False):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return (rundcopf if dc else runopf)(
+            {key: np.copy(v) if isinstance(v, np.ndarray) else v for key, v in ppc.items()}, QUIET
+        )
+
+
+def pypower_cost(ppc, dc=False):
+    solved = pypower_opf(ppc, dc)
+    return solved["f"] if solved["success"] else np.inf
+
+
+def solve(case, **keys):
+    return ots.solve(network(case) if isinstance(case, dict) else case, **{"workers": 1, **keys})

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from grids import connected_plans, network, pypower_cost, random_case, solve, tables, with_open
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ots
+from ots.clock import Deadline
+from ots.run import pose
+from ots.search.workbench import Workbench
+from ots.settings import Settings
+
+RTS = "pglib_opf_case24_ieee_rts__api"
+FOREVER = Deadline.after(1e6)
+seeds = st.integers(0, 10_000)
+
+
+@settings(max_examples=5)
+@given(seeds, st.sampled_from([1, 2, None]))
+def test_plan_and_bound_hold_against_pypower_enumeration(seed, n_sw):
+    ppc = random_case(seed, buses=4)
+    best = min(pypower_cost(with_open(ppc, plan)) for plan in connected_plans(ppc, n_sw))
+    result = solve(ppc, n_sw=n_sw, time_limit=15)
+    if best < np.inf:
+        assert result.lower_bound <= best * (1 + 1e-6)
+        assert result.ac_cost <= best * (1 + 1e-4)
+        assert all(bound <= best * (1 + 1e-6) for bound in result.trace["bound"].drop_nulls())
+    else:
+        assert result.objective is None or result.ac_feasible
+
+
+@settings(max_examples=25)
+@given(seeds, st.floats(0.001, 0.3))
+def test_a_node_never_cuts_off_an_ac_point_inside_it(seed, width):
+    ppc, rng = random_case(seed, buses=6, extra=3), np.random.default_rng(seed)
+    bench = Workbench(pose(network(ppc), Settings()))
+    plan = frozenset(bench.graph.openable(rng.permutation(9)[: seed % 3].tolist()))
+    trial = bench.from_scratch(plan, FOREVER)
+    if not trial or trial.cost == np.inf:
+        return
+    point, root, lines = bench.settled(trial, FOREVER).point, bench.relaxation.root, bench.problem.grid.branches
+
+    def around(values, limits):
+        return np.clip(values[:, None] + width * rng.random((len(values), 2)) * [-1, 1], limits[:, :1], limits[:, 1:])
+
+    across = point.va[lines.from_bus] - point.va[lines.to_bus]
+    free = frozenset(rng.permutation(9)[: seed % 4].tolist()) - plan
+    node = type(root)(plan, free, around(point.vm, root.voltage), around(across, root.angle))
+    assert bench.relaxation.solve(node, FOREVER).bound <= point.cost * (1 + 1e-6)
+
+
+def test_the_bound_of_an_unfinished_conic_solve_still_holds():
+    relaxation = Workbench(pose(ots.load_case(RTS), Settings())).relaxation
+    assert relaxation.solve(relaxation.root, Deadline(0)).bound < relaxation.solve(relaxation.root, FOREVER).bound
+
+
+def test_one_opening_matches_pypower_enumeration():
+    ppc = tables("pglib_opf_case30_ieee")
+    candidates = connected_plans(ppc, 1)[:8]
+    costs = {plan: pypower_cost(with_open(ppc, plan)) for plan in candidates}
+    result = solve(ppc, n_sw=1, switchable=[plan[0] for plan in candidates[1:]], gap=1e-2)
+    assert tuple(result.open_branches) == min(costs, key=costs.get)
+    assert result.ac_cost == pytest.approx(min(costs.values()), rel=1e-6)
+
+
+def test_screening_predicts_small_changes():
+    bench = Workbench(pose(ots.load_case("pglib_opf_case118_ieee"), Settings()))
+    base, candidates = bench.from_scratch(frozenset(), FOREVER), bench.switches[::4]
+    actual = np.array([bench.solve(frozenset([k]), base, FOREVER).cost - base.cost for k in candidates])
+    small = np.abs(actual) < 50
+    assert small.sum() > 20
+    assert np.median(np.abs(bench.screen.estimates(base, candidates)[small] / actual[small] - 1)) < 0.5
+
+
+def test_each_opening_pays_and_each_step_is_feasible():
+    ppc = tables("pglib_opf_case30_ieee")
+    result = solve(ppc, min_saving=1e-3, time_limit=8)
+    assert len(result.open_branches) > 1
+    for row, saving in zip(result.open_branches, result.opening_savings):
+        without = pypower_cost(with_open(ppc, set(result.open_branches) - {row}))
+        assert saving == pytest.approx(without - result.ac_cost, abs=0.05)
+        assert saving >= 1e-3 * result.ac_cost
+    assert sorted(result.opening_order) == result.open_branches
+    for step in range(1, len(result.opening_order)):
+        assert pypower_cost(with_open(ppc, result.opening_order[:step])) < np.inf
+
+
+def test_a_high_toll_opens_nothing():
+    assert solve("pglib_opf_case5_pjm", min_saving=0.5).open_branches == []
+
+
+def test_the_same_seed_gives_the_same_plan_on_one_core_or_two():
+    one, two = (
+        solve(RTS, n_sw=5, switchable=range(1, 15), gap=0.2, time_limit=600, seed=7, workers=n) for n in (1, 2)
+    )
+    assert not one.hit_time_limit
+    assert (one.open_branches, one.ac_cost, one.lower_bound) == (two.open_branches, two.ac_cost, two.lower_bound)
+
+
+def test_a_very_short_limit_still_gives_an_honest_result():
+    result = solve("pglib_opf_case118_ieee__api", time_limit=1.5)
+    assert result.hit_time_limit
+    assert result.status in ("feasible", "no_solution")
+    assert result.objective is None or result.ac_saving >= 0

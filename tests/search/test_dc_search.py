@@ -1,0 +1,22 @@
+import pytest
+from grids import is_connected, pypower_cost, solve, tables, with_open
+
+CONGESTED = "pglib_opf_case118_ieee__api"
+
+
+@pytest.mark.parametrize(("case", "n_sw"), [("pglib_opf_case39_epri__api", 2), ("pglib_opf_case30_ieee", 3)])
+def test_the_sieve_agrees_with_branch_and_bound(case, n_sw):
+    sifted, branched = (
+        solve(case, formulation="dc_ots", n_sw=n_sw, solver=name, gap=1e-6) for name in ("auto", "highs")
+    )
+    assert sifted.status == branched.status == "optimal"
+    assert sifted.objective == pytest.approx(branched.objective, rel=2e-6)
+    assert sifted.objective < sifted.base_cost
+
+
+def test_an_unlimited_plan_is_connected_and_costs_what_pypower_says():
+    result = solve(CONGESTED, formulation="dc_ots", time_limit=12)
+    switched = with_open(tables(CONGESTED), result.open_branches)
+    assert is_connected(switched)
+    assert result.objective == pytest.approx(pypower_cost(switched, dc=True), rel=1e-6)
+    assert result.objective <= result.base_cost
