@@ -7,3 +7,7 @@ defaults:
 case: null
 output_dir: null       # a new folder under outputs/; an existing one is resumed
 workers: null          # all cores
+memory_limit_gb: null  # a run whose solver outgrows this is ended
+runner:
+  name: local          # or dask; `runner=dask` sets it
+  address: null        # of an existing Dask scheduler; else a local cluster is started

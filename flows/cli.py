@@ -47,6 +47,17 @@ def _parser() -> argparse.ArgumentParser:
 
     report = command("report", "rebuild a sweep's report; several sweeps are compared")
     report.add_argument("folders", nargs="+", metavar="DIR")
+
+    check = command("check", "show what was read from a case, and what looks wrong")
+    check.add_argument("case", metavar="CASE")
+
+    serve = command("serve", "start Prefect's UI, and run the scheduled sweeps")
+    serve.add_argument(
+        "overrides",
+        nargs="*",
+        metavar="key=value",
+        help="schedules (conf/schedules.yaml), host (127.0.0.1), port (4200)",
+    )
     return parser
 
 

@@ -13,6 +13,7 @@ from ots.flows.runs import Run
 
 from ots.progress import Progress
 from ots.results.parquet import Files, run_files
+from ots.results.versions import solver_code_version
 from ots.run import run as solve_run
 from ots.workers import Worker, WorkerError
 
@@ -37,6 +38,8 @@ def identity(run: Run) -> dict[str, object]:
 
 def solve_here(run: Run, folder: Path, cores: int) -> Files:
     """In the worker. Whatever it prints, down to a crash in native code, goes to the log."""
+    if run.code_version != solver_code_version():
+        raise RuntimeError(f"this worker has ots {solver_code_version()}, but the sweep has {run.code_version}")
     with (folder / "run.log").open("w", buffering=1) as log:
         for stream in (1, 2):
             os.dup2(log.fileno(), stream)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
 from typing import Any
@@ -11,12 +11,13 @@ from ots.flows.config import Config
 
 from ots.errors import InputError
 from ots.grid.network import Network
-from ots.io.branch_list import branch_rows
 from ots.io.load import load_case
 from ots.results.schema import key_text
 from ots.results.versions import solver_code_version
-from ots.run import pose
+from ots.run import pose, with_side_files
 from ots.settings import Settings
+
+_ESSENTIAL = ("formulation", "solver", "switchable", "costs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +29,7 @@ class Run:
     case_digest: str
     settings: Settings
     keys: dict[str, Any]  # as the user gave them, with None for those that are ignored
+    code_version: str = field(default_factory=solver_code_version)
 
     @property
     def name(self) -> str:
@@ -48,18 +50,14 @@ class Run:
 
 
 def expand(config: Config) -> list[Run]:
-    @cache
-    def load(case: str) -> tuple[Network, str]:
-        grid = load_case(case)
-        return grid, grid.case.digest()
+    load = cache(load_case)
 
     @cache
-    def rows(case: str, key: str, value: str | tuple[int, ...]) -> str | tuple[int, ...]:
-        return value if value == "all" else branch_rows(load(case)[0].case, key, value)
-
-    @cache
-    def check(case: str, formulation: str, solver: str) -> None:
-        pose(load(case)[0], Settings(formulation=formulation, solver=solver))
+    def prepared(case: str, essentials: Settings) -> tuple[Network, str, Settings]:
+        """Read and checked once for all the runs that differ in nothing that could be wrong with this grid."""
+        grid, settings = with_side_files(load(case), essentials)
+        pose(grid, settings)
+        return grid, grid.case.digest(), settings
 
     runs: dict[str, Run] = {}
     for part, axes in config.parts.items():
@@ -68,9 +66,9 @@ def expand(config: Config) -> list[Run]:
             if not isinstance(case := keys.pop("case"), str):
                 raise InputError(f"{f'part {part!r}: ' * bool(part)}a case must be named, as in case=case9")
             given = Settings.parse(keys)
-            (grid, digest), shown = load(case), given.effective()
-            settings = replace(given, switchable=rows(case, "switchable", given.switchable))
-            check(case, settings.formulation, settings.solver)
+            essentials = Settings(**{key: getattr(given, key) for key in _ESSENTIAL})
+            grid, digest, read = prepared(case, essentials)
+            settings, shown = replace(given, **{key: getattr(read, key) for key in _ESSENTIAL}), given.effective()
             identity = json.dumps([digest, settings.effective(), solver_code_version()])
             run_id = f"{settings.formulation}-{hashlib.sha256(identity.encode()).hexdigest()[:14]}"
             runs.setdefault(run_id, Run(run_id, grid, digest, settings, {"case": case} | shown))

@@ -34,6 +34,8 @@ _QUIET = {
 def prepare_environment() -> None:
     """Before Prefect is imported: it reads these once."""
     os.environ.update(_QUIET | dict(os.environ) | _NO_TELEMETRY)
+    if password := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
+        os.environ.setdefault("PREFECT_API_AUTH_STRING", password)
 
 
 def prefect_home() -> Path:
@@ -52,6 +54,30 @@ def is_up(api_url: str) -> bool:
         local = httpx.URL(api_url).host in ("127.0.0.1", "localhost", "::1")
         return httpx.get(f"{api_url.rstrip('/')}/health", timeout=10, trust_env=not local).status_code < 404
     return False
+
+
+def users_server() -> str | None:
+    from prefect.settings import PREFECT_API_URL
+
+    if (url := PREFECT_API_URL.value()) and not is_up(url):
+        raise InputError(f"no Prefect server answers at PREFECT_API_URL={url}; start it, or unset the variable")
+    return url
+
+
+@contextmanager
+def announced(url: str) -> Iterator[None]:
+    """Let sweeps that are started by hand find this server."""
+    (note := prefect_home() / "ots-serve.url").write_text(url)
+    try:
+        yield
+    finally:
+        note.unlink(missing_ok=True)
+
+
+def announced_server() -> str | None:
+    with suppress(OSError):
+        return url if is_up(url := (prefect_home() / "ots-serve.url").read_text()) else None
+    return None
 
 
 @contextmanager

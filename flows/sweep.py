@@ -1,15 +1,20 @@
 """One sweep and its folder: what is left to solve, what has been, and the report at the end."""
 
+import os
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, datetime
+from importlib.util import find_spec
+from itertools import count
 from pathlib import Path
 
 from ots.flows.config import Config
-from ots.flows.isolation import RunError, identity
+from ots.flows.isolation import RunError, end_workers, identity
 from ots.flows.runs import Run, expand
+from ots.flows.server import prepare_environment
 
-from ots.errors import InputError
+from ots.errors import InputError, unknown
 from ots.results.parquet import Files, run_files
 from ots.results.store import Store
 from ots.results.versions import versions
@@ -17,25 +22,52 @@ from ots.workers import core_count
 
 
 class Sweep:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, folder: Path | None = None) -> None:
         self.config, options = config, config.options
-        self.workers = core_count(options["workers"])
-        self.memory_limit_gb = None
+        self.workers, self.memory_limit_gb = core_count(options["workers"]), options["memory_limit_gb"]
+        if self.memory_limit_gb is not None and not (
+            type(self.memory_limit_gb) in (int, float) and self.memory_limit_gb > 0
+        ):
+            raise InputError(f"memory_limit_gb must be null or a positive number, not {self.memory_limit_gb!r}")
+        self.runner, self.address = options["runner"], options["runner.address"]
+        if self.runner not in ("local", "dask"):
+            raise unknown("runner", self.runner, ("local", "dask"))
+        if self.address and self.runner != "dask":
+            raise InputError("runner.address needs runner=dask")
+        if self.runner == "dask" and not find_spec("prefect_dask"):
+            raise InputError("runner=dask needs the `dask` extra: pip install prefect-dask")
         self.runs = expand(config)
-        stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
-        self.store = Store(
-            Path(str(options["output_dir"])) if options["output_dir"] else _new(f"{stamp}_{config.name}")
-        )
+        named = options["output_dir"] and Path(str(options["output_dir"])).expanduser()
+        self.store = Store(folder or named or new_folder(Path("outputs"), f"_{config.name}"))
+        self.previous: Store | None = None  # to compare with
         self.pending: list[Run] = []
         self.errors = 0
         self.failure: BaseException | None = None
         self.say: Callable[[str], None] = lambda text: print(text, file=sys.stderr, flush=True)
         self.advance: Callable[[], None] = lambda: None
+        self.watching: Callable[[], AbstractContextManager[None]] = nullcontext  # entered while runs are solved
 
     @property
     def cores_per_run(self) -> int:
         """Cores that would idle go to the runs' own searches."""
-        return max(1, self.workers // max(1, len(self.pending)))
+        return 1 if self.runner == "dask" else max(1, self.workers // max(1, len(self.pending)))
+
+    def execute(self) -> None:
+        """With the folder locked."""
+        self.survey()
+        self.say(f"{len(self.runs)} runs, {len(self.pending)} to solve, in {self.store.folder}")
+        if not self.begin():
+            return
+        if not self.pending:
+            self.finish()
+            return
+        prepare_environment()
+        from ots.flows.sweep_flow import run_flow  # only now, since Prefect takes seconds to import
+
+        try:
+            run_flow(self)
+        finally:
+            end_workers()
 
     def survey(self) -> None:
         """Find what is left to solve. Long runs go first, so that none finishes alone."""
@@ -54,12 +86,12 @@ class Sweep:
             run.run_id: {"case": run.keys["case"], "digest": run.case_digest, "name": run.name} for run in self.runs
         }
         # Earlier runs stay, unless their case file has changed or new code has solved them again.
-        digests = {entry["case"]: entry["digest"] for entry in runs.values()}
+        cases, current = {entry["case"] for entry in runs.values()}, {entry["digest"] for entry in runs.values()}
         redone = {(entry["case"], entry["name"]) for entry in runs.values()}
         kept = {
             run_id: entry
             for run_id, entry in earlier.get("runs", {}).items()
-            if digests.get(entry["case"], entry["digest"]) == entry["digest"]
+            if (entry["case"] not in cases or entry["digest"] in current)
             and (entry["case"], entry["name"]) not in redone
         }
         self.manifest = {
@@ -100,14 +132,15 @@ class Sweep:
             self.say(f"error: {text}")
 
         self.store.gather(list(self.manifest["runs"]), warn)
-        write_report([self.store])
+        try:
+            write_report([self.previous, self.store] if self.previous else [self.store])
+        except InputError as error:
+            self.say(f"warning: no comparison with the sweep before: {error}")
+            write_report([self.store])
         self.store.write_manifest(self.manifest | {"complete": True})
         return summary(self.store.table("result"), markdown=True)
 
 
-def _new(name: str) -> Path:
-    paths = (Path("outputs") / (f"{name}_{n}" if n > 1 else name) for n in range(1, 1000))
-    try:
-        return next(path for path in paths if not path.exists())
-    except OSError as error:
-        raise InputError(f"outputs: cannot be read: {error.strerror}") from None
+def new_folder(parent: Path, suffix: str = "") -> Path:
+    name = datetime.now().strftime("%Y-%m-%d_%H-%M-%S") + suffix
+    return next(path for n in count(1) if not os.path.exists(path := parent / (f"{name}_{n}" if n > 1 else name)))

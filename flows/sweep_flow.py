@@ -1,25 +1,27 @@
 """The Prefect flow: a named task for each run."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from itertools import islice
+from contextlib import ExitStack, contextmanager, suppress
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ots.flows.isolation import RunError, solve_isolated, stopping
+from ots.flows.runners import RUNNERS, Runner
 from ots.flows.runs import Run
-from ots.flows.server import is_up, own_server
-from ots.flows.sweep import Sweep
+from ots.flows.server import announced_server, own_server, users_server
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.states import Cancelled, Completed, Failed
-from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import opaque
 
 from ots.errors import InputError
 from ots.results.parquet import Files
+
+if TYPE_CHECKING:
+    from ots.flows.sweep import Sweep
 
 
 @task(name="solve", retries=1, cache_policy=NO_CACHE, persist_result=False)
@@ -27,15 +29,19 @@ def solve_task(run: Run, memory_limit_gb: float | None, cores: int) -> Files:
     return solve_isolated(run, memory_limit_gb, cores)
 
 
+def solve_with_retry(run: Run, memory_limit_gb: float | None, cores: int) -> Files:
+    with suppress(RunError):
+        return solve_isolated(run, memory_limit_gb, cores)
+    return solve_isolated(run, memory_limit_gb, cores)
+
+
 @contextmanager
 def connected(say: Callable[[str], None]) -> Iterator[None]:
-    if url := PREFECT_API_URL.value():
-        if not is_up(url):
-            raise InputError(f"no Prefect server answers at PREFECT_API_URL={url}; start it, or unset the variable")
-        yield
-        return
-    say("Starting Prefect's embedded server...")
-    with own_server() as url, temporary_settings({PREFECT_API_URL: url}):
+    with ExitStack() as stack:
+        if not (url := users_server() or announced_server()):
+            say("Starting Prefect's embedded server...")
+            url = stack.enter_context(own_server())
+        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         yield
         _flush_events()
 
@@ -48,15 +54,20 @@ def _flush_events() -> None:
         EventsWorker.drain_all(timeout=5)
 
 
-def run_flow(sweep: Sweep) -> None:
+def run_flow(sweep: "Sweep") -> None:
     """Solve the sweep's pending runs, and finish its folder."""
+    with connected(sweep.say), RUNNERS[sweep.runner](sweep.workers, sweep.address) as runner, sweep.watching():
+        _run_flow(sweep, runner)
+
+
+def _run_flow(sweep: "Sweep", runner: Runner) -> None:
     entered = False
 
     def body() -> Any:
         nonlocal entered
         entered = True
         try:
-            _solve_all(sweep)
+            _solve_all(sweep, runner)
             summary = sweep.finish()
         except BaseException as error:
             stopping.set()
@@ -68,10 +79,11 @@ def run_flow(sweep: Sweep) -> None:
             return Cancelled(message="Stopped; the same command resumes it.")
         return Failed(message=f"{sweep.errors} runs ended in error.") if sweep.errors else Completed()
 
-    runner: Any = ThreadPoolTaskRunner(max_workers=sweep.workers)
     name = f"{sweep.config.name} {sweep.store.folder.name}".replace("{", "(").replace("}", ")")
     try:
-        flow(body, name="ots-sweep", flow_run_name=name, task_runner=runner, persist_result=False)(return_state=True)
+        flow(body, name="ots-sweep", flow_run_name=name, task_runner=runner.tasks, persist_result=False)(
+            return_state=True
+        )
     except Exception as error:  # results are on disk whatever became of the server
         if not entered:
             raise InputError(f"the sweep could not be started: {error}") from None
@@ -80,33 +92,43 @@ def run_flow(sweep: Sweep) -> None:
         raise sweep.failure
 
 
-def _solve_all(sweep: Sweep) -> None:
-    waiting, finished, in_hand = iter(sweep.pending), SimpleQueue[tuple[Run, Any]](), 0
-    report_progress = _progress_artifact(sweep.pending)
-    while not stopping.is_set():
-        for run in islice(waiting, 2 * sweep.workers - in_hand):
-            name = run.name.replace("{", "(").replace("}", ")")
-            named = solve_task.with_options(task_run_name=name, tags=[run.grid.name, run.settings.formulation])
-            future = named.submit(opaque(run), sweep.memory_limit_gb, sweep.cores_per_run)  # type: ignore[call-overload]
-            future.add_done_callback(lambda future, run=run: finished.put((run, future)))
+def _solve_all(sweep: "Sweep", runner: Runner) -> None:
+    waiting, finished, in_hand = deque(sweep.pending), SimpleQueue[tuple[Run, Any, bool]](), 0
+    report_progress, with_prefect = _progress_artifact(sweep.pending), True
+    while (waiting or in_hand) and not stopping.is_set():
+        while waiting and in_hand < runner.window:
+            run, limits = waiting.popleft(), (sweep.memory_limit_gb, sweep.cores_per_run)
+            if with_prefect:
+                name = run.name.replace("{", "(").replace("}", ")")
+                named: Any = solve_task.with_options(task_run_name=name, tags=[run.grid.name, run.settings.formulation])
+                future = named.submit(opaque(run), *limits)
+            else:
+                future = runner.plain.submit(solve_with_retry, run, *limits)
+            future.add_done_callback(lambda _, entry=(run, future, with_prefect): finished.put(entry))
             in_hand += 1
-        if not in_hand:
-            return
-        with suppress(Empty):
-            run, future = finished.get(timeout=0.2)
-            in_hand -= 1
-            if not stopping.is_set():
-                sweep.record(run, _outcome(future))
-                report_progress()
+        try:
+            run, future, was_a_task = finished.get(timeout=0.2)
+        except Empty:
+            continue
+        in_hand -= 1
+        outcome = _outcome(future)
+        if stopping.is_set() and isinstance(outcome, Exception):
+            break
+        if was_a_task and not isinstance(outcome, dict | RunError):  # Prefect failed, not the solve
+            if with_prefect:
+                sweep.say(f"warning: Prefect cannot run tasks ({outcome}); the sweep goes on without it")
+            with_prefect = False
+            waiting.appendleft(run)
+        else:
+            sweep.record(run, outcome if isinstance(outcome, dict | RunError) else RunError(repr(outcome)))
+            report_progress()
 
 
-def _outcome(future: Any) -> Files | RunError:
+def _outcome(future: Any) -> Files | Exception:
     try:
         return future.result()
-    except RunError as error:
-        return error
     except Exception as error:
-        return RunError(f"{type(error).__name__}: {error}")
+        return error
 
 
 def _progress_artifact(runs: Sequence[Run]) -> Callable[[], None]:

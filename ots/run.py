@@ -1,12 +1,15 @@
 """One run, from a case and its keys to a result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ots.analysis.shortfall import explain_infeasibility
 from ots.clock import stop_on_ctrl_c
 from ots.grid.network import Network
 from ots.io.branch_list import branch_rows
+from ots.io.cost_table import with_costs
 from ots.io.load import CaseLike, load_case
 from ots.methods.ac_search import solve_by_search
 from ots.methods.continuous import solve_continuous
@@ -31,8 +34,20 @@ def solve(case: CaseLike, *, workers: int | None = None, **keys: Any) -> Result:
     return run(load_case(case), settings, core_count(workers))
 
 
+def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Settings]:
+    """With every file that the keys name read into the grid or into the keys, so that none is needed again."""
+    if settings.costs not in (None, "losses"):
+        grid, settings = with_costs(grid, str(settings.costs), 1.0), replace(settings, costs=None)
+    if settings.switchable != "all":
+        settings = replace(settings, switchable=branch_rows(grid.case, "switchable", settings.switchable))
+    return grid, settings
+
+
 def pose(grid: Network, settings: Settings) -> Problem:
     """The problem that the settings ask for. Whatever is wrong with them for this grid is raised here."""
+    grid, settings = with_side_files(grid, settings)
+    if settings.costs == "losses":
+        grid = with_costs(grid, "losses", settings.load_scale)
     formulation, keys = FORMULATIONS[settings.formulation], settings.effective()
     grid = grid.scenario(settings.load_scale, settings.max_angle_deg)
     rows = set(branch_rows(grid.case, "switchable", settings.switchable)) if formulation.switching else set()
@@ -73,4 +88,7 @@ def run(
             from ots.analysis.conditioning import condition_number  # SciPy is slow to import
 
             answer.condition_number = condition_number(job.problem)
+        if answer.best.point is None and not job.deadline.passed:
+            progress.enter("looking for the cause")
+            answer.cause = explain_infeasibility(job.problem, job.deadline)
         return assemble(job, answer)

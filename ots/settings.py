@@ -30,6 +30,7 @@ class Settings:
     strengthen: bool = True
     min_saving: float = 1e-5
     conditioning: bool = False
+    costs: str | None = None
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any]) -> "Settings":
@@ -90,6 +91,12 @@ def _flag(key: str, value: Any) -> bool:
     return value
 
 
+def _file(key: str, value: Any) -> str | None:
+    if not isinstance(value, str | os.PathLike | None):
+        raise InputError(f"{key} must name a file, not {value!r}")
+    return os.fspath(value) if value else None
+
+
 def _branches(key: str, value: Any) -> str | tuple[int, ...]:
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
@@ -113,4 +120,5 @@ _CHECKS: dict[str, _Check] = {
     "strengthen": _flag,
     "min_saving": _number("a share of cost, at least 0 and below 1", lambda x: 0 <= x < 1),
     "conditioning": _flag,
+    "costs": _file,
 }

@@ -78,9 +78,9 @@ def _send(pipe: IO[bytes], message: Any) -> None:
     pipe.flush()
 
 
-def end_with(parent: int) -> None:
+def end_with(parent: int, even_if_hung: bool = True) -> None:
     """End this process when its parent ends, however that happens."""
-    if sys.platform == "linux":  # this works even while native code hangs
+    if even_if_hung and sys.platform == "linux":  # this also fires when the thread that started us ends
         ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
 
     def watch() -> None:

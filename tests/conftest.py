@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -43,3 +44,15 @@ class Command:
 @pytest.fixture(scope="session")
 def command(tmp_path_factory):
     return Command(tmp_path_factory.mktemp("prefect"))
+
+
+@pytest.fixture
+def page():
+    """A tab of headless Chromium."""
+    from playwright.sync_api import sync_playwright
+
+    assert shutil.which("chromium"), "these tests need Chromium on PATH"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        yield browser.new_page(viewport={"width": 1280, "height": 900})
+        browser.close()

@@ -9,14 +9,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 import ots
-from ots.grid.interpret import interpret
-from ots.io.matpower import from_fields
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_GRADTOL=1e-8, PDIPM_COMPTOL=1e-8, PDIPM_COSTTOL=1e-9)
 
 
 def network(ppc):
-    return interpret(from_fields(ppc, "test", "test"))
+    return ots.load_case(ppc)
 
 
 def tables(case):
@@ -78,4 +76,4 @@ def pypower_cost(ppc, dc=False):
 
 
 def solve(case, **keys):
-    return ots.solve(network(case) if isinstance(case, dict) else case, **{"workers": 1, **keys})
+    return ots.solve(case, **{"workers": 1, **keys})

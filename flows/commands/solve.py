@@ -28,7 +28,7 @@ def main(options: Namespace) -> int:
     with _native_output_to_stderr(), _progress_display(settings.time_limit) as listener:
         result = run(grid, settings, cores, listener)
     print(json.dumps(result.to_dict(), allow_nan=False) if options.json else describe(result), flush=True)
-    for warning in result.warnings:
+    for warning in (text for text in result.warnings if options.json or text not in (result.reason or "")):
         print(f"warning: {warning}", file=sys.stderr)
     if options.export:
         try:
@@ -45,7 +45,7 @@ def parse_keys(words: list[str]) -> dict[str, Any]:
         key, equals, text = word.partition("=")
         if not equals:
             raise InputError(f"'{word}' is not of the form key=value")
-        if key != "switchable" and ("," in text or text.startswith("range(")):
+        if ("," in text or text.startswith("range(")) and not (text.startswith("[") or os.path.exists(text)):
             raise InputError(f"{word} gives several values; use `ots sweep` for that")
         keys[key] = _value(text)
     return keys

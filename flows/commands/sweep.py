@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from ots.flows.config import load_config
-from ots.flows.isolation import end_workers, stopping
-from ots.flows.server import prepare_environment
+from ots.flows.isolation import stopping
 from ots.flows.sweep import Sweep
-from ots.report.summary import summary
 from rich import progress as bars
 from rich.console import Console
+
+from ots.report.summary import summary
 
 
 def main(options: Namespace) -> int:
@@ -23,9 +23,10 @@ def main(options: Namespace) -> int:
         return _list(sweep)
     words = [word for word in options.overrides if not word.lstrip("+").startswith("output_dir=")]
     resume = shlex.join(["ots", "sweep", *words, f"output_dir={sweep.store.folder}"])
+    sweep.watching = lambda: _watching(sweep)
     try:
         with sweep.store.locked():
-            execute(sweep)
+            sweep.execute()
     except KeyboardInterrupt:
         stopping.set()
     except OSError as error:
@@ -43,24 +44,6 @@ def main(options: Namespace) -> int:
     return 1 if sweep.errors else 0
 
 
-def execute(sweep: Sweep) -> None:
-    sweep.survey()
-    sweep.say(f"{len(sweep.runs)} runs, {len(sweep.pending)} to solve, in {sweep.store.folder}")
-    if not sweep.begin():
-        return
-    if not sweep.pending:
-        sweep.finish()
-        return
-    prepare_environment()
-    from ots.flows.sweep_flow import connected, run_flow  # only now, since Prefect takes seconds to import
-
-    try:
-        with connected(sweep.say), _progress_bar(sweep), _stop_on_ctrl_c():
-            run_flow(sweep)
-    finally:
-        end_workers()
-
-
 def _list(sweep: Sweep) -> int:
     sweep.store.manifest()
     sweep.survey()
@@ -76,12 +59,15 @@ def _list(sweep: Sweep) -> int:
 
 
 @contextmanager
-def _stop_on_ctrl_c() -> Iterator[None]:
-    previous = signal.signal(signal.SIGINT, lambda *_: stopping.set())
+def _watching(sweep: Sweep) -> Iterator[None]:
+    """Ctrl-C, or the signal that a batch system sends, ends the solves and keeps what has finished."""
+    previous = {kind: signal.signal(kind, lambda *_: stopping.set()) for kind in (signal.SIGINT, signal.SIGTERM)}
     try:
-        yield
+        with _progress_bar(sweep):
+            yield
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for kind, handler in previous.items():
+            signal.signal(kind, handler)
 
 
 @contextmanager

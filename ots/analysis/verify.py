@@ -27,7 +27,7 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
     np.add.at(mismatch, gens.bus, point.pg + 1j * point.qg)
     np.add.at(mismatch, lines.from_bus, -sending)
     np.add.at(mismatch, lines.to_bus, -receiving)
-    across = np.angle(voltage[lines.from_bus] * np.conj(voltage[lines.to_bus]))
+    across = point.va[lines.from_bus] - point.va[lines.to_bus]
     reported = point.flows[:, ::2] + 1j * point.flows[:, 1::2]
     cost = sum(curve((point.qg if curve.reactive else point.pg)[curve.generator]) for curve in grid.costs)
 

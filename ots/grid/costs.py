@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ots.grid.case import Case
-from ots.grid.columns import COST, PIECEWISE, POLYNOMIAL
+from ots.grid.columns import COST, GEN, PIECEWISE, POLYNOMIAL
 
 _ROUNDING = 1e-3  # how far, as a share of its range, rounding may lift a convex curve's point
 
@@ -55,6 +55,8 @@ def read_cost(case: Case, table: str, row: int, generator: int, reactive: bool =
     distinct = np.ones(len(points), dtype=bool)
     distinct[1:] = np.diff(points, axis=0).any(axis=1)
     power, cost = points[distinct].T
+    if len(power) == 1 and table == "gencost" and not reactive and (case.gen[row, [GEN.PMIN, GEN.PMAX]] == power).all():
+        return Cost(generator, reactive, table, row, polynomial=(cost.item(),))
     if len(power) < 2 or (np.diff(power) <= 0).any():
         raise case.error(table, row, "a piecewise-linear cost needs two or more points, in order of rising power")
     slope = np.diff(cost) / np.diff(power)

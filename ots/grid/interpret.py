@@ -130,6 +130,8 @@ def _costs(case: Case, live: dict[str, np.ndarray]) -> Iterator[Cost]:
 def _warnings(case: Case, live: dict[str, np.ndarray], island: np.ndarray, supplied: np.ndarray) -> Iterator[str]:
     numbers = case.bus[:, BUS.BUS_I].astype(np.int64)
     isolated = case.bus[:, BUS.BUS_TYPE] == BusType.NONE
+    if (untyped := case.bus[:, BUS.BUS_TYPE] == 0).any():
+        yield f"Buses of type 0 are taken as ordinary buses in service: {listing(numbers[untyped])}."
     if isolated.any():
         load = case.bus[isolated, BUS.PD].sum()
         yield f"Buses of type 4 are left out with all that hangs on them ({load:g} MW): {listing(numbers[isolated])}."

@@ -73,6 +73,12 @@ class Branches(_Table):
     angle_min: np.ndarray  # likewise, until a scenario sets one
     angle_max: np.ndarray
 
+    @property
+    def winding_shift(self) -> np.ndarray:
+        """The shifts that come from a transformer's vector group: multiples of 30 degrees."""
+        steps = self.shift / np.radians(30)
+        return np.where(np.abs(steps - steps.round()) < 1e-6, self.shift, 0.0)
+
 
 class DcLine(NamedTuple):
     """Two converters, by generator index. Of the power P sent, P - (loss0 + loss1 * P) arrives."""
@@ -116,8 +122,9 @@ class Network:
     def scenario(self, load_scale: float, max_angle_deg: float) -> "Network":
         """With demand scaled, and an angle limit wherever the file sets none."""
         buses, lines, angle = self.buses, self.branches, np.radians(max_angle_deg)
-        low = np.where(np.isfinite(lines.angle_min), lines.angle_min, np.minimum(-angle, lines.angle_max))
-        high = np.where(np.isfinite(lines.angle_max), lines.angle_max, np.maximum(angle, lines.angle_min))
+        centre = lines.winding_shift
+        low = np.where(np.isfinite(lines.angle_min), lines.angle_min, np.minimum(centre - angle, lines.angle_max))
+        high = np.where(np.isfinite(lines.angle_max), lines.angle_max, np.maximum(centre + angle, lines.angle_min))
         return replace(
             self,
             buses=replace(buses, pd=buses.pd * load_scale, qd=buses.qd * load_scale),

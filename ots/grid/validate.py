@@ -39,7 +39,7 @@ def validate_tables(case: Case) -> None:
     repeated[np.unique(numbers, return_index=True)[1]] = False
     if repeated.any():
         case.refuse("bus", repeated, f"bus number {numbers[repeated][0]:.0f} is used twice")
-    case.refuse("bus", ~np.isin(case.bus[:, BUS.BUS_TYPE], (1, 2, 3, 4)), "BUS_TYPE must be 1, 2, 3 or 4")
+    case.refuse("bus", ~np.isin(case.bus[:, BUS.BUS_TYPE], (0, 1, 2, 3, 4)), "BUS_TYPE must be 1, 2, 3 or 4")
     case.refuse("branch", ~np.isin(case.branch[:, BRANCH.BR_STATUS], (0, 1)), "BR_STATUS must be 0 or 1")
 
     if len(case.gencost) not in (0, len(case.gen), 2 * len(case.gen)):

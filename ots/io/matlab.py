@@ -140,6 +140,8 @@ class _Script:
         index = self.index(self.variables[name].values, may_grow=True) if indexed else None
         if not self.accept("="):
             raise self.error(f"the statement '{name} ...' cannot be applied: only assignments of numbers and text can")
+        if any(key.startswith(f"{name}.") for key in self.variables):
+            raise self.error(f"replacing all of '{name}' cannot be applied: case files are read, never executed")
         value = self.expression()
         self.variables[name] = self.assigned(self.variables[name], index, self.numbers(value)) if index else value
 
@@ -250,6 +252,8 @@ class _Script:
                 return self.variables[name]
             values = self.numbers(self.variables[name])
             return Matrix(values[np.ix_(*self.index(values))])
+        if name == "struct" and (not called or (self.accept("(") and self.accept(")"))):
+            return _matrix([])
         if name in _CONSTANTS:
             return _matrix(_CONSTANTS[name])
         if not called or name not in (*_FUNCTIONS, *_FILLS, "size"):

@@ -54,4 +54,5 @@ class Answer:
     opening_savings: dict[int, float] | None = None
     opening_order: list[int] | None = None
     condition_number: float | None = None
+    cause: str | None = None  # of there being no solution
     warnings: list[str] = field(default_factory=list)

@@ -37,7 +37,7 @@ def check_supported(problem: Problem) -> None:
     """Refuse what the formulation cannot hold, rather than approximate it."""
     grid, formulation = problem.grid, problem.formulation
     if not len(grid.case.gencost):
-        raise InputError(f"{grid.case.source}: the case has no generator costs (mpc.gencost)")
+        raise InputError(f"{grid.case.source}: the case has no generator costs; give costs=FILE or costs=losses")
     for cost in grid.costs:
         if not cost.is_convex_quadratic and formulation.name != "ac_opf":
             kind = "concave" if len(cost.polynomial) == 3 else f"of degree {len(cost.polynomial) - 1}"

@@ -19,7 +19,11 @@ def bus_angles(m: Model) -> None:
     reach = sum(max(-line.angle_min, line.angle_max) for line in m.lines)
     if m.problem.formulation.physics == "polar":
         reach = math.inf  # bounds that never bind only slow Ipopt down
-    m.variables("theta", {bus.index: (0.0, 0.0) if bus.is_reference else (-reach, reach) for bus in m.buses})
+    theta = m.variables("theta", {bus.index: (0.0, 0.0) if bus.is_reference else (-reach, reach) for bus in m.buses})
+    if (shift := m.grid.branches.winding_shift).any():  # a flat start, but for the transformers' vector groups
+        for bus, k, parent in m.grid.graph.forest(roots=[bus.index for bus in m.buses if bus.is_reference]):
+            if k >= 0:
+                theta[bus].set_value(theta[parent].value + (shift[k] if m.lines[k].from_bus == bus else -shift[k]))
 
 
 def angle_across(m: Model, line: Row) -> Expr:

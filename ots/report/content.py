@@ -8,7 +8,7 @@ import polars as pl
 from ots.models.formulations import FORMULATIONS
 
 # Runs that agree on these describe the same grid in the same state, so their costs can be compared.
-SCENARIO_KEYS = ("load_scale", "max_angle_deg", "security")
+SCENARIO_KEYS = ("load_scale", "max_angle_deg", "security", "costs")
 MOST_PANELS = 6
 
 

@@ -26,7 +26,7 @@ def assemble(job: Job, answer: Answer) -> Result:
         "case_name": grid.name,
         "bus_count": len(grid.buses),
         "status": best.status,
-        "reason": None if best.point else _reason(answer),
+        "reason": None if best.point else " ".join(filter(None, (_reason(answer), answer.cause))),
         "objective": costs.get(""),
         "lower_bound": bound,
         "optimality_gap": relative_gap(best.cost, bound) if best.point and bound is not None else None,
@@ -59,6 +59,8 @@ def assemble(job: Job, answer: Answer) -> Result:
     small = list(_small_big_m(job))
     fields["big_m_too_small"] = None if fields["big_m"] is None else bool(small)
     fields["warnings"] = [*grid.warnings, *small, *answer.warnings, *_ac_warnings(fields)]
+    if answer.cause:
+        fields["warnings"].append(answer.cause)
     if interrupted.is_set():
         fields["warnings"].append("The run was interrupted; this is the best it had found.")
     fields["solve_seconds"] = job.progress.seconds

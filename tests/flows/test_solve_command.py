@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 import pytest
-
 from ots.flows.cli import main
+
 from ots.results.schema import KEYS, RESULT
 from ots.settings import KEYS as SETTINGS
 

@@ -37,12 +37,14 @@ def test_prices_match_pypower(case, formulation):
     result, oracle = solve(case, formulation=formulation), pypower_opf(tables(case), formulation == "dc_opf")
     assert result.objective == pytest.approx(oracle["f"], rel=1e-6)
     assert result.buses["lmp"].to_numpy() == pytest.approx(oracle["bus"][:, 13], rel=1e-3)
-    assert result.branches["flow_price"].to_numpy() == pytest.approx(oracle["branch"][:, 17:19].sum(axis=1), rel=2e-3, abs=0.02)
+    assert result.branches["flow_price"].to_numpy() == pytest.approx(
+        oracle["branch"][:, 17:19].sum(axis=1), rel=2e-3, abs=0.02
+    )
     assert result.congested_lines == (oracle["branch"][:, 17:19].sum(axis=1) > 0.01).sum() > 0
     price = dict(oracle["bus"][:, [0, 13]])
     rent = oracle["bus"][:, 13] @ oracle["bus"][:, 2] - sum(price[bus] * pg for bus, pg in oracle["gen"][:, :2])
     assert result.congestion_rent == pytest.approx(rent, rel=1e-3)
-    assert result.losses_mw == pytest.approx(oracle["gen"][:, 1].sum() - oracle["bus"][:, 2].sum(), abs=0.01)
+    assert result.losses_mw == pytest.approx(oracle["gen"][:, 1].sum() - oracle["bus"][:, 2].sum(), rel=1e-3, abs=1e-4)
 
 
 @pytest.mark.parametrize("formulation", OPFS)

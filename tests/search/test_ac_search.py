@@ -90,9 +90,7 @@ def test_a_high_toll_opens_nothing():
 
 
 def test_the_same_seed_gives_the_same_plan_on_one_core_or_two():
-    one, two = (
-        solve(RTS, n_sw=5, switchable=range(1, 15), gap=0.2, time_limit=600, seed=7, workers=n) for n in (1, 2)
-    )
+    one, two = (solve(RTS, n_sw=5, switchable=range(1, 15), gap=0.2, time_limit=600, seed=7, workers=n) for n in (1, 2))
     assert not one.hit_time_limit
     assert (one.open_branches, one.ac_cost, one.lower_bound) == (two.open_branches, two.ac_cost, two.lower_bound)
 

@@ -1,0 +1,48 @@
+"""Where a sweep's tasks run: in this machine's processes, or on a Dask cluster."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+
+from ots.flows.server import prepare_environment
+from prefect.task_runners import ThreadPoolTaskRunner
+
+from ots.errors import InputError
+
+
+class Runner(NamedTuple):
+    tasks: Any  # Prefect's task runner
+    plain: Any  # an executor on the same cores, for when Prefect's server has gone
+    window: int  # runs to keep submitted
+
+
+@contextmanager
+def local(workers: int, _: str | None) -> Iterator[Runner]:
+    """The threads only wait: each solve has a process of its own."""
+    with ThreadPoolExecutor(workers) as plain:
+        yield Runner(ThreadPoolTaskRunner(max_workers=workers), plain, 2 * workers)
+
+
+@contextmanager
+def dask(workers: int, address: str | None) -> Iterator[Runner]:
+    import distributed
+    from prefect_dask import DaskTaskRunner
+
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with ExitStack() as stack:
+        if not address:
+            options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+            cluster = distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options)
+            address = stack.enter_context(cluster).scheduler_address
+        try:
+            client = stack.enter_context(distributed.Client(address, timeout=15))
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at runner.address={address}: {error}") from None
+        client.run(prepare_environment)
+        # A cluster may grow while the sweep runs, so it is given more than it can take now.
+        yield Runner(DaskTaskRunner(address=address), client, max(256, 2 * sum(client.nthreads().values())))
+
+
+RUNNERS = {"local": local, "dask": dask}

@@ -1,0 +1,143 @@
+"""A real Prefect server on loopback, its schedules and its UI."""
+
+import signal
+from contextlib import contextmanager
+
+import httpx
+import polars as pl
+import pytest
+from processes import are_gone, family, finished, free_port, solvers, until
+
+QUICK = ["case=case9", "formulation=dc_opf"]
+
+
+@contextmanager
+def serving(command, folder, schedules="{}", **environment):
+    (folder / "conf").mkdir(exist_ok=True)
+    (folder / "conf" / "schedules.yaml").write_text(schedules)
+    port = free_port()
+    with command.start("serve", f"port={port}", cwd=folder, **environment) as process:
+        try:
+            assert process.stdout.readline() == f"Prefect UI: http://127.0.0.1:{port}\n", process.stderr.read()
+            with httpx.Client(base_url=f"http://127.0.0.1:{port}/api", trust_env=False, timeout=60) as api:
+                yield process, api
+        finally:
+            children = family(process)
+            process.kill()
+            until(lambda: are_gone(children), 30)
+
+
+def find(api, kind, **filters):
+    return api.post(f"/{kind}/filter", json=filters).json()
+
+
+def start_from_the_ui(api, overrides):
+    url = "/deployments/name/ots-scheduled-sweep/on-demand"
+    until(lambda: api.get(url).is_success)
+    run = api.post(
+        f"/deployments/{api.get(url).json()['id']}/create_flow_run", json={"parameters": {"overrides": overrides}}
+    ).json()
+    return until(
+        lambda: (
+            (state := api.get(f"/flow_runs/{run['id']}").json()["state"])["type"] in ("COMPLETED", "FAILED", "CRASHED")
+            and state
+        )
+    )
+
+
+@pytest.mark.slow
+def test_a_schedule_fires_rereads_its_case_and_compares(command, tmp_path):
+    from ots.io.library import locate
+
+    (case := tmp_path / "grid.m").write_text(locate("case9").read_text())
+    schedules = "often: {interval: 4, timezone: Europe/Paris, overrides: [case=grid.m, formulation=dc_opf]}"
+
+    def reports():
+        return sorted(tmp_path.glob("outputs/often/*/report.html"))
+
+    with serving(command, tmp_path, schedules, PREFECT_HOME=str(tmp_path / "home")) as (_, api):
+        until(reports)
+        case.write_text(case.read_text().replace("\t90\t30", "\t120\t30"))
+        until(lambda: any("case data, cost" in report.read_text() for report in reports()))
+        ran = [
+            run
+            for run in find(api, "flow_runs", sort="START_TIME_ASC")
+            if run["deployment_id"] and run["state_type"] == "COMPLETED"
+        ]
+    costs = [pl.read_parquet(report.parent / "results.parquet")["objective"].item() for report in reports()]
+    assert costs[0] == pytest.approx(5216.03, abs=0.01)
+    assert costs[-1] > costs[0]
+    assert all(earlier["end_time"] <= later["start_time"] for earlier, later in zip(ran, ran[1:]))
+
+
+@pytest.mark.slow
+def test_the_ui_shows_sweeps_however_they_were_started(command, tmp_path, page):
+    command("sweep", "case=case39", "formulation=dc_opf", f"output_dir={tmp_path}/before")
+    with serving(command, tmp_path) as (_, api):
+        assert start_from_the_ui(api, [*QUICK, "load_scale=1.1"])["type"] == "COMPLETED"
+        refused = start_from_the_ui(api, [*QUICK, "+_target_=os.getcwd"])
+        assert (refused["type"], "unknown key" in refused["message"]) == ("FAILED", True)
+        command("sweep", "case=case118", "formulation=ac_opf", "memory_limit_gb=0.03", f"output_dir={tmp_path}/hand")
+
+        wanted = {
+            ("case39 dc_opf", "COMPLETED"),
+            ("case9 dc_opf load_scale=1.1", "COMPLETED"),
+            ("case118 ac_opf", "FAILED"),
+        }
+        until(lambda: wanted <= {(task["name"], task["state_type"]) for task in find(api, "task_runs")}, 60)
+        task = next(task for task in find(api, "task_runs") if task["name"] == "case9 dc_opf load_scale=1.1")
+        assert set(task["tags"]) == {"case9", "dc_opf"}
+        artifacts = {
+            found["type"]: found["data"]
+            for found in find(api, "artifacts", artifacts={"flow_run_id": {"any_": [task["flow_run_id"]]}})
+        }
+        assert artifacts["progress"] == 100
+        assert "1 optimal" in artifacts["markdown"]
+
+        home = str(api.base_url).removesuffix("/api/")
+        page.route(lambda url: not url.startswith(home), lambda route: route.abort())
+        page.goto(f"{home}/runs/flow-run/{task['flow_run_id']}?tab=Task+Runs")
+        page.get_by_text("case9 dc_opf load_scale=1.1").first.wait_for(timeout=60_000)
+        page.screenshot(path=tmp_path / "ui.png")
+
+
+@pytest.mark.slow
+def test_a_server_that_goes_away_loses_no_result(command, tmp_path):
+    words = [
+        "sweep",
+        "case=case118",
+        "formulation=ac_opf",
+        "load_scale=range(0.8,0.915,0.01)",
+        f"output_dir={tmp_path}/out",
+    ]
+    with serving(command, tmp_path) as (server, api), command.start(*words, PREFECT_API_URL=str(api.base_url)) as sweep:
+        try:
+            until(lambda: solvers(sweep))
+            server.send_signal(signal.SIGKILL)
+            errors = sweep.communicate(timeout=300)[1]
+        finally:
+            sweep.kill()
+    assert (sweep.returncode, "Traceback" in errors) == (0, False), errors
+    assert len(finished(tmp_path / "out")) == len(pl.read_parquet(tmp_path / "out" / "results.parquet")) == 12
+
+
+@pytest.mark.slow
+def test_a_password_is_asked_for_once_it_is_set(command, tmp_path):
+    with serving(command, tmp_path, PREFECT_SERVER_API_AUTH_STRING="user:secret") as (_, api):
+        assert api.post("/deployments/filter").status_code == 401
+        until(lambda: api.post("/deployments/filter", auth=("user", "secret")).json())
+
+
+@pytest.mark.parametrize(
+    ("words", "schedules", "message"),
+    [
+        (["host=0.0.0.0"], "{}", "PREFECT_SERVER_API_AUTH_STRING"),
+        ([], "a: {cron: 'at two'}", "schedule 'a'"),
+        ([], "a: {cron: '0 2 * * *', timezone: Europe/Pariss}", "Europe/Pariss"),
+        ([], "a: {interval: 60, overrides: [nsw=1]}", "Did you mean 'n_sw'"),
+    ],
+)
+def test_bad_input_is_exit_2(command, tmp_path, words, schedules, message):
+    (tmp_path / "schedules.yaml").write_text(schedules)
+    done = command("serve", *words, f"port={free_port()}", f"schedules={tmp_path}/schedules.yaml")
+    assert (done.returncode, message in done.stderr) == (2, True), done.stderr

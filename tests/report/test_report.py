@@ -1,0 +1,136 @@
+import csv
+import shutil
+from xml.etree import ElementTree
+
+import polars as pl
+import pytest
+from ots.flows.cli import main
+from ots.flows.config import load_config
+from ots.flows.isolation import RunError, identity
+from ots.flows.sweep import Sweep
+
+from ots.io.library import locate
+from ots.results.parquet import run_files
+from ots.run import run
+
+NAME = "=1+1<img src=x onerror=alert(1)>"
+BUS = "</script><b id=''bold''>"
+
+
+def sweep_without_prefect(folder, *words, broken=()):
+    sweep = Sweep(load_config([*words, "gap=0.01", f"output_dir={folder}"]))
+    with sweep.store.locked():
+        sweep.begin()
+        for one in sweep.runs:
+            failed = one.settings.formulation in broken
+            sweep.record(
+                one,
+                RunError("it broke") if failed else run_files(one.run_id, identity(one), run(one.grid, one.settings)),
+            )
+        sweep.finish()
+    return folder
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    (case := folder / f"{NAME}.m").write_text(
+        locate("pglib_opf_case5_pjm").read_text() + f"mpc.bus_name = {{'{BUS}';'b';'c';'d';'e'}};"
+    )
+    words = [
+        "formulation=ac_opf,socp_opf,ac_ots,dc_ots,misocp_mce_ots",
+        "n_sw=0,1",
+        "big_m=1,100,auto",
+        "conditioning=true",
+    ]
+    return sweep_without_prefect(folder / "out", f"case={case}", *words, broken=["socp_opf"])
+
+
+def rows(folder, name):
+    with (folder / "tables" / f"{name}.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_answer_comes_first_and_trouble_next(study):
+    (best,) = rows(study, "best_plans")
+    assert (best["Case"], best["Formulation"], best["Lines to open"]) == ("'" + NAME, "ac_ots", "3-4 (row 5)")
+    assert float(best["Saving ($/h)"]) == pytest.approx(2377.86, abs=0.01)
+    assert 0 <= float(best["Proved gap (%)"]) <= 1
+    problems = rows(study, "problems")
+    assert (problems[0]["Status"], problems[0]["Reason"]) == ("error", "it broke")
+    assert {problem["M"] for problem in problems[1:]} == {"1"}
+    text = (study / "report.html").read_text()
+    assert text.index("<h2>Best plans") < text.index("it broke") < text.index("<h2>Formulations")
+    assert "<img src=x" not in text
+
+
+def test_tables_hold_the_results_and_charts_are_saved(study):
+    market = {row["Figure"]: row for row in rows(study, "market_2")}
+    result = pl.read_parquet(study / "results.parquet").filter(formulation="ac_ots", n_sw=1)
+    assert float(market["Congestion rent ($/h)"]["AC, with plan"]) == pytest.approx(result["ac_congestion_rent"].item())
+    assert float(market["Generation cost ($/h)"]["AC change (%)"]) == pytest.approx(-13.55, abs=0.01)
+    charts = {path.stem: ElementTree.parse(path) for path in (study / "charts").iterdir()}
+    assert charts.keys() >= {
+        "formulation_runtime",
+        "saving_by_n_sw",
+        "big_m_condition",
+        "cost_and_bound",
+        "prices",
+        "grid_1",
+    }
+
+
+def test_it_is_built_from_parquet_alone(study, tmp_path):
+    for path in study.glob("*.parquet"):
+        shutil.copy(path, tmp_path)
+    assert main(["report", str(tmp_path)]) == 0
+    assert rows(tmp_path, "runs") == rows(study, "runs")
+
+
+def test_only_sections_with_data_are_shown(tmp_path):
+    text = (
+        sweep_without_prefect(tmp_path, "case=case9", "formulation=dc_opf", "load_scale=9") / "report.html"
+    ).read_text()
+    assert text.count("<h2>") == 3
+    assert "no AC-verified plan" in text
+
+
+def test_two_sweeps_are_compared(tmp_path):
+    old = sweep_without_prefect(tmp_path / "a", "case=pglib_opf_case5_pjm,case9", "formulation=dc_ots", "n_sw=0")
+    new = sweep_without_prefect(tmp_path / "b", "case=pglib_opf_case5_pjm,case9,case39", "formulation=dc_ots", "n_sw=1")
+    assert main(["report", str(old), str(new)]) == 0
+    changes = [(row["Case"], row["What changed"], row["Rows now open"]) for row in rows(new, "changes_1")]
+    assert changes == [("case39", "added", ""), ("pglib_opf_case5_pjm", "cost, plan", "5")]
+    assert "n_sw went from 0 to 1" in (new / "report.html").read_text()
+
+
+def test_a_folder_that_is_no_sweep_is_exit_2(tmp_path, capsys):
+    assert main(["report", str(tmp_path)]) == 2
+    assert "results.parquet" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_the_page_in_a_browser(study, page):
+    complaints, requests = [], []
+    page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
+    page.on("pageerror", complaints.append)
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((study / "report.html").as_uri())
+    charts = page.locator(".chart").all()
+    assert len(charts) == len(list((study / "charts").iterdir()))
+    for chart in charts:
+        chart.locator("svg .role-mark > *").first.wait_for(state="attached")
+
+    charts[-1].locator("svg .mark-symbol.role-mark path").first.hover(force=True)
+    assert BUS.replace("''", "'") in page.locator("#vg-tooltip-element").inner_text()
+    assert page.locator("#bold").count() == 0
+
+    table = page.locator("section", has_text="results.parquet has every column").locator("table").first
+    column = table.locator("th").all_inner_texts().index("Objective ($/h)") + 1
+    for descending in (False, True):
+        table.get_by_text("Objective ($/h)").click()
+        values = [
+            float(text.replace(",", "")) for text in table.locator(f"td:nth-child({column})").all_inner_texts() if text
+        ]
+        assert values == sorted(values, reverse=descending)
+    assert (complaints, requests) == ([], [(study / "report.html").as_uri()])
