@@ -45,11 +45,17 @@ if __name__ == "__main__":
         started = time.monotonic()
         cost, seconds = textbook(grid, n_sw), time.monotonic() - started
         result = ots.solve(grid, formulation="dc_ots", n_sw=n_sw, workers=1, time_limit=120)
-        rows.append({
-            "N_sw": n_sw, "Textbook ($/h)": round(cost, 2), "Ours ($/h)": round(result.objective, 2), "Status": result.status,
-            "Textbook (s)": round(seconds, 1), "Ours, with the AC checks (s)": round(result.solve_seconds, 2),
-            "Ratio": round(seconds / result.solve_seconds, 1),
-        })  # fmt: skip
+        rows.append(
+            {
+                "N_sw": n_sw,
+                "Textbook ($/h)": round(cost, 2),
+                "Ours ($/h)": round(result.objective, 2),
+                "Status": result.status,
+                "Textbook (s)": round(seconds, 1),
+                "Ours, with the AC checks (s)": round(result.solve_seconds, 2),
+                "Ratio": round(seconds / result.solve_seconds, 1),
+            }
+        )
     print(markdown(pl.DataFrame(rows)))
     result = ots.solve(grid, formulation="dc_ots", time_limit=120)
     print(f"No limit: {result.objective:.2f} $/h with {result.open_lines} open; bound {result.lower_bound:.2f}")

@@ -16,9 +16,9 @@ from tempfile import TemporaryDirectory
 import polars as pl
 import psutil
 from common import OTS, measured
-from ots.flows.server import own_server, prepare_environment
 
 import ots
+from ots.flows.server import own_server, prepare_environment
 from ots.workers import ONE_THREAD, core_count
 
 CASE, FORMULATION = "pglib_opf_case118_ieee__api", "socp_atan_opf"

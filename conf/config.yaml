@@ -11,3 +11,5 @@ memory_limit_gb: null  # a run whose solver outgrows this is ended
 runner:
   name: local          # or dask; `runner=dask` sets it
   address: null        # of an existing Dask scheduler; else a local cluster is started
+switch_cost: 100       # with a profile: $ for each opening or closing
+max_switchings: null   # with a profile: the most openings and closings in all

@@ -1,6 +1,7 @@
 """Composes a sweep's configuration with Hydra. Nothing in it is ever instantiated or imported."""
 
 import math
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import yaml
 from hydra import compose, initialize_config_module
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import QuotedString, RangeSweep
+from hydra.core.override_parser.types import QuotedString
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -22,7 +23,7 @@ from ots.io.text import read_text
 from ots.settings import KEYS
 
 MAX_RUNS = 100_000
-SWEPT = ("case", *KEYS)
+SWEPT = ("case", "profile", "wind", *KEYS)
 Axes = dict[str, list[Any]]
 
 
@@ -141,7 +142,9 @@ def _beside(source: Path, key: str, values: list[Any]) -> list[Any]:
     if key not in ("case", "switchable", "outages", "costs", "profile"):
         return values
     return [
-        str(source.parent / v) if isinstance(v, str) and not Path(v).is_file() and (source.parent / v).is_file() else v
+        str(source.parent / v)
+        if isinstance(v, str) and not os.path.isfile(v) and os.path.isfile(source.parent / v)
+        else v
         for v in values
     ]
 
@@ -149,18 +152,18 @@ def _beside(source: Path, key: str, values: list[Any]) -> list[Any]:
 def _values(key: str, value: Any) -> list[Any]:
     """The values that a key takes: from Hydra's grammar if it is text, or from a YAML list."""
     if isinstance(value, list):
-        is_one_list_of_rows = key in ("switchable", "outages") and all(isinstance(item, int) for item in value)
+        is_one_list_of_rows = key in ("switchable", "outages", "wind") and all(isinstance(item, int) for item in value)
         if not value and not is_one_list_of_rows:
             raise InputError(f"{key} has no values")
         return [value] if is_one_list_of_rows else value
-    if not isinstance(value, str) or Path(value[:250]).is_file() and Path(value[:250]).suffix:
+    if not isinstance(value, str) or ("." in value and os.path.isfile(value)):
         return [value]
     if (span := re.search(r"range\((.*?)\)", value)) and re.search(r"\b(sort|shuffle|int|float|str)\(", value):
         _values(key, span[0])  # these would unroll a huge range before it is counted
     try:
         override = OverridesParser.create().parse_override(f"{key}={value}")
-        sweep = override.value()
-        if isinstance(sweep, RangeSweep) and not (sweep.step and (sweep.stop - sweep.start) / sweep.step <= MAX_RUNS):
+        sweep: Any = override.value()
+        if override.is_range_sweep() and not (sweep.step and (sweep.stop - sweep.start) / sweep.step <= MAX_RUNS):
             raise InputError(f"{key}={value} has more values than the limit of {MAX_RUNS:,} runs")
         found = list(override.sweep_iterator()) if override.is_sweep_override() else [sweep]
     except HydraException as error:

@@ -4,17 +4,15 @@ import faulthandler
 import os
 import tempfile
 import threading
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from time import monotonic
+from typing import Protocol
 
 import psutil
-from ots.flows.runs import Run
 
-from ots.progress import Progress
-from ots.results.parquet import Files, run_files
+from ots.results.parquet import Files
 from ots.results.versions import solver_code_version
-from ots.run import run as solve_run
 from ots.workers import Worker, WorkerError
 
 _LOG_BYTES = 2_000_000
@@ -32,35 +30,35 @@ class RunError(Exception):
         return self.reason
 
 
-def identity(run: Run) -> dict[str, object]:
-    return run.keys | {"case_name": run.grid.name, "case_digest": run.case_digest, "bus_count": len(run.grid.buses)}
+class Work(Protocol):
+    """A run, or anything else that a task does."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def tags(self) -> list[str]: ...
+    @property
+    def seconds(self) -> float: ...
+    @property
+    def code_version(self) -> str: ...
+    def solve(self, folder: Path, cores: int) -> Files: ...
 
 
-def solve_here(run: Run, folder: Path, cores: int) -> Files:
+def solve_here(work: Work, folder: Path, cores: int) -> Files:
     """In the worker. Whatever it prints, down to a crash in native code, goes to the log."""
-    if run.code_version != solver_code_version():
-        raise RuntimeError(f"this worker has ots {solver_code_version()}, but the sweep has {run.code_version}")
-    with (folder / "run.log").open("w", buffering=1) as log:
+    if work.code_version != solver_code_version():
+        raise RuntimeError(f"this worker has ots {solver_code_version()}, but the sweep has {work.code_version}")
+    with (folder / "run.log").open("w", buffering=1, encoding="utf-8") as log, redirect_stdout(log):
         for stream in (1, 2):
             os.dup2(log.fileno(), stream)
         faulthandler.enable()
-        print(run.name, file=log)
-
-        def note(progress: Progress) -> None:
-            if not progress.stage.startswith("branch and bound"):  # those solvers write their own
-                print(
-                    f"{progress.seconds:8.2f} s  {progress.stage}: cost {progress.cost}, bound {progress.bound}",
-                    file=log,
-                )
-
-        result = solve_run(run.grid, run.settings, cores, note, folder / "solver.log")
-        print(result, *result.warnings, sep="\n", file=log)
-    return run_files(run.run_id, identity(run), result)
+        print(work.name)
+        return work.solve(folder, cores)
 
 
-def solve_isolated(run: Run, memory_limit_gb: float | None = None, cores: int = 1) -> Files:
+def solve_isolated(run: Work, memory_limit_gb: float | None = None, cores: int = 1) -> Files:
     worker, done, ended = _take_worker(), threading.Event(), list[str]()
-    hung_after = 1.5 * run.settings.time_limit + 20 + len(run.grid.buses) / 100
+    hung_after = 1.5 * run.seconds + 20
 
     def watch() -> None:
         started = monotonic()

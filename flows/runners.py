@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
-from ots.flows.server import prepare_environment
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from ots.errors import InputError
+from ots.flows.server import prepare_environment
 
 
 class Runner(NamedTuple):

@@ -5,19 +5,22 @@ import json
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
+from pathlib import Path
 from typing import Any
 
-from ots.flows.config import Config
-
 from ots.errors import InputError
+from ots.flows.config import MAX_RUNS, Config
 from ots.grid.network import Network
 from ots.io.load import load_case
+from ots.io.profile import Period, read_periods
+from ots.progress import Progress
+from ots.results.parquet import Files, run_files
 from ots.results.schema import key_text
 from ots.results.versions import solver_code_version
-from ots.run import pose, with_side_files
+from ots.run import pose, run, with_side_files
 from ots.settings import Settings
 
-_ESSENTIAL = ("formulation", "solver", "switchable", "costs")
+_ESSENTIAL = ("formulation", "solver", "switchable", "outages", "costs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,14 +33,41 @@ class Run:
     settings: Settings
     keys: dict[str, Any]  # as the user gave them, with None for those that are ignored
     code_version: str = field(default_factory=solver_code_version)
+    hours: float = 1.0  # of its period in a profile
+    variable: tuple[int, ...] = ()  # the generator rows that the profile limits
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return self.keys | {
+            "case_name": self.grid.name,
+            "case_digest": self.case_digest,
+            "bus_count": len(self.grid.buses),
+        }
+
+    @property
+    def tags(self) -> list[str]:
+        return [self.grid.name, self.settings.formulation]
+
+    @property
+    def seconds(self) -> float:
+        return self.settings.time_limit + len(self.grid.buses) / 150
+
+    def solve(self, folder: Path, cores: int) -> Files:
+        def note(progress: Progress) -> None:
+            if not progress.stage.startswith("branch and bound"):  # those solvers write their own log
+                print(f"{progress.seconds:8.2f} s  {progress.stage}: cost {progress.cost}, bound {progress.bound}")
+
+        result = run(self.grid, self.settings, cores, note, folder / "solver.log")
+        print(result, *result.warnings, sep="\n")
+        return run_files(self.run_id, self.identity, result)
 
     @property
     def name(self) -> str:
         default = Settings()
         changed = [
-            f"{key}={key_text(value)}"[:40]
+            f"{key}={key_text(value)}"[:60]
             for key, value in self.keys.items()
-            if key not in ("case", "formulation") and value not in (None, getattr(default, key))
+            if key not in ("case", "formulation") and value not in (None, getattr(default, key, None))
         ]
         return " ".join([self.grid.name, self.settings.formulation, *changed])
 
@@ -53,23 +83,41 @@ def expand(config: Config) -> list[Run]:
     load = cache(load_case)
 
     @cache
-    def prepared(case: str, essentials: Settings) -> tuple[Network, str, Settings]:
+    def prepared(case: str, essentials: Settings) -> tuple[Network, Settings]:
         """Read and checked once for all the runs that differ in nothing that could be wrong with this grid."""
         grid, settings = with_side_files(load(case), essentials)
         pose(grid, settings)
-        return grid, grid.case.digest(), settings
+        return grid, settings
+
+    @cache
+    def periods(grid: Network, profile: str | None, wind: tuple[int, ...]) -> list[tuple[Period, str]]:
+        found = read_periods(grid, profile, wind) if profile else [Period("", 1.0, grid, ())]
+        return [(period, period.grid.case.digest()) for period in found]
 
     runs: dict[str, Run] = {}
     for part, axes in config.parts.items():
         for values in product(*axes.values()):
             keys = dict(zip(axes, values))
-            if not isinstance(case := keys.pop("case"), str):
+            case, profile, wind = keys.pop("case"), keys.pop("profile", None), keys.pop("wind", None) or []
+            wind = tuple(wind if isinstance(wind, list) else [wind])
+            if not isinstance(case, str):
                 raise InputError(f"{f'part {part!r}: ' * bool(part)}a case must be named, as in case=case9")
+            if not isinstance(profile, str | None) or not all(type(row) is int for row in wind):
+                raise InputError("profile must name a file, and wind must list generator rows")
             given = Settings.parse(keys)
-            essentials = Settings(**{key: getattr(given, key) for key in _ESSENTIAL})
-            grid, digest, read = prepared(case, essentials)
-            settings, shown = replace(given, **{key: getattr(read, key) for key in _ESSENTIAL}), given.effective()
-            identity = json.dumps([digest, settings.effective(), solver_code_version()])
-            run_id = f"{settings.formulation}-{hashlib.sha256(identity.encode()).hexdigest()[:14]}"
-            runs.setdefault(run_id, Run(run_id, grid, digest, settings, {"case": case} | shown))
+            if profile and given.security != "none" and given.formulation.endswith("_ots"):
+                raise InputError("a profile's schedule is not checked against outages, so it needs security=none")
+            grid, read = prepared(case, Settings(**{key: getattr(given, key) for key in _ESSENTIAL}))
+            settings = replace(given, **{key: getattr(read, key) for key in _ESSENTIAL})
+            for period, digest in periods(grid, profile, wind):
+                timing = {"profile": profile, "period": period.label, "wind": wind or None} if profile else {}
+                identity = json.dumps([digest, settings.effective(), timing, solver_code_version()])
+                run_id = f"{settings.formulation}-{hashlib.sha256(identity.encode()).hexdigest()[:14]}"
+                shown = {"case": case} | given.effective() | timing
+                runs.setdefault(
+                    run_id,
+                    Run(run_id, period.grid, digest, settings, shown, hours=period.hours, variable=period.variable),
+                )
+            if len(runs) > MAX_RUNS:
+                raise InputError(f"with its profile's periods, the sweep has more than the limit of {MAX_RUNS:,} runs")
     return list(runs.values())

@@ -5,8 +5,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ots.flows.config import load_config, read_yaml
-from ots.flows.sweep import Sweep, new_folder
 from prefect import flow
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
@@ -15,6 +13,8 @@ from prefect.states import Completed, Failed
 from prefect.types.entrypoint import EntrypointType
 
 from ots.errors import InputError, unknown
+from ots.flows.config import load_config, read_yaml
+from ots.flows.sweep import Sweep, new_folder
 from ots.results.store import Store
 from ots.workers import end_with
 

@@ -9,13 +9,15 @@ from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 
-from ots.flows.config import Config
-from ots.flows.isolation import RunError, end_workers, identity
-from ots.flows.runs import Run, expand
-from ots.flows.server import prepare_environment
+import polars as pl
 
 from ots.errors import InputError, unknown
-from ots.results.parquet import Files, run_files
+from ots.flows.config import Config
+from ots.flows.isolation import RunError, end_workers
+from ots.flows.runs import Run, expand
+from ots.flows.server import prepare_environment
+from ots.flows.timetable import CrossCheck, check_options, series_of, timetable
+from ots.results.parquet import Files, encoded, run_files
 from ots.results.store import Store
 from ots.results.versions import versions
 from ots.workers import core_count
@@ -36,6 +38,7 @@ class Sweep:
             raise InputError("runner.address needs runner=dask")
         if self.runner == "dask" and not find_spec("prefect_dask"):
             raise InputError("runner=dask needs the `dask` extra: pip install prefect-dask")
+        check_options(options["switch_cost"], options["max_switchings"])
         self.runs = expand(config)
         named = options["output_dir"] and Path(str(options["output_dir"])).expanduser()
         self.store = Store(folder or named or new_folder(Path("outputs"), f"_{config.name}"))
@@ -58,7 +61,7 @@ class Sweep:
         self.say(f"{len(self.runs)} runs, {len(self.pending)} to solve, in {self.store.folder}")
         if not self.begin():
             return
-        if not self.pending:
+        if not self.pending and not self.pending_checks():
             self.finish()
             return
         prepare_environment()
@@ -104,7 +107,10 @@ class Sweep:
             "runs": kept | runs,
         }
         unchanged = not self.pending and earlier.get("complete") and earlier["runs"].keys() == (kept | runs).keys()
-        if unchanged and self.store.is_whole():
+        same_schedule = all(
+            earlier.get("options", {}).get(key) == self.config.options[key] for key in ("switch_cost", "max_switchings")
+        )
+        if unchanged and same_schedule and self.store.is_whole() and not self.pending_checks():
             return False
         self.store.write_manifest(self.manifest)
         return True
@@ -113,7 +119,7 @@ class Sweep:
         if isinstance(outcome, RunError):
             self.errors += 1
             self.say(f"error: {run.name}: {outcome.reason}")
-            fields = identity(run) | {"status": "error", "reason": outcome.reason, "warnings": [outcome.reason]}
+            fields = run.identity | {"status": "error", "reason": outcome.reason, "warnings": [outcome.reason]}
             outcome = run_files(run.run_id, fields) | {"solver.log": outcome.log or outcome.reason.encode()}
         try:
             self.store.write_run(run.run_id, outcome)
@@ -121,6 +127,19 @@ class Sweep:
             self.errors += 1
             self.say(f"error: {run.name}: cannot be saved in {self.store.folder}: {error.strerror}")
         self.advance()
+
+    def pending_checks(self) -> list[CrossCheck]:
+        checks = (check for series in series_of(self.runs, self.store) for check in series)
+        return [check for check in checks if self.store.cross_check(check.run_id) is None]
+
+    def record_check(self, check: CrossCheck, outcome: Files | RunError) -> None:
+        try:
+            if isinstance(outcome, RunError):
+                raise outcome
+            self.store.write(f"cross_checks/{check.run_id}.parquet", outcome["costs.parquet"])
+        except (RunError, OSError) as error:
+            self.errors += 1
+            self.say(f"error: {check.name}: {error}")
 
     def finish(self) -> str:
         """Join the tables and write the report. Gives a summary in Markdown."""
@@ -132,13 +151,18 @@ class Sweep:
             self.say(f"error: {text}")
 
         self.store.gather(list(self.manifest["runs"]), warn)
+        rules = self.config.options["switch_cost"], self.config.options["max_switchings"]
+        if tables := [timetable(series, self.store, *rules) for series in series_of(self.runs, self.store)]:
+            self.store.write("schedule.parquet", encoded(pl.concat(tables)))
+        else:
+            (self.store.folder / "schedule.parquet").unlink(missing_ok=True)
         try:
             write_report([self.previous, self.store] if self.previous else [self.store])
         except InputError as error:
             self.say(f"warning: no comparison with the sweep before: {error}")
             write_report([self.store])
         self.store.write_manifest(self.manifest | {"complete": True})
-        return summary(self.store.table("result"), markdown=True)
+        return summary(self.store, markdown=True)
 
 
 def new_folder(parent: Path, suffix: str = "") -> Path:

@@ -6,10 +6,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
-from ots.flows.isolation import RunError, solve_isolated, stopping
-from ots.flows.runners import RUNNERS, Runner
-from ots.flows.runs import Run
-from ots.flows.server import announced_server, own_server, users_server
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
@@ -18,6 +14,9 @@ from prefect.states import Cancelled, Completed, Failed
 from prefect.utilities.annotations import opaque
 
 from ots.errors import InputError
+from ots.flows.isolation import RunError, Work, solve_isolated, stopping
+from ots.flows.runners import RUNNERS, Runner
+from ots.flows.server import announced_server, own_server, users_server
 from ots.results.parquet import Files
 
 if TYPE_CHECKING:
@@ -25,11 +24,11 @@ if TYPE_CHECKING:
 
 
 @task(name="solve", retries=1, cache_policy=NO_CACHE, persist_result=False)
-def solve_task(run: Run, memory_limit_gb: float | None, cores: int) -> Files:
+def solve_task(run: Work, memory_limit_gb: float | None, cores: int) -> Files:
     return solve_isolated(run, memory_limit_gb, cores)
 
 
-def solve_with_retry(run: Run, memory_limit_gb: float | None, cores: int) -> Files:
+def solve_with_retry(run: Work, memory_limit_gb: float | None, cores: int) -> Files:
     with suppress(RunError):
         return solve_isolated(run, memory_limit_gb, cores)
     return solve_isolated(run, memory_limit_gb, cores)
@@ -67,7 +66,10 @@ def _run_flow(sweep: "Sweep", runner: Runner) -> None:
         nonlocal entered
         entered = True
         try:
-            _solve_all(sweep, runner)
+            _solve_all(sweep, runner, sweep.pending, sweep.record)
+            if not stopping.is_set() and (checks := sweep.pending_checks()):
+                sweep.say(f"Trying each period's plan in the others: {len(checks)} periods")
+                _solve_all(sweep, runner, checks, sweep.record_check)
             summary = sweep.finish()
         except BaseException as error:
             stopping.set()
@@ -81,7 +83,7 @@ def _run_flow(sweep: "Sweep", runner: Runner) -> None:
 
     name = f"{sweep.config.name} {sweep.store.folder.name}".replace("{", "(").replace("}", ")")
     try:
-        flow(body, name="ots-sweep", flow_run_name=name, task_runner=runner.tasks, persist_result=False)(
+        flow(name="ots-sweep", flow_run_name=name, task_runner=runner.tasks, persist_result=False)(body)(
             return_state=True
         )
     except Exception as error:  # results are on disk whatever became of the server
@@ -92,15 +94,17 @@ def _run_flow(sweep: "Sweep", runner: Runner) -> None:
         raise sweep.failure
 
 
-def _solve_all(sweep: "Sweep", runner: Runner) -> None:
-    waiting, finished, in_hand = deque(sweep.pending), SimpleQueue[tuple[Run, Any, bool]](), 0
-    report_progress, with_prefect = _progress_artifact(sweep.pending), True
+def _solve_all(
+    sweep: "Sweep", runner: Runner, works: Sequence[Work], record: Callable[[Any, Files | RunError], None]
+) -> None:
+    waiting, finished, in_hand = deque(works), SimpleQueue[tuple[Work, Any, bool]](), 0
+    report_progress, with_prefect = _progress_artifact(works), True
     while (waiting or in_hand) and not stopping.is_set():
         while waiting and in_hand < runner.window:
             run, limits = waiting.popleft(), (sweep.memory_limit_gb, sweep.cores_per_run)
             if with_prefect:
                 name = run.name.replace("{", "(").replace("}", ")")
-                named: Any = solve_task.with_options(task_run_name=name, tags=[run.grid.name, run.settings.formulation])
+                named: Any = solve_task.with_options(task_run_name=name, tags=run.tags)
                 future = named.submit(opaque(run), *limits)
             else:
                 future = runner.plain.submit(solve_with_retry, run, *limits)
@@ -120,7 +124,7 @@ def _solve_all(sweep: "Sweep", runner: Runner) -> None:
             with_prefect = False
             waiting.appendleft(run)
         else:
-            sweep.record(run, outcome if isinstance(outcome, dict | RunError) else RunError(repr(outcome)))
+            record(run, outcome if isinstance(outcome, dict | RunError) else RunError(repr(outcome)))
             report_progress()
 
 
@@ -131,7 +135,7 @@ def _outcome(future: Any) -> Files | Exception:
         return error
 
 
-def _progress_artifact(runs: Sequence[Run]) -> Callable[[], None]:
+def _progress_artifact(runs: Sequence[Work]) -> Callable[[], None]:
     """Counts a finished run, and tells the UI every 5%. Once the server fails to answer, it is left alone."""
     artifact: Any = None
     done = 0

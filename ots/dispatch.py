@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib import import_module
-
-import numpy as np
+from typing import Any
 
 from ots.analysis.verify import is_feasible
 from ots.clock import Deadline
@@ -75,7 +74,7 @@ def _ipopt(m: Model, deadline: Deadline) -> Outcome:
     return Outcome("infeasible") if found is None else nlp.load(found)
 
 
-def solve_with_warm_starts(nlp: Nlp, problem: Problem, deadline: Deadline, **bounds: np.ndarray) -> Iterate | None:
+def solve_with_warm_starts(nlp: Nlp, problem: Problem, deadline: Deadline, **bounds: Any) -> Iterate | None:
     """A cold solve, then the paper's warm starts until one converges. None if a relaxation proves it infeasible."""
     found = nlp.solve("cold", nlp.flat, deadline, **bounds)
     if found.cost < math.inf or problem.formulation.is_convex:
@@ -105,4 +104,4 @@ def relaxed(problem: Problem, name: str) -> Problem:
     if not all(cost.is_convex_quadratic for cost in grid.costs):
         grid = replace(grid, costs=())
     # The cone's extra cuts hold at AC points, but not at every point of formulation 3.
-    return replace(problem.using(name), grid=grid, strengthen=problem.formulation.is_exact)
+    return replace(problem.using(name), grid=grid, cuts=(), strengthen=problem.formulation.is_exact)

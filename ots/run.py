@@ -38,9 +38,9 @@ def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Setting
     """With every file that the keys name read into the grid or into the keys, so that none is needed again."""
     if settings.costs not in (None, "losses"):
         grid, settings = with_costs(grid, str(settings.costs), 1.0), replace(settings, costs=None)
-    if settings.switchable != "all":
-        settings = replace(settings, switchable=branch_rows(grid.case, "switchable", settings.switchable))
-    return grid, settings
+    lists = {key: value for key in ("switchable", "outages") if (value := getattr(settings, key)) != "all"}
+    rows: dict[str, Any] = {key: branch_rows(grid.case, key, value) for key, value in lists.items()}
+    return grid, replace(settings, **rows)
 
 
 def pose(grid: Network, settings: Settings) -> Problem:
@@ -74,9 +74,11 @@ def run(
     log: Path | None = None,
 ) -> Result:
     progress = Progress(listener)
-    job = Job(pose(grid, settings), settings, progress, cores, log)
+    job = Job(pose(grid, settings), settings, progress, cores, log, branch_rows(grid.case, "outages", settings.outages))
     formulation = job.problem.formulation
-    if settings.solver == "scip":
+    if settings.security != "none":
+        from ots.methods.secure import solve_secure as method  # SciPy is slow to import
+    elif settings.solver == "scip":
         method = solve_mixed_integer
     elif formulation.name == "ac_ots":
         method = solve_by_search
@@ -88,7 +90,7 @@ def run(
             from ots.analysis.conditioning import condition_number  # SciPy is slow to import
 
             answer.condition_number = condition_number(job.problem)
-        if answer.best.point is None and not job.deadline.passed:
+        if answer.best.point is None and not answer.cause and not job.deadline.passed:
             progress.enter("looking for the cause")
             answer.cause = explain_infeasibility(job.problem, job.deadline)
         return assemble(job, answer)

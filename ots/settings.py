@@ -31,6 +31,8 @@ class Settings:
     min_saving: float = 1e-5
     conditioning: bool = False
     costs: str | None = None
+    outages: str | tuple[int, ...] = "all"
+    skip_outages: bool = False
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any]) -> "Settings":
@@ -43,6 +45,11 @@ class Settings:
             raise InputError(
                 f"solver={settings.solver} cannot solve {formulation.name}; use auto, {', '.join(formulation.solvers)}"
             )
+        if settings.security != "none":
+            if formulation.physics == "cone":
+                raise InputError(f"{formulation.name} cannot hold security=n-1; dc_opf, dc_ots, ac_opf and ac_ots can")
+            if settings.solver != "auto" or settings.effective()["big_m"] not in (None, "auto"):
+                raise InputError("security=n-1 needs solver=auto and big_m=auto")
         return settings
 
     def effective(self) -> dict[str, Any]:
@@ -52,6 +59,8 @@ class Settings:
             "n_sw": formulation.switching,
             "switchable": formulation.switching,
             "min_saving": formulation.name == "ac_ots" and self.solver != "scip",
+            "outages": self.security != "none",
+            "skip_outages": self.security != "none",
             "big_m": formulation.switching == "big_m",
             "conditioning": formulation.switching == "big_m",
             "strengthen": formulation.link == "limits" or (formulation.link and formulation.switching),
@@ -115,10 +124,12 @@ _CHECKS: dict[str, _Check] = {
     "time_limit": _number("a positive number of seconds", lambda x: 0 < x < 1e9),
     "gap": _number("at least 0 and below 1", lambda x: 0 <= x < 1),
     "seed": _number("a whole number of 0 or more", lambda x: 0 <= x < 2**31 and x % 1 == 0, int),
-    "security": _choice(("none",)),
-    "emergency_rating": _number("a positive number", lambda x: x > 0),
+    "security": _choice(("none", "n-1")),
+    "emergency_rating": _number("a number of 1 or more", lambda x: x >= 1),
     "strengthen": _flag,
     "min_saving": _number("a share of cost, at least 0 and below 1", lambda x: 0 <= x < 1),
     "conditioning": _flag,
     "costs": _file,
+    "outages": _branches,
+    "skip_outages": _flag,
 }

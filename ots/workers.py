@@ -99,6 +99,7 @@ def serve(parent: int) -> None:
     with suppress(EOFError, BrokenPipeError):
         while True:
             function, arguments = pickle.load(sys.stdin.buffer)
+            reply: tuple[str | None, Any]
             try:
                 reply = None, function(*arguments)
             except Exception:
@@ -149,7 +150,7 @@ class Team(Generic[State]):
 
     @property
     def depth(self) -> int:
-        """How many calls to keep in hand so that nobody idles. Results depend on it, so it is the same up to 3 cores."""
+        """Calls to keep in hand so that nobody idles. Results depend on it, so it is the same up to 3 cores."""
         return max(4, self.size + 1)
 
     def _feed(self, worker: Worker, make: Callable[[Any], State], argument: Any) -> None:

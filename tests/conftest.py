@@ -27,9 +27,14 @@ class Command:
 
     def start(self, *words, cwd=None, **environment):
         return subprocess.Popen(
-            [self.program, *map(str, words)], cwd=cwd, env=self.environment | environment, text=True,
-            stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True,
-        )  # fmt: skip
+            [self.program, *map(str, words)],
+            cwd=cwd,
+            env=self.environment | environment,
+            text=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            start_new_session=True,
+        )
 
     def __call__(self, *words, **options):
         with self.start(*words, **options) as process:

@@ -33,12 +33,30 @@ def random_case(seed, buses=5, extra=2, linear=False):
     gen = np.zeros((4, 21))
     gen[:, :10] = [[numbers[i], 0, 0, 150, -150, 1, 100, 1, 300, 0] for i in (0, 1, 2, 2)]
     squares = np.zeros(4) if linear else rng.uniform(0.001, 0.02, 4)
-    gencost = np.array([[2, 0, 0, 3, c2, c1, 5] for c2, c1 in zip(squares, rng.uniform(0, 5, 4) + [10, 30, 45, 55])])
+    gencost = np.array(
+        [[2, 0, 0, 3, c2, c1, 5] for c2, c1 in zip(squares, rng.uniform([10, 30, 45, 55], [15, 35, 50, 60]))]
+    )
     pairs = [(i, (i + 1) % buses) for i in range(buses)] + [rng.choice(buses, 2, replace=False) for _ in range(extra)]
-    branch = np.array([
-        [numbers[i], numbers[j], x * rng.uniform(0.05, 0.2), x, rng.uniform(0, 0.05), rng.uniform(40, 200), 0, 0, 0, 0, 1, -30, 30]
-        for (i, j), x in zip(pairs, rng.uniform(0.03, 0.25, len(pairs)))
-    ])  # fmt: skip
+    branch = np.array(
+        [
+            [
+                numbers[i],
+                numbers[j],
+                x * rng.uniform(0.05, 0.2),
+                x,
+                rng.uniform(0, 0.05),
+                rng.uniform(40, 200),
+                0,
+                0,
+                0,
+                0,
+                1,
+                -30,
+                30,
+            ]
+            for (i, j), x in zip(pairs, rng.uniform(0.03, 0.25, len(pairs)))
+        ]
+    )
     branch[1, 8], branch[2, 8:10] = 1.02, [0.98, 2.0]
     return {"version": "2", "baseMVA": 100.0, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
 

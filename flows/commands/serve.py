@@ -7,11 +7,10 @@ from argparse import Namespace
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from ots.flows.commands.solve import parse_keys
-from ots.flows.server import announced, own_server, prepare_environment, users_server
-
 from ots import conf
 from ots.errors import InputError, unknown
+from ots.flows.commands.solve import parse_keys
+from ots.flows.server import announced, own_server, prepare_environment, users_server
 
 _DEFAULTS = {"host": "127.0.0.1", "port": 4200, "schedules": None}
 
@@ -32,9 +31,10 @@ def main(options: Namespace) -> int:
     path = Path(str(keys["schedules"])) if keys["schedules"] else next(place for place in places if place.exists())
 
     prepare_environment()
-    from ots.flows.schedules import deployments
     from prefect import serve  # only now, since Prefect reads the environment as it is imported
     from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from ots.flows.schedules import deployments
 
     served = deployments(path)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

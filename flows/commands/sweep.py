@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-from ots.flows.config import load_config
-from ots.flows.isolation import stopping
-from ots.flows.sweep import Sweep
 from rich import progress as bars
 from rich.console import Console
 
+from ots.flows.config import load_config
+from ots.flows.isolation import stopping
+from ots.flows.sweep import Sweep
 from ots.report.summary import summary
 
 
@@ -37,7 +37,7 @@ def main(options: Namespace) -> int:
     if stopping.is_set():
         sweep.say(f"Stopped. Finished runs are kept; resume with:\n  {resume}")
         return 130
-    print(summary(sweep.store.table("result")))
+    print(summary(sweep.store))
     print(f"\nReport: {sweep.store.folder / 'report.html'}")
     if sweep.errors:
         sweep.say(f"{sweep.errors} of the runs ended in error; try them again with:\n  {resume}")
@@ -51,10 +51,8 @@ def _list(sweep: Sweep) -> int:
     for run in sweep.runs:
         print(f"{'solve' if run in pending else 'done '}  {run.run_id:<32}  {run.name}")
     limits = [1.1 * run.settings.time_limit + 5 for run in pending]
-    longest = sum(limits) / sweep.workers + max(limits, default=0) * (1 - 1 / sweep.workers)
-    print(
-        f"{len(sweep.runs)} runs, {len(pending)} to solve: at most {timedelta(seconds=round(longest))} on {sweep.workers} workers"
-    )
+    longest = timedelta(seconds=round((sum(limits) + max(limits, default=0) * (sweep.workers - 1)) / sweep.workers))
+    print(f"{len(sweep.runs)} runs, {len(pending)} to solve: at most {longest} on {sweep.workers} workers")
     return 0
 
 

@@ -30,7 +30,7 @@ def read_exchange(content: Path | str, kind: str | None, name: str, source: str)
             merge = network.merge_buses(closed_switches=True)
             network = merge.network
             notes.append(f"closed switches merge these buses into others: {listing(merge.merged_buses)}")
-        data = json.loads(powerio.serialize(powerio.PioModule.from_value(network)).text)["value"]["data"]
+        data = json.loads(powerio.serialize(powerio.PioModule.from_value(network)).text or "")["value"]["data"]
     except InputError:
         raise
     except (powerio.PowerIOError, ValueError, OSError) as error:

@@ -21,7 +21,7 @@ def solved_tables(grid: Network, point: Point) -> dict[str, np.ndarray]:
     dcline = case.dcline.copy()
 
     def fill(table: np.ndarray, rows: np.ndarray, columns: list[int], *values: np.ndarray) -> None:
-        table[np.ix_(rows, columns)] = np.nan_to_num(np.column_stack(values))
+        table[rows[:, None], columns] = np.nan_to_num(np.column_stack(values))
 
     fill(bus, buses.row, [BUS.VM, BUS.VA, BUS.LAM_P, BUS.LAM_Q], point.vm, np.degrees(point.va), point.prices / mva)
     scaled = (buses.pd != case.bus[buses.row, BUS.PD] / mva) | (buses.qd != case.bus[buses.row, BUS.QD] / mva)

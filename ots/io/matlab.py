@@ -105,7 +105,7 @@ class _Script:
         self.take()
         if self.variables or self.outputs:
             raise self.error("a second function cannot be applied")
-        names = []
+        names: list[str] = []
         while self.peek().kind not in ("\n", ";", "eof"):
             token = self.take()
             if token.kind == "=" and not self.outputs:
@@ -279,7 +279,7 @@ class _Script:
         closer = "]" if opening.kind == "[" else "}"
         while True:
             token = self.peek()
-            if token.kind == "eof" or self.peek(1).kind == "=" and token.kind != closer:
+            if token.kind == "eof" or (self.peek(1).kind == "=" and token.kind != closer):
                 raise ScriptError(opening.line, f"the '{opening.kind}' here is never closed")
             if token.kind == "row":
                 rows.append(self.take().value)

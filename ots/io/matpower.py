@@ -49,7 +49,8 @@ def from_fields(fields: Mapping[str, Any], name: str, source: str) -> Case:
     if ignored := sorted({key.split(".")[0] for key in fields} - {*TABLES, *_DESCRIPTIVE}):
         warnings.append(f"These fields are not modelled: {listing(ignored, 30)}.")
     lines = {table: matrix.lines for table, matrix in matrices.items()}
-    return Case(name, source, base.item(), **tables, bus_names=names, warnings=tuple(warnings), lines=lines)
+    parts: dict[str, Any] = tables | {"bus_names": names, "warnings": tuple(warnings), "lines": lines}
+    return Case(name, source, base.item(), **parts)
 
 
 def _matrix(value: Any, table: str, source: str) -> Matrix:

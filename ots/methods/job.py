@@ -20,6 +20,7 @@ class Job:
     progress: Progress
     cores: int = 1
     log: Path | None = None
+    outage_rows: tuple[int, ...] = ()
 
     @property
     def deadline(self) -> Deadline:
@@ -28,7 +29,7 @@ class Job:
     @property
     def last_call(self) -> Deadline:
         """For checking and pricing the plan in hand, which a time limit or Ctrl-C should not cost the user."""
-        return Deadline(self.progress.started + 1.08 * self.settings.time_limit + 2, interruptible=False)
+        return Deadline(self.progress.started + 1.07 * self.settings.time_limit + 2, interruptible=False)
 
     def in_ac(self, plan: Plan, deadline: Deadline) -> Dispatch | None:
         """The plan under exact AC physics; None if time ran out before there was a verdict."""
@@ -54,5 +55,7 @@ class Answer:
     opening_savings: dict[int, float] | None = None
     opening_order: list[int] | None = None
     condition_number: float | None = None
+    outages: list[int] | None = None  # those that the plan had to survive
+    hopeless_outages: list[int] | None = None
     cause: str | None = None  # of there being no solution
     warnings: list[str] = field(default_factory=list)

@@ -5,6 +5,7 @@ from time import monotonic
 from ots.errors import InputError
 from ots.models import operation, switching
 from ots.models.angles import LINKS
+from ots.models.cuts import add_cuts
 from ots.models.model import Model
 from ots.models.physics import PHYSICS
 from ots.models.problem import Problem
@@ -21,6 +22,8 @@ def build(problem: Problem, connectivity: bool = True) -> Model:
     operation.ratings(m)
     operation.balance(m)
     operation.cost(m)
+    if problem.cuts:
+        add_cuts(m)
     if problem.n_sw is not None:
         switching.budget(m)
     if problem.switchable and formulation.physics != "polar":

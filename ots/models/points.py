@@ -25,7 +25,10 @@ def read_point(m: Model, cost: float, duals: dict[Any, float]) -> Point:
     def dual(name: str, key: Any, missing: float) -> float:
         return duals.get(m[name][key], math.nan) if key in m[name] else missing
 
-    prices = [[dual(name, bus.index, math.nan) for name in ("p_balance", "q_balance")] for bus in m.buses]
+    prices = np.array([[dual(name, bus.index, math.nan) for name in ("p_balance", "q_balance")] for bus in m.buses])
+    for number, cut in enumerate(m.problem.cuts):
+        if cut.per_demand is not None:
+            prices -= dual("cut", number, 0.0) * cut.per_demand
     flow_prices = np.zeros((len(m.lines), 2))
     for k, line in enumerate(m.lines):
         if line.rating < math.inf and k not in plan:
@@ -40,13 +43,13 @@ def read_point(m: Model, cost: float, duals: dict[Any, float]) -> Point:
     gens = grid.generators
     return Point(
         plan=plan,
-        cost=cost,
+        cost=cost - m.problem.excess_price * float(_values(m, "excess").sum()),
         vm=np.sqrt([max(value(w), 0.0) for w in m.w]),
         va=_values(m, "theta") if m["theta"] else _angles_along_a_tree(m, plan),
         pg=np.clip(_values(m, "pg"), gens.pmin, gens.pmax),
         qg=np.full(len(gens), np.nan) if dc else np.clip(_values(m, "qg"), gens.qmin, gens.qmax),
         flows=flows,
-        prices=np.array(prices),
+        prices=prices,
         flow_prices=flow_prices,
     )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ots.grid.network import Network, Plan
+from ots.models.cuts import Cut
 from ots.models.formulations import FORMULATIONS, Formulation
 
 
@@ -17,6 +18,8 @@ class Problem:
     big_m: float | None = None  # None: a valid value for each branch
     strengthen: bool = True
     guessed_open_angle: float = math.inf  # for heuristics only: caps the proved angle across an open branch
+    cuts: tuple[Cut, ...] = ()  # limits after outages
+    excess_price: float = 0.0  # $/h for each per unit by which they are exceeded; 0 forbids that
     opened: Plan = frozenset()  # open whatever the solver decides
     has_big_m: frozenset[int] = frozenset()  # switches that are now fixed, whose flows a given M still limits
 

@@ -20,6 +20,13 @@ def answer_table(runs: pl.DataFrame) -> pl.DataFrame:
         pl.col("ac_saving").alias("Saving ($/h)"),
         pl.col("saving_percent").alias("Saving (%)"),
         pl.col("ac_gap_percent").alias("Proved gap (%)"),
+        pl.when("less_secure")
+        .then(pl.lit("WORSE"))
+        .when("ac_secure")
+        .then(pl.lit("secure"))
+        .when(~pl.col("less_secure"))
+        .then(pl.lit("no worse"))
+        .alias("N-1"),
         pl.Series("Lines to open", lines, pl.String),
     )
     missing = runs.join(best, on="scenario", how="anti").select(pl.col("scenario").unique().sort().alias("Case"))
@@ -30,11 +37,15 @@ def answer_table(runs: pl.DataFrame) -> pl.DataFrame:
 
 def trouble_table(runs: pl.DataFrame) -> pl.DataFrame:
     reason = (
-        pl.when(pl.col("objective").is_null()).then("reason")
-        .when(pl.col("ac_status").is_null()).then(pl.lit("Not checked in AC: time ran out."))
-        .when(~pl.col("ac_feasible")).then(pl.lit("Fails in AC: ") + pl.col("ac_check") + ".")
-        .when(pl.col("saving_percent") < -1e-4).then(pl.format("Dearer in AC than no switching, by {} $/h.", (-pl.col("ac_saving")).round(2)))
-    )  # fmt: skip
+        pl.when(pl.col("objective").is_null())
+        .then("reason")
+        .when(pl.col("ac_status").is_null())
+        .then(pl.lit("Not checked in AC: time ran out."))
+        .when(~pl.col("ac_feasible"))
+        .then(pl.lit("Fails in AC: ") + pl.col("ac_check") + ".")
+        .when(pl.col("saving_percent") < -1e-4)
+        .then(pl.format("Dearer in AC than no switching, by {} $/h.", (-pl.col("ac_saving")).round(2)))
+    )
     troubled = runs.with_columns(why=reason).filter(pl.col("why").is_not_null() | pl.col("objective").is_null())
     return troubled.sort(
         pl.col("status") != "error", pl.col("objective").is_not_null(), "scenario", "formulation_order"
@@ -65,6 +76,37 @@ def trouble(runs: pl.DataFrame) -> Section | None:
     return Section("Runs without a usable plan", intro, [Table("problems", table)]) if len(table) else None
 
 
+def outages(runs: pl.DataFrame) -> Section | None:
+    def figures(prefix: str, state: str) -> list[pl.Expr]:
+        harms = {
+            "islanding": "Island load",
+            "overloading": "Overload",
+            "voltage": "Break a voltage limit",
+            "diverging": "No power flow",
+        }
+        return [
+            pl.col("scenario").alias("Case"),
+            pl.lit(state).alias("Grid"),
+            pl.col(f"{prefix}secure").alias("Secure"),
+            *(pl.col(f"{prefix}{kind}_outages").list.len().alias(title) for kind, title in harms.items()),
+            (100 * pl.col(f"{prefix}worst_outage_loading")).alias("Worst loading (%)"),
+            pl.col(f"{prefix}unconfirmed_outages").alias("Only screened"),
+            pl.col("hopeless_outages").list.len().alias("Left out"),
+        ]
+
+    best = best_plans(runs).filter(pl.col("ac_islanding_outages").is_not_null())
+    rows = [
+        best.select(figures("ac_base_", "all closed")),
+        best.filter(pl.col("open_lines") > 0).select(figures("ac_", "with the plan")),
+    ]
+    intro = (
+        "How many single-branch outages do each kind of harm, with the dispatch held. Loading is against the emergency "
+        "rating. The grid's own bridges do not count against its being secure; a new one does."
+    )
+    table = pl.concat(rows).sort("Case", maintain_order=True)
+    return Section("N-1 security of the best plans", intro, [Table("outages", table)]) if len(best) else None
+
+
 def all_runs(runs: pl.DataFrame) -> Section:
     others = [
         key for key in ("strengthen", "solver", "seed", "time_limit", "gap") if runs[key].drop_nulls().n_unique() > 1
@@ -84,11 +126,13 @@ def all_runs(runs: pl.DataFrame) -> Section:
         pl.col("run_id").alias("Run"),
     )
     warnings = (
-        runs.select("scenario", "warnings").explode("warnings").drop_nulls()
+        runs.select("scenario", "warnings")
+        .explode("warnings")
+        .drop_nulls()
         .group_by(pl.col("warnings").alias("Warning"))
         .agg(pl.col("scenario").unique().sort().head(5).str.join(", ").alias("Cases"), pl.len().alias("Runs"))
         .sort("Runs", "Warning", descending=[True, False])
-    )  # fmt: skip
+    )
     items = [Table("runs", table), *([Table("warnings", warnings, "Warnings")] if len(warnings) else [])]
     return Section(
         "All runs", "Objective and gap are in each formulation's own model. results.parquet has every column.", [*items]

@@ -8,7 +8,7 @@ import polars as pl
 from ots.models.formulations import FORMULATIONS
 
 # Runs that agree on these describe the same grid in the same state, so their costs can be compared.
-SCENARIO_KEYS = ("load_scale", "max_angle_deg", "security", "costs")
+SCENARIO_KEYS = ("load_scale", "max_angle_deg", "security", "outages", "costs", "profile", "wind", "period")
 MOST_PANELS = 6
 
 
@@ -40,7 +40,7 @@ def labelled(results: pl.DataFrame) -> pl.DataFrame:
     shared_name = pl.col("case").n_unique().over("case_name") > 1
     parts = [pl.when(shared_name).then("case").otherwise(pl.coalesce("case_name", "case"))]
     for key in SCENARIO_KEYS:
-        varies = pl.col(key).n_unique().over("case") > 1
+        varies = (pl.col(key).drop_nulls() if key == "outages" else pl.col(key)).n_unique().over("case") > 1
         parts.append(pl.when(varies).then(pl.lit(f"{key}=") + pl.col(key).cast(pl.String)))
     order = {name: i for i, name in enumerate(FORMULATIONS)}
     return results.with_columns(
@@ -78,9 +78,11 @@ def best_plans(runs: pl.DataFrame) -> pl.DataFrame:
         pl.col("n_sw").is_not_null(),
         -pl.col("n_sw"),
     ]
-    return cheapest.sort(order).unique("scenario", keep="first").sort(
-        "saving_percent", "bus_count", "scenario", descending=[True, True, False], nulls_last=True
-    )  # fmt: skip
+    return (
+        cheapest.sort(order)
+        .unique("scenario", keep="first")
+        .sort("saving_percent", "bus_count", "scenario", descending=[True, True, False], nulls_last=True)
+    )
 
 
 def first_scenarios(runs: pl.DataFrame, most: int = MOST_PANELS) -> tuple[pl.DataFrame, str]:
@@ -95,11 +97,13 @@ def first_scenarios(runs: pl.DataFrame, most: int = MOST_PANELS) -> tuple[pl.Dat
 
 
 def plain_first(runs: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """One run for each value of `keys`: the one with valid inequalities, most time and a safe M, where there is a choice."""
+    """One run for each value of `keys`: by preference with valid inequalities, most time and a safe M."""
     order = [
         ~pl.col("strengthen").fill_null(True),
         -pl.col("time_limit"),
         pl.col("big_m_too_small").fill_null(False),
+        pl.col("big_m") != "auto",
+        "big_m",
         "seed",
         "run_id",
     ]

@@ -61,20 +61,30 @@ def grid_diagram(buses: pl.DataFrame, branches: pl.DataFrame) -> Spec:
 
 def _view(title: str, prefix: str, buses: pl.DataFrame, branches: pl.DataFrame, prices: list[float]) -> Spec:
     state = (
-        pl.when(pl.col("opened") & (prefix == "ac_")).then(pl.lit("opened"))
-        .when(pl.col(f"{prefix}flow_price") > 1e-3).then(pl.lit("congested"))
+        pl.when(pl.col("opened") & (prefix == "ac_"))
+        .then(pl.lit("opened"))
+        .when(pl.col(f"{prefix}flow_price") > 1e-3)
+        .then(pl.lit("congested"))
         .otherwise(pl.lit("closed"))
-    )  # fmt: skip
+    )
     lines = branches.select(
-        "x", "y", "x2", "y2", row="branch", buses=pl.format("{}-{}", "from_bus", "to_bus"), state=state,
+        "x",
+        "y",
+        "x2",
+        "y2",
+        row="branch",
+        buses=pl.format("{}-{}", "from_bus", "to_bus"),
+        state=state,
         **{"flow (MW)": pl.col(f"{prefix}pf_mw").round(1), "loading (%)": (100 * pl.col(f"{prefix}loading")).round(1)},
         **{"flow price ($/MWh)": pl.col(f"{prefix}flow_price").round(2)},
-    ).sort(pl.col("state") != "closed", maintain_order=True)  # fmt: skip
+    ).sort(pl.col("state") != "closed", maintain_order=True)
     names = ["name"] if buses["name"].is_not_null().any() else []
     nodes = buses.select(
-        "x", "y", "bus", *names,
-        **{"LMP ($/MWh)": pl.col(f"{prefix}lmp").round(2), "voltage (pu)": pl.col(f"{prefix}vm").round(3), "demand (MW)": "pd_mw"},
-    )  # fmt: skip
+        *("x", "y", "bus", *names),
+        pl.col(f"{prefix}lmp").round(2).alias("LMP ($/MWh)"),
+        pl.col(f"{prefix}vm").round(3).alias("voltage (pu)"),
+        pl.col("pd_mw").alias("demand (MW)"),
+    )
 
     axis = {"type": "quantitative", "axis": None, "scale": {"domain": [-0.04, 1.04]}}
     at = {"x": {"field": "x", **axis}, "y": {"field": "y", **axis}}

@@ -1,5 +1,6 @@
 """Writes the page, and its charts as SVG and tables as CSV."""
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from ots.report import answer, plans, studies
 from ots.report.cells import cell, inert
 from ots.report.changes import changes
 from ots.report.content import Chart, Section, Table, labelled
+from ots.report.timetable import over_the_profile
 from ots.report.vega import finished
 from ots.results.store import Store
 
@@ -25,7 +27,9 @@ def write_report(stores: Sequence[Store]) -> Path:
     found = [
         answer.answer(runs),
         answer.trouble(runs),
-        *(changes(position, old, new) for position, (old, new) in enumerate(zip(stores, stores[1:]), 1)),
+        *(changes(position, old, new) for position, (old, new) in enumerate(itertools.pairwise(stores), 1)),
+        over_the_profile(runs, store),
+        answer.outages(runs),
         studies.formulations(runs),
         studies.budgets(runs),
         studies.big_m(runs),
@@ -41,7 +45,8 @@ def write_report(stores: Sequence[Store]) -> Path:
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.globals |= {"cell": cell, "finished": finished, "zip": zip, "most_rows": _MOST_ROWS}
-    library = vl_convert.javascript_bundle().replace("</script", "<\\/script").replace("<!--", "\\x3C!--")
+    library = vl_convert.javascript_bundle(None)  # type: ignore[arg-type]
+    library = library.replace("</script", "<\\/script").replace("<!--", "\\x3C!--")
     name = manifest.get("name") or store.folder.resolve().name
     text = templates.get_template("page.html").render(
         name=name, manifest=manifest, runs=len(runs), sections=sections, library=library

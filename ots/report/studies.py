@@ -27,12 +27,20 @@ def formulations(runs: pl.DataFrame) -> Section | None:
         name=pl.col("formulation").replace(_NUMBERED),
     ).sort("bus_count", "scenario", "switches", "n_sw", "formulation_order", nulls_last=True)
     table = rows.select(
-        pl.col("scenario").alias("Case"), pl.col("name").alias("Formulation"), pl.col("budget").alias("N_sw"),
-        pl.col("big_m").alias("M"), pl.col("solver_used").alias("Solver"), pl.col("verdict").alias("Status"),
-        pl.col("build_seconds").alias("Build (s)"), pl.col("solver_seconds").alias("Solve (s)"),
-        pl.col("objective").alias("Objective ($/h)"), pl.col("difference").alias("To exact AC (%)"),
-        pl.col("open_lines").alias("Open"), pl.col("ac_cost").alias("Plan in AC ($/h)"), pl.col("ac_check").alias("AC check"),
-    )  # fmt: skip
+        pl.col("scenario").alias("Case"),
+        pl.col("name").alias("Formulation"),
+        pl.col("budget").alias("N_sw"),
+        pl.col("big_m").alias("M"),
+        pl.col("solver_used").alias("Solver"),
+        pl.col("verdict").alias("Status"),
+        pl.col("build_seconds").alias("Build (s)"),
+        pl.col("solver_seconds").alias("Solve (s)"),
+        pl.col("objective").alias("Objective ($/h)"),
+        pl.col("difference").alias("To exact AC (%)"),
+        pl.col("open_lines").alias("Open"),
+        pl.col("ac_cost").alias("Plan in AC ($/h)"),
+        pl.col("ac_check").alias("AC check"),
+    )
 
     shown, note = first_scenarios(rows)
     shown = shown.unique(["scenario", "name"], keep="last", maintain_order=True)
@@ -88,11 +96,16 @@ def budgets(runs: pl.DataFrame) -> Section | None:
         return None
     most = pl.col("ac_saving").max().over("scenario")
     table = rows.select(
-        pl.col("scenario").alias("Case"), pl.col("formulation").alias("Formulation"), pl.col("budget").alias("N_sw"),
-        pl.col("open_lines").alias("Open"), pl.col("ac_check").alias("AC check"), pl.col("ac_saving").alias("AC saving ($/h)"),
+        pl.col("scenario").alias("Case"),
+        pl.col("formulation").alias("Formulation"),
+        pl.col("budget").alias("N_sw"),
+        pl.col("open_lines").alias("Open"),
+        pl.col("ac_check").alias("AC check"),
+        pl.col("ac_saving").alias("AC saving ($/h)"),
         pl.when(most > 0.01).then(100 * pl.col("ac_saving") / most).alias("Share of best saving (%)"),
-        pl.col("solve_seconds").alias("Time (s)"), pl.col("verdict").alias("Status"),
-    )  # fmt: skip
+        pl.col("solve_seconds").alias("Time (s)"),
+        pl.col("verdict").alias("Status"),
+    )
     shown, note = first_scenarios(rows)
     frame = shown.select(
         "scenario", "formulation", "budget", _ENDING, "open_lines", pl.col("saving_percent").round(4), "solve_seconds"
@@ -134,11 +147,18 @@ def big_m(runs: pl.DataFrame) -> Section | None:
         return None
     rows = rows.sort("bus_count", *series, "value", nulls_last=True)
     table = rows.select(
-        pl.col("scenario").alias("Case"), pl.col("formulation").alias("Formulation"), pl.col("budget").alias("N_sw"),
-        pl.col("strengthen").alias("Valid inequalities"), pl.col("big_m").alias("M"), pl.col("big_m_too_small").alias("M may cut off points"),
-        pl.col("verdict").alias("Status"), pl.col("objective").alias("Objective ($/h)"), (100 * pl.col("optimality_gap")).alias("Gap left (%)"),
-        pl.col("solver_seconds").alias("Solve (s)"), pl.col("condition_number").alias("Condition number"),
-    )  # fmt: skip
+        pl.col("scenario").alias("Case"),
+        pl.col("formulation").alias("Formulation"),
+        pl.col("budget").alias("N_sw"),
+        pl.col("strengthen").alias("Valid inequalities"),
+        pl.col("big_m").alias("M"),
+        pl.col("big_m_too_small").alias("M may cut off points"),
+        pl.col("verdict").alias("Status"),
+        pl.col("objective").alias("Objective ($/h)"),
+        (100 * pl.col("optimality_gap")).alias("Gap left (%)"),
+        pl.col("solver_seconds").alias("Solve (s)"),
+        pl.col("condition_number").alias("Condition number"),
+    )
 
     # The charts follow one budget and time limit in each case: those with the most values of M.
     setting = ["scenario", "n_sw", "switchable", "time_limit"]
@@ -151,11 +171,17 @@ def big_m(runs: pl.DataFrame) -> Section | None:
     shown, note = first_scenarios(rows.join(fullest, on=setting, how="semi", nulls_equal=True, maintain_order="left"))
     cuts = pl.col("strengthen").replace_strict({True: " with valid inequalities", False: " bare"}, default="")
     frame = shown.select(
-        "scenario", "big_m", "verdict", "condition_number",
-        N_sw="budget", model=pl.col("formulation") + cuts, seconds=pl.col("solver_seconds").clip(1e-3), gap=100 * pl.col("optimality_gap"),
+        "scenario",
+        "big_m",
+        "verdict",
+        "condition_number",
+        N_sw="budget",
+        model=pl.col("formulation") + cuts,
+        seconds=pl.col("solver_seconds").clip(1e-3),
+        gap=100 * pl.col("optimality_gap"),
         kind=pl.when("big_m_too_small").then(pl.lit("M may cut off feasible points")).otherwise(pl.lit("M is safe")),
         limited=pl.col("hit_time_limit"),
-    )  # fmt: skip
+    )
     order = shown.sort("value", nulls_last=True)["big_m"].unique(maintain_order=True).to_list()
     label = "datum.label == 'auto' ? 'auto' : format(+datum.label, +datum.label < 1000 ? '~g' : '~e')"
     x = category(

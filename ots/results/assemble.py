@@ -56,6 +56,13 @@ def assemble(job: Job, answer: Answer) -> Result:
         for name, value in market_figures(grid, point).items():
             fields[prefix + name] = MARKET_FIGURES[name](value) if math.isfinite(value) else None
 
+    if answer.hopeless_outages is not None:
+        fields["hopeless_outages"] = (grid.branches.row[answer.hopeless_outages] + 1).tolist()
+    if job.problem.formulation.switching or job.settings.security != "none":
+        from ots.results.outage_fields import outage_fields  # needs SciPy, which a plain OPF should not wait for
+
+        fields |= outage_fields(job, answer, points)
+
     small = list(_small_big_m(job))
     fields["big_m_too_small"] = None if fields["big_m"] is None else bool(small)
     fields["warnings"] = [*grid.warnings, *small, *answer.warnings, *_ac_warnings(fields)]
@@ -93,14 +100,17 @@ def _small_big_m(job: Job) -> Iterator[str]:
 def _ac_warnings(fields: dict[str, Any]) -> Iterator[str]:
     if fields["objective"] is None:
         return
+    kind = "feasible" if fields["security"] == "none" else "secure"
     subject = "The plan" if fields["open_branches"] else "The grid"
+    if fields.get("less_secure"):
+        yield "The plan makes the grid less secure against single outages; security=n-1 finds one that does not."
     if fields["ac_status"] is None:
         yield f"{subject} was not checked in AC: time ran out."
     elif fields["ac_status"] == "infeasible":
         yield f"{subject} is infeasible in AC; this is proved."
     elif fields["ac_status"] == "no_solution":
-        yield f"{subject} failed the AC check: no feasible AC point was found, though it is not proved infeasible."
+        yield f"{subject} failed the AC check: no {kind} AC point was found, though it is not proved infeasible."
     elif fields["ac_saving"] is None:
-        yield "There is no saving to state: no AC operating point was found with all branches closed."
+        yield f"There is no saving to state: no {kind} AC point was found with all branches closed."
     elif fields["ac_saving"] < -1e-7 * abs(fields["ac_cost"]):
         yield f"In AC the plan is dearer than no switching, by {-fields['ac_saving']:,.2f} $/h."

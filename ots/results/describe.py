@@ -19,8 +19,11 @@ def describe(result: Result) -> str:
     if switches and result.ac_saving is not None and result.open_branches:
         share = f" ({abs(result.ac_saving / result.ac_base_cost):.2%})" if result.ac_base_cost else ""
         amount = f"{abs(result.ac_saving):,.2f} $/h{share}"
+        amount += ", but the grid is LESS SECURE" * bool(result.less_secure)
         facts.append(("AC saving", amount if result.ac_saving >= 0 else f"none: it is dearer by {amount}"))
     facts.append(("AC check", _VERDICTS[result.ac_status]))
+    if result.ac_islanding_outages is not None:
+        facts += _outages(result, switches)
     if result.lower_bound is not None:
         scope = "" if exact else " in this model"
         facts.append(
@@ -47,6 +50,24 @@ _VERDICTS = {
 def _change(before: float | None, after: float, both: bool, unit: str = "$/h", digits: int = 2) -> str:
     start = "" if not both else "(no solution) -> " if before is None else f"{before:,.{digits}f} -> "
     return f"{start}{after:,.{digits}f} {unit}"
+
+
+def _outages(result: Result, both: bool) -> list[tuple[str, str]]:
+    verdict = {True: "secure", False: "not secure", None: "not settled"}
+    before = f"{verdict[result.ac_base_secure]} -> " if both and result.ac_base_islanding_outages is not None else ""
+    screened = f" ({result.ac_unconfirmed_outages} outages were only screened)" if result.ac_unconfirmed_outages else ""
+    facts = [("N-1", before + verdict[result.ac_secure] + screened)]
+    harms = {
+        "islanding": "island load",
+        "overloading": "overload",
+        "voltage": "break a voltage limit",
+        "diverging": "have no power flow",
+    }
+    for kind, harm in harms.items():
+        old, new = (getattr(result, f"{prefix}{kind}_outages") for prefix in ("ac_base_", "ac_"))
+        if old or new:
+            facts.append(("", _change(len(old or ()), len(new), bool(before), f"outages {harm}", 0)))
+    return facts
 
 
 def _openings(result: Result) -> list[str]:

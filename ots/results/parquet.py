@@ -7,12 +7,13 @@ from typing import Any
 import polars as pl
 
 from ots.results.result import Result
-from ots.results.schema import RESULT, TABLES, key_text
+from ots.results.schema import RESULT, SCHEDULE, TABLES, key_text
 
 Files = dict[str, bytes]
 SCHEMAS = {
     "result": pl.Schema({"run_id": str, **RESULT, "case_digest": str}),
     **{name: pl.Schema({"run_id": str, **columns}) for name, columns in TABLES.items()},
+    "schedule": pl.Schema(SCHEDULE),
 }
 
 
@@ -27,10 +28,10 @@ def run_files(run_id: str, fields: Mapping[str, Any], result: Result | None = No
     for name in TABLES:
         table = getattr(result, name) if result else pl.DataFrame(schema=SCHEMAS[name]).drop("run_id")
         frames[name] = table.select(pl.lit(run_id).alias("run_id"), pl.all())
-    return {f"{name}.parquet": _encoded(frame) for name, frame in frames.items()}
+    return {f"{name}.parquet": encoded(frame) for name, frame in frames.items()}
 
 
-def _encoded(frame: pl.DataFrame) -> bytes:
+def encoded(frame: pl.DataFrame) -> bytes:
     frame.write_parquet(buffer := io.BytesIO(), statistics=False)
     return buffer.getvalue()
 

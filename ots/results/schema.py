@@ -8,6 +8,10 @@ MARKET_FIGURES = {
     "generation_cost": float, "congestion_rent": float, "lmp_mean": float, "lmp_std": float, "fmp_mean": float,
     "congested_lines": int, "losses_mw": float,
 }  # fmt: skip
+OUTAGE_FIGURES = {
+    "secure": bool, "islanding_outages": list[int], "overloading_outages": list[int], "voltage_outages": list[int],
+    "diverging_outages": list[int], "worst_outage_loading": float, "unconfirmed_outages": int,
+}  # fmt: skip
 
 
 def _each_point(columns: dict[str, Any]) -> dict[str, Any]:
@@ -22,10 +26,14 @@ KEYS: dict[str, Any] = {
     "case": str, "formulation": str, "n_sw": int, "big_m": str, "switchable": str, "load_scale": float,
     "max_angle_deg": float, "solver": str, "time_limit": float, "gap": float, "seed": int, "security": str,
     "emergency_rating": float, "strengthen": bool, "min_saving": float, "conditioning": bool, "costs": str,
+    "outages": str, "skip_outages": bool,
 }  # fmt: skip
 
 RESULT: dict[str, Any] = {
     **KEYS,
+    "profile": str,
+    "period": str,
+    "wind": str,
     "status": str,
     "reason": str,
     **_floats("objective lower_bound optimality_gap base_cost"),
@@ -39,6 +47,9 @@ RESULT: dict[str, Any] = {
     "ac_base_status": str,
     **_floats("ac_cost ac_base_cost ac_saving"),
     **_each_point(MARKET_FIGURES),
+    **{prefix + name: kind for prefix in POINTS[2:] for name, kind in OUTAGE_FIGURES.items()},
+    "less_secure": bool,
+    "hopeless_outages": list[int],
     "case_name": str,
     "bus_count": int,
     "solver_used": str,
@@ -73,6 +84,14 @@ TABLES: dict[str, dict[str, Any]] = {
         **_each_point(_floats("pg_mw qg_mvar")),
     },
     "trace": _floats("seconds cost bound"),
+}
+
+SCHEDULE: dict[str, Any] = {
+    **dict.fromkeys(("series_id", "strategy", "run_id", "period"), str),
+    **_floats("hours cost curtailment_mw action_cost"),
+    "actions": int,
+    "open_branches": list[int],
+    "open_branch_labels": list[str],
 }
 
 

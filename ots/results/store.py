@@ -55,7 +55,7 @@ class Store:
         except OSError as error:
             raise InputError(f"{self.folder}: cannot be written: {error.strerror}") from None
         with lock:
-            for pattern in (".*.partial", "runs/*/.*.partial"):
+            for pattern in (".*.partial", "cross_checks/.*.partial", "runs/*/.*.partial"):
                 for leftover in self.folder.glob(pattern):
                     leftover.unlink()
             yield
@@ -101,14 +101,28 @@ class Store:
             target = self.folder / ("results.parquet" if name == "result" else f"{name}.parquet")
             with written_whole(target) as partial, pq.ParquetWriter(partial, schema, compression="zstd") as writer:
                 for start in range(0, len(run_ids), 200):
-                    frames = [self._read_run(run_id, name, warn) for run_id in run_ids[start : start + 200]]
+                    frames = [self._read_or_warn(run_id, name, warn) for run_id in run_ids[start : start + 200]]
                     writer.write_table(pl.concat(frames, rechunk=True).to_arrow())
 
-    def _read_run(self, run_id: str, name: str, warn: Callable[[str], None]) -> pl.DataFrame:
+    def read_run(self, run_id: str, name: str) -> pl.DataFrame:
+        return conformed(pl.read_parquet((self.folder / "runs" / run_id / f"{name}.parquet").read_bytes()), name)
+
+    def write(self, name: str, content: bytes) -> None:
+        (path := self.folder / name).parent.mkdir(exist_ok=True)
+        with written_whole(path) as partial:
+            partial.write_bytes(content)
+
+    def cross_check(self, check_id: str) -> pl.DataFrame | None:
+        try:
+            return pl.read_parquet((self.folder / "cross_checks" / f"{check_id}.parquet").read_bytes())
+        except UNREADABLE:
+            return None
+
+    def _read_or_warn(self, run_id: str, name: str, warn: Callable[[str], None]) -> pl.DataFrame:
         path = self.folder / "runs" / run_id / f"{name}.parquet"
         try:
             if (path.parent / "result.parquet").exists():
-                return conformed(pl.read_parquet(path.read_bytes()), name)
+                return self.read_run(run_id, name)
         except UNREADABLE:
             warn(f"{path} cannot be read and is left out; the same command solves that run again")
             if path.is_file():

@@ -68,7 +68,7 @@ class Neighbourhoods(DcTopologies):
 def find_dc_plan(problem: Problem, cores: int, seed: int, gap: float, deadline: Deadline, progress: Progress) -> Plan:
     rng, fruitless = np.random.default_rng(seed), 0
     patience = 2 + min(len(problem.switchable) // 4, 3 * problem.budget)
-    linear = _with_linear_costs(problem.grid)
+    linear = with_linear_costs(problem.grid)
     with Team(cores, Neighbourhoods, replace(problem, grid=linear, big_m=None)) as team:
         best = team.local.assess(ALL_CLOSED)
 
@@ -85,7 +85,7 @@ def find_dc_plan(problem: Problem, cores: int, seed: int, gap: float, deadline: 
     return best.plan
 
 
-def _with_linear_costs(grid: Network) -> Network:
+def with_linear_costs(grid: Network) -> Network:
     """Tangents stand in for quadratic costs here, since HiGHS branches on linear models only."""
 
     def linear(cost: Cost) -> Cost:

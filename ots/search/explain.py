@@ -1,5 +1,6 @@
 """What each opening of a plan is worth, and an order in which to make them."""
 
+import itertools
 import math
 
 from ots.clock import Deadline
@@ -65,4 +66,4 @@ def opening_order(search: Search, savings: dict[int, float], deadline: Deadline)
     if not path:
         return None
     plans_in_order = [frozenset[int](), *(trial.plan for trial in reversed(path))]
-    return [k for before, after in zip(plans_in_order, plans_in_order[1:]) for k in after - before]
+    return [k for before, after in itertools.pairwise(plans_in_order) for k in after - before]

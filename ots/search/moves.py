@@ -36,7 +36,7 @@ class Move:
 
 
 def make(bench: Workbench, move: Move) -> tuple[Move, Trial]:
-    """Leave the start as the move's kind says, then descend. The move comes back with its `misses` brought up to date."""
+    """Leave the start as the move's kind says, then descend. The move comes back with its `misses` updated."""
     rng = np.random.default_rng(move.seed)
     move.misses = move.misses.copy()
     trial = KICKS[move.kind](bench, move, rng)

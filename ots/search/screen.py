@@ -2,8 +2,8 @@
 
 At an optimum y = (x, multipliers) the Lagrangian L is stationary, with second derivative K. A flip adds or removes one
 branch's term l(y), which involves only its two buses. With l's value a, gradient g and Hessian H, the new stationary
-value of the quadratic model is  a - g' (K + H)^-1 g / 2,  and Woodbury's identity makes that an 8 x 8 solve. Limits that
-the step would cross then add what it costs to step back from them.
+value of the quadratic model is  a - g' (K + H)^-1 g / 2,  and Woodbury's identity makes that an 8 x 8 solve. Limits
+that the step would cross then add what it costs to step back from them.
 
 The estimates only order the candidates; Ipopt decides.
 """

@@ -50,7 +50,7 @@ def run(highs: Any, deadline: Deadline, progress: Progress | None = None) -> boo
 def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
     program = Matrices(m)
     highs = load(program)
-    settings = {"mip_rel_gap": 0.9 * options.gap, "mip_abs_gap": 0.0, "random_seed": options.seed}
+    settings: dict[str, Any] = {"mip_rel_gap": 0.9 * options.gap, "mip_abs_gap": 0.0, "random_seed": options.seed}
     # With the default of 1e-6, a large M would let a branch that counts as closed stray from Ohm's law.
     settings |= {"mip_feasibility_tolerance": 1e-8, "log_file": str(options.log or "")}
     for name, value in settings.items():

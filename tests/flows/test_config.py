@@ -3,11 +3,11 @@
 import shutil
 
 import pytest
+
+from ots.errors import InputError
 from ots.flows.cli import main
 from ots.flows.config import experiments, load_config
 from ots.flows.runs import expand
-
-from ots.errors import InputError
 from ots.io.library import locate
 
 

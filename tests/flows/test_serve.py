@@ -1,5 +1,6 @@
 """A real Prefect server on loopback, its schedules and its UI."""
 
+import itertools
 import signal
 from contextlib import contextmanager
 
@@ -67,7 +68,7 @@ def test_a_schedule_fires_rereads_its_case_and_compares(command, tmp_path):
     costs = [pl.read_parquet(report.parent / "results.parquet")["objective"].item() for report in reports()]
     assert costs[0] == pytest.approx(5216.03, abs=0.01)
     assert costs[-1] > costs[0]
-    assert all(earlier["end_time"] <= later["start_time"] for earlier, later in zip(ran, ran[1:]))
+    assert all(earlier["end_time"] <= later["start_time"] for earlier, later in itertools.pairwise(ran))
 
 
 @pytest.mark.slow

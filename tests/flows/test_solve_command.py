@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 import pytest
-from ots.flows.cli import main
 
+from ots.flows.cli import main
 from ots.results.schema import KEYS, RESULT
 from ots.settings import KEYS as SETTINGS
 
@@ -76,9 +76,13 @@ def test_ctrl_c_keeps_the_best_plan(command, keys):
     assert "interrupted" in result["warnings"][-1]
 
 
-@pytest.mark.parametrize(("words", "absent"), [(["--help"], "prefect pyomo numpy"), (["solve", "case9", "formulation=ac_opf"], "prefect hydra polars")])  # fmt: skip
+@pytest.mark.parametrize(
+    ("words", "absent"),
+    [(["--help"], "prefect pyomo numpy"), (["solve", "case9", "formulation=ac_opf"], "prefect hydra polars")],
+)
 def test_commands_import_only_what_they_need(words, absent):
-    script = f"import sys, atexit; from ots.flows.cli import main; atexit.register(lambda: print(*sys.modules)); main({words})"
+    script = "import sys, atexit; from ots.flows.cli import main; atexit.register(lambda: print(*sys.modules))"
+    script += f"; main({words})"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "ots.flows.cli" in loaded
     assert not set(absent.split()) & set(loaded)

@@ -6,11 +6,10 @@ from pathlib import Path
 import polars as pl
 import pytest
 from grids import solve
+
 from ots.flows.cli import main
 from ots.flows.config import load_config
-from ots.flows.isolation import identity
 from ots.flows.sweep import Sweep
-
 from ots.results.parquet import run_files
 from ots.results.store import Store
 
@@ -49,7 +48,7 @@ def test_a_full_disk_costs_only_the_run_that_meets_it(tmp_path, monkeypatch, cap
     with sweep.store.locked():
         for run, writer in zip(sweep.runs, (write, half)):
             monkeypatch.setattr(Path, "write_bytes", writer)
-            sweep.record(run, run_files(run.run_id, identity(run), result))
+            sweep.record(run, run_files(run.run_id, run.identity, result))
     assert "No space left on device" in capsys.readouterr().err
     assert [sweep.store.status(run.run_id) for run in sweep.runs] == ["optimal", None]
     assert not list((tmp_path / "runs" / sweep.runs[1].run_id).iterdir())

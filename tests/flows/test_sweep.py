@@ -97,7 +97,7 @@ def test_a_faulty_solver_is_retried_once_and_costs_one_run(command, tmp_path, fa
         try:
             hit = []
             for _ in range(2):
-                hit += until(lambda: [solver for solver in solvers(process) if solver not in hit])
+                hit += until(lambda hit=hit: [solver for solver in solvers(process) if solver not in hit])
                 time.sleep(0.2)
                 hit[-1].send_signal(fault)
             process.communicate(timeout=200)

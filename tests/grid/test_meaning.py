@@ -88,7 +88,7 @@ def test_costs_with_padding_a_zero_cubic_term_and_rounding():
     rows[0] = [1, 0, 0, 3, 0, 0, 20, 280.001, 40, 560]
     assert solve(ppc | {"gencost": rows}, formulation="dc_opf").objective == pytest.approx(cost, abs=0.01)
     rows[0][7] = 400
-    with pytest.raises(ots.InputError, match="gencost row 1: .*not convex"):
+    with pytest.raises(ots.InputError, match=r"gencost row 1: .*not convex"):
         ots.load_case(ppc | {"gencost": rows})
 
 

@@ -153,8 +153,24 @@ def test_powermodels_json_against_pypower(tmp_path):
         return {str(i): {"index": i, **row} for i, row in enumerate(rows, 1)}
 
     content = {
-        "baseMVA": 100, "per_unit": True, "dcline": {}, "storage": {}, "switch": {},
-        "bus": {f"{b[0]:.0f}": {"index": int(b[0]), "bus_i": int(b[0]), "bus_type": int(b[1]), "vm": 1, "va": 0, "vmax": b[11], "vmin": b[12], "base_kv": 230} for b in ppc["bus"]},
+        "baseMVA": 100,
+        "per_unit": True,
+        "dcline": {},
+        "storage": {},
+        "switch": {},
+        "bus": {
+            f"{b[0]:.0f}": {
+                "index": int(b[0]),
+                "bus_i": int(b[0]),
+                "bus_type": int(b[1]),
+                "vm": 1,
+                "va": 0,
+                "vmax": b[11],
+                "vmin": b[12],
+                "base_kv": 230,
+            }
+            for b in ppc["bus"]
+        },
         "load": indexed({"load_bus": int(b[0]), "pd": b[2] / 100, "qd": b[3] / 100, "status": 1} for b in ppc["bus"]),
         "shunt": indexed({"shunt_bus": int(b[0]), "gs": b[4] / 100, "bs": b[5] / 100, "status": 1} for b in ppc["bus"]),
         "gen": indexed(
@@ -168,7 +184,7 @@ def test_powermodels_json_against_pypower(tmp_path):
             | dict(zip(("shift", "angmin", "angmax"), np.radians(b[[9, 11, 12]])))
             for b in ppc["branch"]
         ),
-    }  # fmt: skip
+    }
     (tmp_path / "grid.json").write_text(json.dumps(content), "utf-8-sig")
     assert solve(tmp_path / "grid.json", formulation="ac_opf").objective == pytest.approx(pypower_cost(ppc), rel=1e-6)
 

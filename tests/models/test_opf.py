@@ -110,7 +110,10 @@ def test_piecewise_costs(formulation):
     )
 
 
-@pytest.mark.parametrize(("formulation", "solver"), [("dc_opf", "ipopt"), ("dc_opf", "clarabel"), ("dc_opf", "scip"), ("socp_opf", "ipopt"), ("socp_mce_opf", "scip")])  # fmt: skip
+@pytest.mark.parametrize(
+    ("formulation", "solver"),
+    [("dc_opf", "ipopt"), ("dc_opf", "clarabel"), ("dc_opf", "scip"), ("socp_opf", "ipopt"), ("socp_mce_opf", "scip")],
+)
 def test_solvers_agree(formulation, solver):
     usual, other = (solve("pglib_opf_case5_pjm", formulation=formulation, solver=name) for name in ("auto", solver))
     assert other.solver_used == solver

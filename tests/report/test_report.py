@@ -4,11 +4,11 @@ from xml.etree import ElementTree
 
 import polars as pl
 import pytest
+
 from ots.flows.cli import main
 from ots.flows.config import load_config
-from ots.flows.isolation import RunError, identity
+from ots.flows.isolation import RunError
 from ots.flows.sweep import Sweep
-
 from ots.io.library import locate
 from ots.results.parquet import run_files
 from ots.run import run
@@ -25,7 +25,7 @@ def sweep_without_prefect(folder, *words, broken=()):
             failed = one.settings.formulation in broken
             sweep.record(
                 one,
-                RunError("it broke") if failed else run_files(one.run_id, identity(one), run(one.grid, one.settings)),
+                RunError("it broke") if failed else run_files(one.run_id, one.identity, run(one.grid, one.settings)),
             )
         sweep.finish()
     return folder
@@ -91,7 +91,7 @@ def test_only_sections_with_data_are_shown(tmp_path):
     text = (
         sweep_without_prefect(tmp_path, "case=case9", "formulation=dc_opf", "load_scale=9") / "report.html"
     ).read_text()
-    assert text.count("<h2>") == 3
+    assert text.count("<section") == 3
     assert "no AC-verified plan" in text
 
 

@@ -1,0 +1,37 @@
+"""A result's N-1 verdict, before and after switching."""
+
+from typing import Any
+
+from ots.clock import Deadline, interrupted
+from ots.grid.point import Point
+from ots.methods.job import Answer, Job
+from ots.security.outages import Verdict, assess
+from ots.solvers.outcome import finite
+
+_HARMS = ("islanding", "overloading", "voltage", "diverging")
+
+
+def outage_fields(job: Job, answer: Answer, points: dict[str, Point]) -> dict[str, Any]:
+    job.progress.enter("checking outages")
+    grid, verdicts = job.problem.grid, dict[str, Verdict]()
+    end = Deadline(job.last_call.at + 0.02 * job.settings.time_limit + 2, interruptible=False)
+    end = Deadline.after(min(2.0, end.left), interruptible=False) if interrupted.is_set() else end
+    for prefix, share in (("ac_", 0.45), ("ac_base_", 0.9)):
+        if prefix in points:
+            same = verdicts.get("ac_") if points[prefix] is points.get("ac_") else None
+            verdicts[prefix] = same or assess(
+                grid, points[prefix], job.settings.emergency_rating, end.share(share), answer.outages
+            )
+    fields: dict[str, Any] = {}
+    for prefix, verdict in verdicts.items():
+        for kind in _HARMS:
+            fields[f"{prefix}{kind}_outages"] = (grid.branches.row[getattr(verdict, kind)] + 1).tolist()
+        # A secure dispatch has passed a power flow for every outage already, even if time was short for this one.
+        fields[f"{prefix}secure"] = verdict.secure is not False if answer.outages is not None else verdict.secure
+        fields[f"{prefix}worst_outage_loading"] = finite(verdict.worst_loading)
+        fields[f"{prefix}unconfirmed_outages"] = verdict.unconfirmed
+    if len(verdicts) == 2:
+        after, before = verdicts.values()
+        more = any(len(getattr(after, kind)) > len(getattr(before, kind)) for kind in _HARMS)
+        fields["less_secure"] = bool(more or after.worst_loading > max(1.0, before.worst_loading) + 1e-3)
+    return fields

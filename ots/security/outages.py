@@ -1,0 +1,121 @@
+"""What single-branch outages do to an operating point."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ots.clock import Deadline
+from ots.grid.columns import BRANCH
+from ots.grid.factors import Factors
+from ots.grid.network import Network, Plan
+from ots.grid.point import Point
+from ots.security.power_flow import PowerFlow, State
+
+TOLERANCE = 1e-5  # share of a rating, or per unit of voltage
+_CONFIRMED_BRANCHES = 60_000  # outages times branches that a verdict solves in AC; all of them up to 240 branches
+
+
+def emergency_ratings(grid: Network, factor: float) -> np.ndarray:
+    rate_c = grid.case.branch[grid.branches.row, BRANCH.RATE_C] / grid.base_mva
+    return np.where(rate_c > grid.branches.rating, rate_c, factor * grid.branches.rating)
+
+
+def survivable_outages(grid: Network, plan: Plan) -> list[int]:
+    """The closed branches that are not bridges."""
+    return sorted(set(range(len(grid.branches))) - plan - grid.graph.bridges(plan))
+
+
+def dc_flows_after(factors: Factors, flows: np.ndarray, outages: Sequence[int]) -> Iterator[tuple[np.ndarray, ...]]:
+    """(outages, their distribution factors, all flows after each), a few hundred outages at a time."""
+    for start in range(0, len(outages), 256):
+        lost = np.array(outages[start : start + 256])
+        shares = factors.outage_factors(lost)
+        yield lost, shares, flows[:, None] + shares * flows[lost]
+
+
+def screen(grid: Network, point: Point, limits: np.ndarray, outages: Sequence[int]) -> np.ndarray:
+    """For each outage the highest loading, with real power shifted by distribution factors and reactive power kept."""
+    reactive, worst = np.nan_to_num(np.abs(point.flows[:, 1::2]).max(axis=1)), [np.zeros(0)]
+    for lost, _, real in dc_flows_after(
+        Factors(grid, point.plan), (point.flows[:, 0] - point.flows[:, 2]) / 2, outages
+    ):
+        squared = (real**2 + reactive[:, None] ** 2) / limits[:, None] ** 2
+        squared[lost, np.arange(len(lost))] = 0
+        worst.append(np.sqrt(squared.max(axis=0)))
+    return np.concatenate(worst)
+
+
+def loadings(state: State, limits: np.ndarray) -> np.ndarray:
+    """By end of branch."""
+    return np.abs(state.power) / np.tile(limits, 2)
+
+
+def voltage_excess(grid: Network, state: State) -> np.ndarray:
+    return np.maximum(state.vm - grid.buses.vmax, grid.buses.vmin - state.vm)
+
+
+def islanding_outages(grid: Network, plan: Plan) -> list[int]:
+    """The bridges whose loss leaves load on the smaller side of the split."""
+    load, count, bridges, found = np.abs(grid.buses.pd), np.ones(len(grid.buses)), grid.graph.bridges(plan), []
+    tree, island = grid.graph.forest(plan), grid.graph.islands(plan)
+    for bus, k, parent in reversed(tree):
+        if k >= 0:
+            load[parent] += load[bus]
+            count[parent] += count[bus]
+    for bus, k, _ in tree:
+        root = island[bus]
+        if k in bridges and (load[bus] if 2 * count[bus] <= count[root] else load[root] - load[bus]) > 1e-9:
+            found.append(k)
+    return sorted(found)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Lists of outages, by what they cause."""
+
+    islanding: list[int]
+    overloading: list[int]  # by AC power flow where that was run, else by the screen
+    voltage: list[int]
+    diverging: list[int]
+    worst_loading: float
+    unconfirmed: int  # outages that were only screened
+    secure: bool | None  # None: nothing was found, but not every outage was solved in AC
+
+
+def assess(
+    grid: Network, point: Point, emergency_rating: float, deadline: Deadline, outages: Sequence[int] | None = None
+) -> Verdict:
+    """Screen every outage, and solve the worst in AC. If `outages` are given, they are the ones, and all are solved."""
+    limits, possible = emergency_ratings(grid, emergency_rating), survivable_outages(grid, point.plan)
+    studied = possible if outages is None else sorted(set(outages).intersection(possible))
+    loading = dict(zip(studied, screen(grid, point, limits, studied).tolist()))
+    most = len(studied) if outages is not None else max(20, _CONFIRMED_BRANCHES // max(1, len(limits)))
+    flow, voltage, diverging, confirmed = PowerFlow(grid, point), [], [], []
+    for k in sorted(studied, key=lambda k: (-loading[k], -abs(point.flows[k, 0])))[:most]:
+        if deadline.passed:
+            break
+        confirmed.append(k)
+        if (state := flow.after(k)) is None:
+            diverging.append(k)
+            continue
+        loading[k] = loadings(state, limits).max()
+        if voltage_excess(grid, state).max() > TOLERANCE:
+            voltage.append(k)
+    overloading = [k for k in studied if loading[k] > 1 + TOLERANCE]
+    fails = (
+        voltage
+        or diverging
+        or set(overloading) & set(confirmed)
+        or grid.graph.bridges(point.plan) - grid.graph.bridges()
+    )
+    return Verdict(
+        islanding_outages(grid, point.plan),
+        overloading,
+        sorted(voltage),
+        sorted(diverging),
+        max(loading.values(), default=0.0) if np.isfinite(limits).any() else math.nan,
+        len(studied) - len(confirmed),
+        False if fails else True if len(confirmed) == len(studied) else None,
+    )
