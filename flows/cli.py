@@ -17,6 +17,8 @@ _KEYS = """keys (default):
   switchable (all)      or branch rows such as [3,7], or a file that lists them
   big_m (auto)          a number in per unit
   load_scale (1.0)      factor on all demand
+  security (none)       or n-1
+  costs (null)          a cost table, or losses
   time_limit (60)       seconds for the whole run
   gap (1e-4), seed (0), solver (auto), max_angle_deg (60), workers (all cores)
 docs/configuration.md has the rest."""

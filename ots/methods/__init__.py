@@ -1,1 +1,1 @@
-"""The ways of answering a run: one dispatch, branch and bound, or the AC search."""
+"""The ways of answering a run: one dispatch, branch and bound, the AC search, or a secure solve."""
