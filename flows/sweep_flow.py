@@ -1,5 +1,6 @@
 """The Prefect flow: a named task for each run."""
 
+import pickle
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -11,7 +12,6 @@ from prefect.artifacts import create_markdown_artifact, create_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.states import Cancelled, Completed, Failed
-from prefect.utilities.annotations import opaque
 
 from ots.errors import InputError
 from ots.flows.isolation import RunError, Work, solve_isolated, stopping
@@ -24,8 +24,9 @@ if TYPE_CHECKING:
 
 
 @task(name="solve", retries=1, cache_policy=NO_CACHE, persist_result=False)
-def solve_task(run: Work, memory_limit_gb: float | None, cores: int) -> Files:
-    return solve_isolated(run, memory_limit_gb, cores)
+def solve_task(pickled: bytes, memory_limit_gb: float | None, cores: int) -> Files:
+    """As bytes, because Prefect and Dask would each walk through the whole grid in search of futures."""
+    return solve_isolated(pickle.loads(pickled), memory_limit_gb, cores)
 
 
 def solve_with_retry(run: Work, memory_limit_gb: float | None, cores: int) -> Files:
@@ -59,39 +60,49 @@ def run_flow(sweep: "Sweep") -> None:
         _run_flow(sweep, runner)
 
 
-def _run_flow(sweep: "Sweep", runner: Runner) -> None:
-    entered = False
+# Prefect sends a flow to Dask's workers with each task, so it must be a plain function that holds no sweep.
+_waiting: list[tuple["Sweep", Runner]] = []
 
-    def body() -> Any:
-        nonlocal entered
-        entered = True
-        try:
-            _solve_all(sweep, runner, sweep.pending, sweep.record)
-            if not stopping.is_set() and (checks := sweep.pending_checks()):
-                sweep.say(f"Trying each period's plan in the others: {len(checks)} periods")
-                _solve_all(sweep, runner, checks, sweep.record_check)
-            summary = sweep.finish()
-        except BaseException as error:
-            stopping.set()
-            sweep.failure = error
-            raise
-        with suppress(Exception):
-            create_markdown_artifact(summary, key="sweep-summary", description=str(sweep.store.folder))
-        if stopping.is_set():
-            return Cancelled(message="Stopped; the same command resumes it.")
-        return Failed(message=f"{sweep.errors} runs ended in error.") if sweep.errors else Completed()
 
-    name = f"{sweep.config.name} {sweep.store.folder.name}".replace("{", "(").replace("}", ")")
+def sweep_flow() -> Any:
+    """Solve a sweep's runs, then write its tables and its report."""
+    sweep, runner = _waiting.pop()
     try:
-        flow(name="ots-sweep", flow_run_name=name, task_runner=runner.tasks, persist_result=False)(body)(
-            return_state=True
-        )
+        _solve_all(sweep, runner, sweep.pending, sweep.record)
+        if not stopping.is_set() and (checks := sweep.pending_checks()):
+            sweep.say(f"Trying each period's plan in the others: {len(checks)} periods")
+            _solve_all(sweep, runner, checks, sweep.record_check)
+        summary = sweep.finish()
+    except BaseException as error:
+        stopping.set()
+        sweep.failure = error
+        raise
+    with suppress(Exception):
+        create_markdown_artifact(summary, key="sweep-summary", description=str(sweep.store.folder))
+    if stopping.is_set():
+        return Cancelled(message="Stopped; the same command resumes it.")
+    return Failed(message=f"{sweep.errors} runs ended in error.") if sweep.errors else Completed()
+
+
+def _run_flow(sweep: "Sweep", runner: Runner) -> None:
+    _waiting.append((sweep, runner))
+    name = _literal(f"{sweep.config.name} {sweep.store.folder.name}")
+    try:
+        as_flow = flow(name="ots-sweep", flow_run_name=name, task_runner=runner.tasks, persist_result=False)
+        as_flow(sweep_flow)(return_state=True)
     except Exception as error:  # results are on disk whatever became of the server
-        if not entered:
-            raise InputError(f"the sweep could not be started: {error}") from None
-        sweep.say(f"warning: Prefect could not record the end of the sweep: {error}")
+        if not _waiting:
+            sweep.say(f"warning: Prefect could not record the end of the sweep: {error}")
+    if _waiting:
+        _waiting.clear()
+        raise InputError("Prefect's server did not start the sweep; is PREFECT_API_AUTH_STRING right?")
     if sweep.failure:
         raise sweep.failure
+
+
+def _literal(name: str) -> str:
+    """Prefect takes a run's name as a format string."""
+    return name.replace("{", "(").replace("}", ")")
 
 
 def _solve_all(
@@ -103,9 +114,8 @@ def _solve_all(
         while waiting and in_hand < runner.window:
             run, limits = waiting.popleft(), (sweep.memory_limit_gb, sweep.cores_per_run)
             if with_prefect:
-                name = run.name.replace("{", "(").replace("}", ")")
-                named: Any = solve_task.with_options(task_run_name=name, tags=run.tags)
-                future = named.submit(opaque(run), *limits)
+                named: Any = solve_task.with_options(task_run_name=_literal(run.name), tags=run.tags)
+                future = named.submit(pickle.dumps(run), *limits)
             else:
                 future = runner.plain.submit(solve_with_retry, run, *limits)
             future.add_done_callback(lambda _, entry=(run, future, with_prefect): finished.put(entry))

@@ -7,6 +7,10 @@ from scipy.sparse.linalg import splu
 from ots.grid.network import ALL_CLOSED, Network, Plan
 
 
+class SingularError(Exception):
+    """Negative reactances cancel others, so that the DC power flow has no single solution."""
+
+
 class Factors:
     def __init__(self, grid: Network, plan: Plan = ALL_CLOSED) -> None:
         lines, count = grid.branches, len(grid.branches)
@@ -16,7 +20,10 @@ class Factors:
         self.incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), places), shape=(count, len(grid.buses)))
         self.others = ~grid.buses.is_reference
         self.reduced = self.incidence[:, self.others]
-        self.factor = splu((self.reduced.T @ (self.reduced * self.susceptance[:, None])).tocsc())
+        try:
+            self.factor = splu((self.reduced.T @ (self.reduced * self.susceptance[:, None])).tocsc())
+        except RuntimeError:
+            raise SingularError from None
 
     def response(self, injections: np.ndarray) -> np.ndarray:
         """Flows for each column of bus injections, which the reference takes up: PTDF @ injections."""
@@ -34,6 +41,8 @@ class Factors:
     def outage_factors(self, branches: np.ndarray) -> np.ndarray:
         """LODF: the share of each lost branch's flow that every branch takes over. None of them may be a bridge."""
         moved, each = self.transfers(branches), np.arange(len(branches))
+        if (np.abs(1 - moved[branches, each]) < 1e-11).any():
+            raise SingularError
         moved /= 1 - moved[branches, each]
         moved[branches, each] = -1
         return moved

@@ -25,6 +25,8 @@ def choose_solver(problem: Problem, wanted: str) -> str:
         raise InputError(
             f"solver=highs has no mixed-integer mode for the quadratic costs of {problem.grid.name}; use scip"
         )
+    if wanted == "scip" and not all(cost.is_convex_quadratic for cost in problem.grid.costs):
+        raise InputError(f"solver=scip cannot hold the concave or cubic costs of {problem.grid.name}; use ipopt")
     linear = problem.formulation.physics == "dc" and not quadratic
     return wanted if wanted != "auto" else "highs" if linear else "scip"
 
@@ -68,12 +70,16 @@ def solve_mixed_integer(job: Job) -> Answer:
 
 
 def _sift(job: Job, start: Dispatch, deadline: Deadline) -> tuple[Outcome, Dispatch] | None:
+    from ots.grid.factors import SingularError
     from ots.search import dc_sieve  # needs SciPy, which a plain OPF should not wait for
 
     if not dc_sieve.applies(job.problem):
         return None
     job.progress.enter("bounding every plan")
-    sieve = dc_sieve.Sieve(job.problem, job.settings.gap, job.progress)
+    try:
+        sieve = dc_sieve.Sieve(job.problem, job.settings.gap, job.progress)
+    except SingularError:
+        return None
     outcome = judge(sieve.cost, sieve.floor, job.settings.gap) if sieve.run(deadline.share(0.6)) else None
     return outcome or Outcome("no_solution"), _cheaper(
         start, _dispatched(job.problem, sieve.plan, start, job.last_call)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from ots.clock import Deadline
 from ots.dispatch import Dispatch, run_solver
-from ots.errors import listing
+from ots.errors import InputError, listing
+from ots.grid.factors import SingularError
 from ots.grid.network import ALL_CLOSED, Plan
 from ots.methods.job import Answer, Job
 from ots.methods.mixed_integer import choose_solver
@@ -20,6 +21,14 @@ from ots.solvers.outcome import Options, judge
 
 
 def solve_secure(job: Job) -> Answer:
+    try:
+        return _solve(job)
+    except SingularError:
+        cause = "negative reactances cancel others after some outage, so its DC flows are not defined"
+        raise InputError(f"{job.problem.grid.case.source}: {cause}") from None
+
+
+def _solve(job: Job) -> Answer:
     problem, settings, progress, answer = job.problem, job.settings, job.progress, Answer()
     grid, is_dc = problem.grid, problem.formulation.physics == "dc"
     outages = survivable_outages(grid, ALL_CLOSED)

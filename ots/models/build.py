@@ -1,5 +1,6 @@
 """Puts a formulation's parts together."""
 
+import math
 from time import monotonic
 
 from ots.errors import InputError
@@ -46,6 +47,11 @@ def check_supported(problem: Problem) -> None:
             kind = "concave" if len(cost.polynomial) == 3 else f"of degree {len(cost.polynomial) - 1}"
             cause = f"the cost is {kind}, which {formulation.name} cannot hold; only ac_opf can"
             raise grid.case.error(cost.table, cost.row, cause)
+    if formulation.link == "mccormick":
+        for row in grid.branches.row[abs(grid.branches.shift) > math.radians(45)]:
+            raise grid.case.error(
+                "branch", row, f"the shift is too large for {formulation.name}, which assumes small angles"
+            )
     if formulation.physics == "dc":
         for row in grid.branches.row[grid.branches.x == 0]:
             raise grid.case.error("branch", row, "the reactance is zero, which a DC formulation cannot hold")

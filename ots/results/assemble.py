@@ -80,7 +80,7 @@ def _verdict(found: Dispatch | None) -> str | None:
 
 def _reason(answer: Answer) -> str:
     if answer.best.status == "infeasible":
-        return "No operating point meets all limits; this is proved."
+        return "No operating point meets all limits in this formulation's model; this is proved."
     if interrupted.is_set():
         return "The run was interrupted before a solution was found."
     if answer.hit_time_limit:

@@ -20,14 +20,13 @@ def outage_fields(job: Job, answer: Answer, points: dict[str, Point]) -> dict[st
         if prefix in points:
             same = verdicts.get("ac_") if points[prefix] is points.get("ac_") else None
             verdicts[prefix] = same or assess(
-                grid, points[prefix], job.settings.emergency_rating, end.share(share), answer.outages
+                grid, points[prefix], job.settings.emergency_rating, end.share(share), answer.outages or ()
             )
     fields: dict[str, Any] = {}
     for prefix, verdict in verdicts.items():
         for kind in _HARMS:
             fields[f"{prefix}{kind}_outages"] = (grid.branches.row[getattr(verdict, kind)] + 1).tolist()
-        # A secure dispatch has passed a power flow for every outage already, even if time was short for this one.
-        fields[f"{prefix}secure"] = verdict.secure is not False if answer.outages is not None else verdict.secure
+        fields[f"{prefix}secure"] = verdict.secure
         fields[f"{prefix}worst_outage_loading"] = finite(verdict.worst_loading)
         fields[f"{prefix}unconfirmed_outages"] = verdict.unconfirmed
     if len(verdicts) == 2:

@@ -21,7 +21,7 @@ from ots.models.problem import Problem
 from ots.progress import Progress
 from ots.search.dc_topologies import DcTopologies
 
-_MOST_PLANS = 3_000_000
+_MOST_NUMBERS = 27_000_000  # plans times their size squared: three million plans of three
 _MOST_BRANCHES = 4000
 _CHUNK = 500_000  # numbers, so that the work stays in the cache
 
@@ -38,7 +38,8 @@ def applies(problem: Problem) -> bool:
         problem.formulation.physics == "dc"
         and problem.big_m is None
         and problem.budget <= 8
-        and sum(math.comb(len(problem.switchable), size + 1) for size in range(problem.budget)) <= _MOST_PLANS
+        and sum(math.comb(len(problem.switchable), n) * max(n, 3) ** 2 for n in range(problem.budget + 1))
+        <= _MOST_NUMBERS
         and len(grid.branches) <= _MOST_BRANCHES
         and grid.buses.is_reference.sum() == 1
         and not grid.dc_lines
@@ -64,7 +65,7 @@ class Sieve:
     def run(self, deadline: Deadline) -> bool:
         """True if it finished; `floor` is then a bound on all plans, infinite if none is feasible."""
         sizes = range(1, self.problem.budget + 1)
-        return self._try(ALL_CLOSED) and all(self._sift(size, deadline) for size in sizes)
+        return self._try(ALL_CLOSED) and all(not deadline.passed and self._sift(size, deadline) for size in sizes)
 
     def _sift(self, size: int, deadline: Deadline) -> bool:
         plans = np.fromiter(chain.from_iterable(combinations(sorted(self.problem.switchable), size)), np.int32)

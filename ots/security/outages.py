@@ -8,7 +8,7 @@ import numpy as np
 
 from ots.clock import Deadline
 from ots.grid.columns import BRANCH
-from ots.grid.factors import Factors
+from ots.grid.factors import Factors, SingularError
 from ots.grid.network import Network, Plan
 from ots.grid.point import Point
 from ots.security.power_flow import PowerFlow, State
@@ -36,7 +36,15 @@ def dc_flows_after(factors: Factors, flows: np.ndarray, outages: Sequence[int]) 
 
 
 def screen(grid: Network, point: Point, limits: np.ndarray, outages: Sequence[int]) -> np.ndarray:
-    """For each outage the highest loading, with real power shifted by distribution factors and reactive power kept."""
+    """For each outage the highest loading; NaN if the grid has no distribution factors."""
+    try:
+        return _screen(grid, point, limits, outages)
+    except SingularError:
+        return np.full(len(outages), np.nan)
+
+
+def _screen(grid: Network, point: Point, limits: np.ndarray, outages: Sequence[int]) -> np.ndarray:
+    """Real power is shifted by the distribution factors, and reactive power is kept."""
     reactive, worst = np.nan_to_num(np.abs(point.flows[:, 1::2]).max(axis=1)), [np.zeros(0)]
     for lost, _, real in dc_flows_after(
         Factors(grid, point.plan), (point.flows[:, 0] - point.flows[:, 2]) / 2, outages
@@ -85,15 +93,15 @@ class Verdict:
 
 
 def assess(
-    grid: Network, point: Point, emergency_rating: float, deadline: Deadline, outages: Sequence[int] | None = None
+    grid: Network, point: Point, emergency_rating: float, deadline: Deadline, passed: Sequence[int] = ()
 ) -> Verdict:
-    """Screen every outage, and solve the worst in AC. If `outages` are given, they are the ones, and all are solved."""
-    limits, possible = emergency_ratings(grid, emergency_rating), survivable_outages(grid, point.plan)
-    studied = possible if outages is None else sorted(set(outages).intersection(possible))
+    """Screen every outage, and solve the worst in AC. Those that have `passed` in AC already count as solved."""
+    limits, studied = emergency_ratings(grid, emergency_rating), survivable_outages(grid, point.plan)
     loading = dict(zip(studied, screen(grid, point, limits, studied).tolist()))
-    most = len(studied) if outages is not None else max(20, _CONFIRMED_BRANCHES // max(1, len(limits)))
+    most, known = max(20, _CONFIRMED_BRANCHES // max(1, len(limits))), set(passed).intersection(studied)
+    loading |= {k: min(loading[k], 1.0) for k in known}
     flow, voltage, diverging, confirmed = PowerFlow(grid, point), [], [], []
-    for k in sorted(studied, key=lambda k: (-loading[k], -abs(point.flows[k, 0])))[:most]:
+    for k in sorted(studied, key=lambda k: (k in known, -loading[k], -abs(point.flows[k, 0])))[:most]:
         if deadline.passed:
             break
         confirmed.append(k)
@@ -103,6 +111,7 @@ def assess(
         loading[k] = loadings(state, limits).max()
         if voltage_excess(grid, state).max() > TOLERANCE:
             voltage.append(k)
+    confirmed = list(known.union(confirmed))
     overloading = [k for k in studied if loading[k] > 1 + TOLERANCE]
     fails = (
         voltage
@@ -115,7 +124,7 @@ def assess(
         overloading,
         sorted(voltage),
         sorted(diverging),
-        max(loading.values(), default=0.0) if np.isfinite(limits).any() else math.nan,
+        max(filter(math.isfinite, loading.values()), default=0.0) if np.isfinite(limits).any() else math.nan,
         len(studied) - len(confirmed),
         False if fails else True if len(confirmed) == len(studied) else None,
     )

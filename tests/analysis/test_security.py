@@ -94,7 +94,7 @@ def test_outages_that_cannot_be_survived_are_named_and_can_be_skipped(formulatio
     assert "row 2 (4-5)" in stopped.reason
     assert "skip_outages=true" in stopped.reason
     assert 2 in skipped.hopeless_outages
-    assert skipped.objective is not None
+    assert (skipped.ac_secure, 2 in skipped.ac_overloading_outages) == (False, True)
 
 
 @pytest.mark.parametrize("formulation", ["ac_opf", "ac_ots"])

@@ -29,7 +29,8 @@ def home(command, tmp_path_factory):
 
 
 def test_a_local_cluster_gives_the_local_results(command, home):
-    assert command(*WORDS, "output_dir=cluster", "runner=dask", cwd=home).returncode == 0
+    done = command(*WORDS, "output_dir=cluster", "runner=dask", cwd=home)
+    assert (done.returncode, "warning" in done.stderr) == (0, False), done.stderr
     assert_frame_equal(outcome(home / "cluster"), outcome(home / "local"))
 
 
@@ -63,10 +64,10 @@ def test_so_does_an_existing_one_when_a_worker_is_killed(command, home, tmp_path
             command.start(*WORDS, "output_dir=remote", "runner=dask", f"runner.address={address}", cwd=home)
         )
         stack.callback(sweep.kill)
-        victim = until(lambda: next((worker for worker in workers if solvers(worker)), None))
+        victim = until(lambda: next((worker for worker in workers if solvers(worker)), None), 120)
         orphans = family(victim)
         victim.kill()
         errors = sweep.communicate(timeout=300)[1]
-    assert sweep.returncode == 0, errors
+    assert (sweep.returncode, "warning" in errors) == (0, False), errors
     assert are_gone(orphans)
     assert_frame_equal(outcome(home / "remote"), outcome(home / "local"))

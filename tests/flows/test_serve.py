@@ -97,9 +97,9 @@ def test_the_ui_shows_sweeps_however_they_were_started(command, tmp_path, page):
 
         home = str(api.base_url).removesuffix("/api/")
         page.route(lambda url: not url.startswith(home), lambda route: route.abort())
-        page.goto(f"{home}/runs/flow-run/{task['flow_run_id']}?tab=Task+Runs")
+        page.goto(f"{home}/runs/flow-run/{task['flow_run_id']}")
+        page.get_by_text("Task Runs", exact=True).last.click(timeout=60_000)
         page.get_by_text("case9 dc_opf load_scale=1.1").first.wait_for(timeout=60_000)
-        page.screenshot(path=tmp_path / "ui.png")
 
 
 @pytest.mark.slow

@@ -23,7 +23,7 @@ def test_a_sweep_is_written_resumed_extended_and_never_stale(command, tmp_path):
     words = ["sweep", "case=grid.m", "formulation=dc_opf,ac_ots", "n_sw=0,1", "gap=0.01"]
     first = command(*words, "load_scale=1,9", cwd=tmp_path)
     (folder,) = (tmp_path / "outputs").iterdir()
-    assert first.returncode == 0
+    assert (first.returncode, "warning" in first.stderr) == (0, False)
     assert "open 3-4 (row 5)" in first.stdout
     assert "report.html" in first.stdout
     results = pl.read_parquet(folder / "results.parquet")

@@ -116,6 +116,24 @@ def test_a_cubic_cost_is_held_or_refused():
     assert solve(ppc, formulation="ac_opf").objective == pytest.approx(pypower_cost(ppc), rel=1e-6)
     with pytest.raises(ots.InputError, match="gencost row 1: the cost is of degree 3"):
         solve(ppc, formulation="dc_opf")
+    with pytest.raises(ots.InputError, match="scip cannot hold"):
+        solve(ppc, formulation="ac_opf", solver="scip")
+
+
+def test_a_vector_group_is_held_or_refused():
+    ppc = edited("branch", (0, 9), 150, "case9")
+    for formulation in ("ac_opf", "socp_atan_opf", "socp_opf", "ac_ots"):
+        assert solve(ppc, formulation=formulation).objective == pytest.approx(5296.68, abs=0.02)
+    with pytest.raises(ots.InputError, match="branch row 1: the shift is too large"):
+        solve(ppc, formulation="socp_mce_opf")
+
+
+def test_reactances_that_cancel():
+    ppc = grown(
+        edited("branch", (0, [2, 3]), [0.002, 0.01], "case9"), branch=[1, 4, 0.002, -0.01, 0, 250, 0, 0, 0, 0, 1]
+    )
+    assert solve(ppc, n_sw=1, gap=0.05).ac_feasible
+    assert solve(ppc, formulation="dc_ots", n_sw=1).objective == pytest.approx(5216.03, abs=0.01)
 
 
 def test_unlimited_generators():
