@@ -104,7 +104,7 @@ def _compose(name: str | None) -> tuple[Path, dict[str, Any]]:
 
 
 def _find(name: str, folder: Path) -> Path:
-    if name.endswith((".yaml", ".yml")):
+    if name.lower().endswith((".yaml", ".yml")):
         return folder / name
     known = experiments() | ({path.stem: path for path in folder.glob("*.y*ml")} if folder != Path() else {})
     if name not in known:

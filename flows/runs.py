@@ -29,7 +29,8 @@ class Run:
 
     run_id: str
     grid: Network
-    case_digest: str
+    case_digest: str  # of the grid that is solved
+    file_digest: str  # of the case as read, before any cost table or profile
     settings: Settings
     keys: dict[str, Any]  # as the user gave them, with None for those that are ignored
     code_version: str = field(default_factory=solver_code_version)
@@ -43,6 +44,12 @@ class Run:
             "case_digest": self.case_digest,
             "bus_count": len(self.grid.buses),
         }
+
+    @property
+    def entry(self) -> dict[str, str]:
+        """What the folder's manifest says of this run."""
+        keys = _digest({key: value for key, value in self.keys.items() if value is not None})
+        return {"name": self.name, "case": self.keys["case"], "file_digest": self.file_digest, "keys_digest": keys}
 
     @property
     def tags(self) -> list[str]:
@@ -79,8 +86,13 @@ class Run:
         return searches, self.settings.time_limit * size, 2**31 if self.settings.n_sw is None else self.settings.n_sw
 
 
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:14]
+
+
 def expand(config: Config) -> list[Run]:
     load = cache(load_case)
+    file_digest = cache(lambda case: load(case).case.digest())
 
     @cache
     def prepared(case: str, essentials: Settings) -> tuple[Network, Settings]:
@@ -111,12 +123,21 @@ def expand(config: Config) -> list[Run]:
             settings = replace(given, **{key: getattr(read, key) for key in _ESSENTIAL})
             for period, digest in periods(grid, profile, wind):
                 timing = {"profile": profile, "period": period.label, "wind": wind or None} if profile else {}
-                identity = json.dumps([digest, settings.effective(), timing, solver_code_version()])
-                run_id = f"{settings.formulation}-{hashlib.sha256(identity.encode()).hexdigest()[:14]}"
+                identity = _digest([digest, settings.effective(), timing, solver_code_version()])
+                run_id = f"{settings.formulation}-{identity}"
                 shown = {"case": case} | given.effective() | timing
                 runs.setdefault(
                     run_id,
-                    Run(run_id, period.grid, digest, settings, shown, hours=period.hours, variable=period.variable),
+                    Run(
+                        run_id,
+                        period.grid,
+                        digest,
+                        file_digest(case),
+                        settings,
+                        shown,
+                        hours=period.hours,
+                        variable=period.variable,
+                    ),
                 )
             if len(runs) > MAX_RUNS:
                 raise InputError(f"with its profile's periods, the sweep has more than the limit of {MAX_RUNS:,} runs")

@@ -85,17 +85,14 @@ class Sweep:
     def begin(self) -> bool:
         """Record the sweep in its folder. False if the folder is already whole."""
         earlier = self.store.manifest()
-        runs = {
-            run.run_id: {"case": run.keys["case"], "digest": run.case_digest, "name": run.name} for run in self.runs
-        }
-        # Earlier runs stay, unless their case file has changed or new code has solved them again.
-        cases, current = {entry["case"] for entry in runs.values()}, {entry["digest"] for entry in runs.values()}
-        redone = {(entry["case"], entry["name"]) for entry in runs.values()}
+        runs = {run.run_id: run.entry for run in self.runs}
+        # Earlier runs stay, unless their case file has changed or the same keys now make another run.
+        digests = {entry["case"]: entry["file_digest"] for entry in runs.values()}
+        asked = {entry["keys_digest"] for entry in runs.values()}
         kept = {
             run_id: entry
             for run_id, entry in earlier.get("runs", {}).items()
-            if (entry["case"] not in cases or entry["digest"] in current)
-            and (entry["case"], entry["name"]) not in redone
+            if digests.get(entry["case"]) in (None, entry["file_digest"]) and entry["keys_digest"] not in asked
         }
         self.manifest = {
             "name": self.config.name,

@@ -6,4 +6,4 @@ parts:
     big_m: 1,10,100,1000,1e4,1e5,1e6,auto
     strengthen: true,false
     conditioning: true
-    time_limit: 15
+    time_limit: 10

@@ -26,6 +26,8 @@ def branch_rows(case: Case, key: str, value: str | tuple[int, ...]) -> tuple[int
 
 def _read(case: Case, sheet: Sheet) -> list[int]:
     row, first, second, circuit = map(sheet.column, (_ROW, _FROM, _TO, _CIRCUIT))
+    if not sheet.rows:
+        raise InputError(f"{sheet.path}: lists no branches")
     if not sheet.header:
         return _bare_rows(case, sheet)
     if (first is None) != (second is None) or (row is None and first is None):
@@ -59,8 +61,6 @@ def _bare_rows(case: Case, sheet: Sheet) -> list[int]:
     lines = [(line, [cell for cell in cells if cell]) for line, cells in sheet.rows]
     while lines and not re.match(r"[-+\d]", lines[0][1][0]) and len(lines) > 1:
         del lines[0]
-    if not lines:
-        raise InputError(f"{sheet.path}: lists no branches")
     if len(lines) > 1 and (wide := next((line for line, cells in lines if len(cells) > 1), None)):
         raise sheet.error(wide, "several columns need a header, such as 'from_bus,to_bus,circuit' or 'row'")
     return [_row(case, sheet, line, cell) for line, cells in lines for cell in cells]

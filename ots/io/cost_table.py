@@ -1,5 +1,6 @@
 """Costs that the user supplies in place of the case's."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,6 +31,9 @@ def with_costs(grid: Network, costs: str, load_scale: float) -> Network:
     generator, bus, factors = sheet.column(_GENERATOR), sheet.column(_BUS), list(map(sheet.column, _FACTORS))
     if (generator is None and bus is None) or factors[1] is None:
         raise InputError(f"{costs}: needs a column 'generator' or 'bus', and 'c1' in $/MWh; 'c2' and 'c0' are optional")
+    for i, name in enumerate(sheet.header):
+        if i not in (generator, bus, *factors) and re.match(r"c_?\d|cost|price|[abc]$", name) and sheet.has_numbers(i):
+            raise InputError(f"{costs}: the column '{name}' looks like a cost; name it c2, c1 or c0, or remove it")
     given: dict[int, int] = {}
     for line, cells in sheet.rows:
         rows = list(range(len(case.gen)))

@@ -36,7 +36,10 @@ def read_periods(grid: Network, profile: str, wind: Sequence[int] = ()) -> list[
     sheet = _sheet(bundled if not Path(profile).is_file() and bundled.is_file() else Path(profile))
     if (time := sheet.column(_TIME)) is None or not sheet.rows:
         raise InputError(f"{profile}: needs a column 'time', and at least one row below it")
-    targets = [_target(grid.case, sheet, i, wind) for i, name in enumerate(sheet.header) if name and i != time]
+    columns = [
+        i for i, name in enumerate(sheet.header) if i != time and (sheet.has_numbers(i) or _COLUMN.fullmatch(name))
+    ]
+    targets = [_target(grid.case, sheet, i, wind) for i in columns]
     if len({(kind, tuple(rows)) for kind, rows, _, _ in targets}) < len(targets):
         raise InputError(f"{profile}: two columns set the same thing")
     targets.sort(key=lambda target: _ORDER.index(target[0]))

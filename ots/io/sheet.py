@@ -10,6 +10,7 @@ from pathlib import Path
 from ots.errors import InputError
 from ots.io.text import read_text
 
+_COMMENT = r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|sep=)'  # but not a spreadsheet's error, such as #REF!
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -34,6 +35,9 @@ class Sheet:
             raise InputError(f"{self.path}: the columns {' and '.join(self.header[i] for i in found)} mean the same")
         return found[0] if found else None
 
+    def has_numbers(self, column: int) -> bool:
+        return any(re.fullmatch(r"[-+\d.,\s%eE]*\d[\s%]*", cells[column]) for _, cells in self.rows)
+
     def number(self, line: int, cell: str) -> float:
         text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}\b)", "", cell).replace("\u2212", "-")
         if self.decimal is None and _GROUPED.fullmatch(text):
@@ -57,7 +61,7 @@ class Sheet:
 def read_sheet(path: Path, known: Collection[str]) -> Sheet:
     """The header is the first line with one of the `known` column names."""
     lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if re.search(r'[^\s,;|"]', line)]
-    lines = [(n, line) for n, line in lines if not re.match(r'\s*"?(#|%|sep=)', line)]
+    lines = [(n, line) for n, line in lines if not re.match(_COMMENT, line)]
 
     def split(line: str, delimiter: str) -> list[str]:
         try:

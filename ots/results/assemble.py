@@ -103,7 +103,8 @@ def _ac_warnings(fields: dict[str, Any]) -> Iterator[str]:
     kind = "feasible" if fields["security"] == "none" else "secure"
     subject = "The plan" if fields["open_branches"] else "The grid"
     if fields.get("less_secure"):
-        yield "The plan makes the grid less secure against single outages; security=n-1 finds one that does not."
+        remedy = "; security=n-1 finds one that does not" if fields["security"] == "none" else " that were left out"
+        yield f"The plan makes the grid less secure against single outages{remedy}."
     if fields["ac_status"] is None:
         yield f"{subject} was not checked in AC: time ran out."
     elif fields["ac_status"] == "infeasible":

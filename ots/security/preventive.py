@@ -1,9 +1,9 @@
 """One dispatch that survives every outage: solve, find the limits that outages break, add them, and solve again."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,7 @@ from ots.models.problem import Problem
 from ots.security.outages import TOLERANCE, dc_flows_after, emergency_ratings, loadings, screen, voltage_excess
 from ots.security.power_flow import PowerFlow, State
 
-_MARGIN = 5e-5  # a linearised limit is aimed at from inside, or the rounds would only approach it
-_ROUNDS = 25
+_ROUNDS = 40
 _EXCESS_PRICE = 300  # times the cost, for each per unit
 
 
@@ -37,19 +36,26 @@ def dc_cuts(factors: Factors, flows: np.ndarray, limits: np.ndarray, outages: Se
     return [cut for _, cut in worst.values()]
 
 
-def ac_cuts(flow: PowerFlow, outage: int, state: State, limits: np.ndarray) -> Iterator[Cut]:
-    """The broken limits, linearised in the generators' outputs and voltages."""
+def ac_cuts(flow: PowerFlow, states: Iterable[tuple[int, State]], limits: np.ndarray, margin: float) -> list[Cut]:
+    """For each broken limit, its worst outage's constraint, linearised in the generators' outputs and voltages."""
     grid, size = flow.grid, len(flow.grid.buses)
-    loading, excess = loadings(state, limits), voltage_excess(grid, state)
-    if loading.max() <= 1 + TOLERANCE / 2 and excess.max() <= TOLERANCE / 2:
-        return
-    for end in np.argsort(-loading)[: min(4, (loading > 1).sum())].tolist():
-        limit = limits[end % len(limits)]
-        yield _linearised(flow, outage, state, state.flow_gradient(end), limit * (loading[end] - 1 + _MARGIN))
-    for bus in np.argsort(-excess)[: min(2, (excess > 0).sum())].tolist():
-        gradient = np.zeros(2 * size)
-        gradient[size + bus] = 1 if state.vm[bus] > grid.buses.vmax[bus] else -1
-        yield _linearised(flow, outage, state, gradient, excess[bus] + _MARGIN)
+    worst: dict[tuple[str, int], tuple[float, int, State]] = {}
+    for outage, state in states:
+        broken = {"branch": loadings(state, limits).reshape(2, -1).max(axis=0) - 1, "bus": voltage_excess(grid, state)}
+        for kind, excess in broken.items():
+            for index in np.flatnonzero(excess > TOLERANCE / 2).tolist():
+                if excess[index] > worst.get((kind, index), (0.0,))[0]:
+                    worst[kind, index] = excess[index], outage, state
+    cuts = []
+    for (kind, index), (amount, outage, state) in worst.items():
+        if kind == "branch":
+            end = index + len(limits) * int(np.abs(state.power[index :: len(limits)]).argmax())
+            gradient, amount = state.flow_gradient(end), limits[index] * (amount + margin)
+        else:
+            gradient, amount = np.zeros(2 * size), amount + margin
+            gradient[size + index] = 1 if state.vm[index] > grid.buses.vmax[index] else -1
+        cuts.append(_linearised(flow, outage, state, gradient, amount))
+    return cuts
 
 
 def _linearised(flow: PowerFlow, outage: int, state: State, gradient: np.ndarray, excess: float) -> Cut:
@@ -63,7 +69,7 @@ def _linearised(flow: PowerFlow, outage: int, state: State, gradient: np.ndarray
     terms: dict[tuple[str, Any], float] = {}
     high = -excess
     for name, (factors, values) in controls.items():
-        used = np.flatnonzero(np.abs(factors) > 1e-6)
+        used = np.flatnonzero(np.abs(factors) > 1e-4 * np.abs(factors).max(initial=0.0))
         terms |= {(name, key): factor for key, factor in zip(used.tolist(), factors[used].tolist())}
         high += factors[used] @ values[used]
     return Cut(outage, terms, float(high), -per_injection)
@@ -92,14 +98,22 @@ class Preventive:
         self.blamed, is_dc = {}, problem.formulation.physics == "dc"
         found = dispatch(problem, deadline)
         price, failures = _EXCESS_PRICE * max(abs(found.cost), 1.0), 0
-        for _ in count() if is_dc else range(_ROUNDS):
+        for number in count() if is_dc else range(_ROUNDS):
             if not found.point or found.cost > cutoff:
                 break
-            cuts = self._cuts(found.point, is_dc, deadline)
+            # A linearised limit is aimed at from inside, ever further, or the rounds would only approach it.
+            cuts = self._cuts(found.point, is_dc, min(2e-3, 5e-5 * 2 ** np.clip(number - 4, 0, 9)), deadline)
             if self.blamed or deadline.passed:
                 break
             if not cuts:
-                return found
+                return replace(found, status="feasible") if problem.cuts and not is_dc else found
+            if not is_dc and found.model:  # these are dense, and slow to compile, so those that are far from binding go
+                near = [
+                    cut
+                    for n, cut in enumerate(problem.cuts)
+                    if n not in found.model["cut"] or found.model["cut"][n].uslack() < 0.01
+                ]
+                problem = replace(problem, cuts=tuple(near))
             # A linearised limit may be unreachable at first, so in AC it can be exceeded, at a price.
             problem = replace(problem, cuts=(*problem.cuts, *cuts), excess_price=0.0 if is_dc else price)
             found = dispatch(problem, deadline)
@@ -110,7 +124,7 @@ class Preventive:
                 break
         return found if found.status == "infeasible" else Dispatch("no_solution")
 
-    def _cuts(self, point: Point, is_dc: bool, deadline: Deadline) -> list[Cut]:
+    def _cuts(self, point: Point, is_dc: bool, margin: float, deadline: Deadline) -> list[Cut]:
         outages, limits = [k for k in self.outages if k not in point.plan], self.limits
         if is_dc:
             cuts = dc_cuts(Factors(self.grid, point.plan), point.flows[:, 0], limits, outages)
@@ -119,17 +133,21 @@ class Preventive:
             likely = self.troublesome | set(
                 np.array(outages, int)[screen(self.grid, point, limits, outages) > 0.97].tolist()
             )
-            flow, cuts = PowerFlow(self.grid, point), []
-            for group in ([k for k in outages if k in likely], [k for k in outages if k not in likely]):
-                for k in group if not (cuts and self.troublesome) else ():
-                    if deadline.passed:
-                        return cuts
-                    if (state := flow.after(k)) is None:
-                        self.blamed[k] = math.inf
-                    else:
-                        cuts += ac_cuts(flow, k, state, limits)
+            flow = PowerFlow(self.grid, point)
+            cuts = ac_cuts(flow, self._states(flow, [k for k in outages if k in likely], deadline), limits, margin)
+            if not (cuts and self.troublesome):
+                cuts += ac_cuts(
+                    flow, self._states(flow, [k for k in outages if k not in likely], deadline), limits, margin
+                )
         self.troublesome |= {cut.outage for cut in cuts}
         return cuts
+
+    def _states(self, flow: PowerFlow, outages: list[int], deadline: Deadline) -> Iterator[tuple[int, State]]:
+        for k in takewhile(lambda _: not deadline.passed, outages):
+            if (state := flow.after(k)) is None:
+                self.blamed[k] = math.inf
+            else:
+                yield k, state
 
     def give_up_hopeless(self, problem: Problem, deadline: Deadline) -> tuple[list[int], Dispatch]:
         """Drop outages, worst first, until the others can be survived together. Call it after a failed dispatch."""

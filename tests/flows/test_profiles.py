@@ -26,7 +26,7 @@ def periods(folder, text, wind=()):
         "time,load\n2030-01-31T12:30,0.5\n2030-01-31T13:00,1.25\n",
         "My day;;\n\nTime;Load MW;\n31.01.2030 12:30;500,0;\n31.01.2030 13:00;1.250,0;\n;;\n",
         "TIME\tLOAD\n1/31/30 12:30 PM\t50%\n1/31/30 1:00:00 PM\t125%\n",
-        "time,area 1\n31/01/2030 12:30,0.5\n31/01/2030 13:00,1.25\n",
+        "time,area 1,remarks\n31/01/2030 12:30,0.5,lunch\n31/01/2030 13:00,1.25\n",
     ],
 )
 def test_spellings_of_one_profile(tmp_path, text):

@@ -46,6 +46,8 @@ def test_branch_lists(saved, text, encoding):
         ("1,2\n42,49\n", "line 1: several columns need a header"),
         ("row\n1.5\n", "not a whole number"),
         ("", "lists no branches"),
+        ("row\n", "lists no branches"),
+        ("row\n1\n#REF!\n", "line 3: '#REF!' is not a number"),
     ],
 )
 def test_bad_branch_lists(saved, text, message):
@@ -70,6 +72,7 @@ def test_cost_tables(saved, text):
     [
         ("gen;c1\n1;1,200\n2;3\n3;4\n", "line 2: .*thousands"),
         ("gen,c1\n1,5\n", "rows 2, 3"),
+        ("gen,c1,c2 (EUR)\n1,5,1\n", "looks like a cost"),
         ("gen,c1\n1,5\n1,6\n", "line 3"),
     ],
 )
