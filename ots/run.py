@@ -53,14 +53,8 @@ def pose(grid: Network, settings: Settings) -> Problem:
     rows = set(branch_rows(grid.case, "switchable", settings.switchable)) if formulation.switching else set()
     listed = {k for k, row in enumerate(grid.branches.row.tolist()) if row + 1 in rows}
     big_m = None if keys["big_m"] == "auto" else keys["big_m"]
-    problem = Problem(
-        grid,
-        formulation,
-        frozenset(listed - grid.graph.bridges()),
-        settings.n_sw,
-        big_m,
-        keys["strengthen"] is not False,
-    )
+    switchable, strengthen = frozenset(listed - grid.graph.bridges()), keys["strengthen"] is not False
+    problem = Problem(grid, formulation, switchable, settings.n_sw, big_m, strengthen)
     check_supported(problem)
     choose_solver(problem, settings.solver)
     return problem

@@ -11,7 +11,6 @@ from ots.search.explain import opening_order, prune
 from ots.search.plans import Search
 from ots.search.topologies import Trial
 from ots.search.workbench import Workbench
-from ots.solvers.outcome import judge
 from ots.workers import Team
 
 
@@ -46,14 +45,10 @@ def solve_by_search(job: Job) -> Answer:
 
         progress.enter("checking the plan")
         best = _finish(job, search, base, answer)
-    bound = tree.bound
-    if bound > best.cost + 1e-5 * abs(best.cost) + 1e-6:
-        answer.warnings.append("The bound is left out: a verified plan is cheaper, so it is not sound.")
-        bound = -math.inf
-    verdict = judge(best.cost, bound, settings.gap)
+    verdict = answer.verdict(best.cost, tree.bound, settings.gap)
     answer.best = replace(best, status=verdict.status, bound=verdict.bound, solver="ipopt")
     answer.ac = best if best.point else None
-    if search.base_is_infeasible or bound == math.inf:
+    if search.base_is_infeasible or verdict.status == "infeasible":
         answer.ac_base = Dispatch("infeasible")
     answer.solver_seconds = progress.seconds - answer.build_seconds
     return answer

@@ -1,5 +1,6 @@
 """What every method is given, and what it gives back."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from ots.grid.network import Plan
 from ots.models.problem import Problem
 from ots.progress import Progress
 from ots.settings import Settings
+from ots.solvers.outcome import Outcome, judge
 
 UNKNOWN = Dispatch("no_solution")
 
@@ -59,3 +61,10 @@ class Answer:
     hopeless_outages: list[int] | None = None
     cause: str | None = None  # of there being no solution
     warnings: list[str] = field(default_factory=list)
+
+    def verdict(self, cost: float, bound: float, gap: float) -> Outcome:
+        """The status and bound to report. A bound that a known solution contradicts is not reported."""
+        if bound > cost + 1e-4 * abs(cost) + 1e-6:
+            self.warnings.append("The solver's bound is left out: a known solution is cheaper, so it is not sound.")
+            bound = -math.inf
+        return judge(cost, bound, gap)

@@ -53,10 +53,7 @@ def solve_mixed_integer(job: Job) -> Answer:
     answer.solver_seconds = progress.seconds - ac_seconds - answer.build_seconds
 
     bound = math.inf if outcome.status == "infeasible" else -math.inf if outcome.bound is None else outcome.bound
-    if best.point and bound > best.cost + max(settings.gap, 1e-5) * abs(best.cost) + 1e-6:
-        answer.warnings.append(f"The bound from {solver} is left out: a known solution is cheaper, so it is not sound.")
-        bound = -math.inf
-    verdict = judge(best.cost, bound, settings.gap)
+    verdict = answer.verdict(best.cost, bound, settings.gap)
     answer.best = replace(best, status=verdict.status, bound=verdict.bound, solver=solver)
     if best.point:
         progress.enter("checking in AC")
@@ -80,10 +77,9 @@ def _sift(job: Job, start: Dispatch, deadline: Deadline) -> tuple[Outcome, Dispa
         sieve = dc_sieve.Sieve(job.problem, job.settings.gap, job.progress)
     except SingularError:
         return None
-    outcome = judge(sieve.cost, sieve.floor, job.settings.gap) if sieve.run(deadline.share(0.6)) else None
-    return outcome or Outcome("no_solution"), _cheaper(
-        start, _dispatched(job.problem, sieve.plan, start, job.last_call)
-    )
+    finished = sieve.run(deadline.share(0.6))
+    outcome = judge(sieve.cost, sieve.floor, job.settings.gap) if finished else Outcome("no_solution")
+    return outcome, _cheaper(start, _dispatched(job.problem, sieve.plan, start, job.last_call))
 
 
 def _searched(job: Job, start: Dispatch, deadline: Deadline) -> Dispatch:
@@ -92,11 +88,8 @@ def _searched(job: Job, start: Dispatch, deadline: Deadline) -> Dispatch:
     from ots.search.dc_neighbourhoods import REGION, find_dc_plan
 
     problem, settings, physics = job.problem, job.settings, job.problem.formulation.physics
-    if (
-        not problem.budget
-        or (physics == "cone" and start.point)
-        or (physics == "dc" and len(problem.switchable) <= REGION)
-    ):
+    is_easy = physics == "dc" and len(problem.switchable) <= REGION
+    if not problem.budget or is_easy or (physics == "cone" and start.point):
         return start
     job.progress.enter("searching for a first plan")
     deadline = deadline.share(_SEARCH_SHARE)

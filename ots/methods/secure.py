@@ -56,7 +56,7 @@ def _solve(job: Job) -> Answer:
         best = find_secure_ac_plan(problem, security, best, settings.min_saving, job.deadline.share(0.97), progress)
     answer.solver_seconds = progress.seconds
     if problem.formulation.switching:
-        verdict = judge(best.cost, bound, settings.gap)
+        verdict = answer.verdict(best.cost, bound, settings.gap)
         best = replace(best, status=verdict.status, bound=verdict.bound)
     answer.best, answer.hit_time_limit = (
         best,

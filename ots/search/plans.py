@@ -89,19 +89,8 @@ class Search:
             kind, region = self._next_move()
             self.moves += 1
             seed = int(self.rng.integers(2**32))
-            yield (
-                Move(
-                    kind,
-                    self.current,
-                    seed,
-                    self.toll,
-                    self.misses,
-                    frozenset(self.settled),
-                    deadline,
-                    region,
-                    self.leeway,
-                ),
-            )
+            known = self.misses, frozenset(self.settled)
+            yield (Move(kind, self.current, seed, self.toll, *known, deadline, region, self.leeway),)
 
     def _next_move(self) -> tuple[str, list[int]]:
         switches, plan = self.bench.switches, self.current.plan
@@ -112,10 +101,8 @@ class Search:
             self.unscreened, self.sweep_paid = self.rng.permutation(switches).tolist(), False
         if self.unscreened or self.moves < self.team.depth:
             sweeps = math.ceil(len(self.unscreened) / SCREENED) or 1
-            region, self.unscreened = (
-                self.unscreened[::sweeps],
-                [k for i, k in enumerate(self.unscreened) if i % sweeps],
-            )
+            region = self.unscreened[::sweeps]
+            del self.unscreened[::sweeps]
             return "none", region or self.rng.permutation(switches)[:SCREENED].tolist()
         kind = str(self.rng.choice(list(_KINDS), p=list(_KINDS.values())))
         centre = int(self.rng.choice(sorted(plan) if plan and self.rng.random() < 0.7 else switches))
@@ -145,10 +132,11 @@ class Search:
         plans = (frozenset(plan) for count in counts for plan in combinations(self.bench.switches, count))
         return filter(self.bench.allows, plans)
 
-    def _listed(self, deadline: Deadline) -> Iterator[tuple[Plan, Trial, Deadline, str]]:
+    def _listed(self, deadline: Deadline) -> Iterator[tuple[Plan, Trial, Deadline, str, float]]:
         """Where there are few plans, every one is tried."""
         while self.unlisted and not deadline.passed and self.best.cost > self.target:
             if (plan := next(self.unlisted, None)) is None:
                 self.unlisted = None
             else:
-                yield plan, self.base if self.base.cost < math.inf else self.best, deadline, "relaxed"
+                start = self.base if self.base.cost < math.inf else self.best
+                yield plan, start, deadline, "relaxed", self.best.cost + 0.05 * abs(self.best.cost)
