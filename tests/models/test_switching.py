@@ -108,7 +108,7 @@ def test_only_switchable_branches_open(formulation):
 @pytest.mark.parametrize("formulation", TWINS)
 def test_a_grid_that_is_only_feasible_with_a_line_open(formulation):
     ppc = tables("case9")
-    ppc["branch"] = np.vstack([ppc["branch"], [5, 7, 0.001, 0.01, 0, 1, 0, 0, 0, 50, 1, -5, 5]])
+    ppc["branch"] = np.vstack([ppc["branch"], [5, 7, 0.001, 0.01, 0, 1, 0, 0, 0, 44, 1, -5, 5]])
     result = solve(ppc, formulation=formulation, n_sw=1, gap=1e-3)
     assert (result.open_branches, result.base_cost, result.ac_saving, result.ac_feasible) == ([10], None, None, True)
     assert result.ac_cost == pytest.approx(5296.69, rel=1e-5)
