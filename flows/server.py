@@ -47,12 +47,12 @@ def prefect_home() -> Path:
     return home
 
 
-def is_up(api_url: str) -> bool:
+def is_up(api_url: str, timeout: float = 10) -> bool:
     import httpx
 
     with suppress(httpx.HTTPError, httpx.InvalidURL):
         local = httpx.URL(api_url).host in ("127.0.0.1", "localhost", "::1")
-        return httpx.get(f"{api_url.rstrip('/')}/health", timeout=10, trust_env=not local).status_code < 404
+        return httpx.get(f"{api_url.rstrip('/')}/health", timeout=timeout, trust_env=not local).status_code < 404
     return False
 
 

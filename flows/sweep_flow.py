@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from queue import Empty, SimpleQueue
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from prefect import flow, task
@@ -16,7 +17,7 @@ from prefect.states import Cancelled, Completed, Failed
 from ots.errors import InputError
 from ots.flows.isolation import RunError, Work, solve_isolated, stopping
 from ots.flows.runners import RUNNERS, Runner
-from ots.flows.server import announced_server, own_server, users_server
+from ots.flows.server import announced_server, is_up, own_server, users_server
 from ots.results.parquet import Files
 
 if TYPE_CHECKING:
@@ -64,21 +65,42 @@ def run_flow(sweep: "Sweep") -> None:
 _waiting: list[tuple["Sweep", Runner]] = []
 
 
+class Link:
+    """Whether Prefect is still used. Without its server, every call would wait out its retries."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self.say, self.checked, self.broken = say, monotonic(), False
+
+    def holds(self) -> bool:
+        if not self.broken and monotonic() > self.checked + 5:
+            if not is_up(PREFECT_API_URL.value(), timeout=60):
+                self.give_up("its server does not answer")
+            self.checked = monotonic()
+        return not self.broken
+
+    def give_up(self, cause: object) -> None:
+        if not self.broken:
+            self.say(f"warning: Prefect cannot run tasks ({cause}); the sweep goes on without it")
+        self.broken = True
+
+
 def sweep_flow() -> Any:
     """Solve a sweep's runs, then write its tables and its report."""
     sweep, runner = _waiting.pop()
+    link = Link(sweep.say)
     try:
-        _solve_all(sweep, runner, sweep.pending, sweep.record)
+        _solve_all(sweep, runner, link, sweep.pending, sweep.record)
         if not stopping.is_set() and (checks := sweep.pending_checks()):
             sweep.say(f"Trying each period's plan in the others: {len(checks)} periods")
-            _solve_all(sweep, runner, checks, sweep.record_check)
+            _solve_all(sweep, runner, link, checks, sweep.record_check)
         summary = sweep.finish()
     except BaseException as error:
         stopping.set()
         sweep.failure = error
         raise
     with suppress(Exception):
-        create_markdown_artifact(summary, key="sweep-summary", description=str(sweep.store.folder))
+        if link.holds():
+            create_markdown_artifact(summary, key="sweep-summary", description=str(sweep.store.folder))
     if stopping.is_set():
         return Cancelled(message="Stopped; the same command resumes it.")
     return Failed(message=f"{sweep.errors} runs ended in error.") if sweep.errors else Completed()
@@ -106,14 +128,14 @@ def _literal(name: str) -> str:
 
 
 def _solve_all(
-    sweep: "Sweep", runner: Runner, works: Sequence[Work], record: Callable[[Any, Files | RunError], None]
+    sweep: "Sweep", runner: Runner, link: Link, works: Sequence[Work], record: Callable[[Any, Files | RunError], None]
 ) -> None:
     waiting, finished, in_hand = deque(works), SimpleQueue[tuple[Work, Any, bool]](), 0
-    report_progress, with_prefect = _progress_artifact(works), True
+    report_progress = _progress_artifact(works, link)
     while (waiting or in_hand) and not stopping.is_set():
         while waiting and in_hand < runner.window:
             run, limits = waiting.popleft(), (sweep.memory_limit_gb, sweep.cores_per_run)
-            if with_prefect:
+            if with_prefect := link.holds():
                 named: Any = solve_task.with_options(task_run_name=_literal(run.name), tags=run.tags)
                 future = named.submit(pickle.dumps(run), *limits)
             else:
@@ -129,9 +151,7 @@ def _solve_all(
         if stopping.is_set() and isinstance(outcome, Exception):
             break
         if was_a_task and not isinstance(outcome, dict | RunError):  # Prefect failed, not the solve
-            if with_prefect:
-                sweep.say(f"warning: Prefect cannot run tasks ({outcome}); the sweep goes on without it")
-            with_prefect = False
+            link.give_up(outcome)
             waiting.appendleft(run)
         else:
             record(run, outcome if isinstance(outcome, dict | RunError) else RunError(repr(outcome)))
@@ -145,20 +165,18 @@ def _outcome(future: Any) -> Files | Exception:
         return error
 
 
-def _progress_artifact(runs: Sequence[Work]) -> Callable[[], None]:
-    """Counts a finished run, and tells the UI every 5%. Once the server fails to answer, it is left alone."""
+def _progress_artifact(runs: Sequence[Work], link: Link) -> Callable[[], None]:
+    """Counts a finished run, and tells the UI every 5%."""
     artifact: Any = None
     done = 0
     with suppress(Exception):
-        artifact = create_progress_artifact(0.0, description=f"{len(runs)} runs")
+        artifact = link.holds() and create_progress_artifact(0.0, description=f"{len(runs)} runs")
 
     def advance() -> None:
-        nonlocal artifact, done
+        nonlocal done
         done += 1
-        if artifact and 20 * done // len(runs) > 20 * (done - 1) // len(runs):
-            try:
+        if artifact and 20 * done // len(runs) > 20 * (done - 1) // len(runs) and link.holds():
+            with suppress(Exception):
                 update_progress_artifact(artifact, 100 * done / len(runs))
-            except Exception:
-                artifact = None
 
     return advance

@@ -119,6 +119,7 @@ def test_a_server_that_goes_away_loses_no_result(command, tmp_path):
         finally:
             sweep.kill()
     assert (sweep.returncode, "Traceback" in errors) == (0, False), errors
+    assert "goes on without it" in errors
     assert len(finished(tmp_path / "out")) == len(pl.read_parquet(tmp_path / "out" / "results.parquet")) == 12
 
 
