@@ -172,6 +172,8 @@ def _values(key: str, value: Any) -> list[Any]:
         raise InputError(f"cannot read {key}={value}: {str(error).splitlines()[0]}") from None
     if not found:
         raise InputError(f"{key}={value} has no values")
+    if override.is_range_sweep():  # so that 0.8 + 5 * 0.01 is the same run as 0.85
+        return [float(f"{item:.12g}") if isinstance(item, float) else item for item in found]
     return [item.text if isinstance(item, QuotedString) else item for item in found]
 
 

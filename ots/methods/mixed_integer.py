@@ -16,7 +16,7 @@ from ots.search.workbench import Workbench
 from ots.solvers.outcome import Options, Outcome, judge
 from ots.workers import Team
 
-_SEARCH_SHARE = 0.7
+_FEW_SWITCHES = 40  # among so few, branch and bound finds good plans by itself
 
 
 def choose_solver(problem: Problem, wanted: str) -> str:
@@ -41,7 +41,9 @@ def solve_mixed_integer(job: Job) -> Answer:
     before_ac = progress.seconds
     answer.ac_base = start if problem.formulation.is_exact else job.in_ac(ALL_CLOSED, job.deadline.share(0.4))
     ac_seconds = progress.seconds - before_ac
-    deadline = job.deadline.earlier(min(progress.seconds, job.deadline.left / 2))  # the plan will need as long
+    # The plan needs as long again, and more if it comes from DC: Ipopt is slow to give up on one that fails in AC.
+    giving_up = min(8 * ac_seconds, job.deadline.left / 4) if problem.formulation.physics == "dc" else 0
+    deadline = job.deadline.earlier(min(progress.seconds + giving_up, job.deadline.left / 2))
 
     outcome, best = Outcome("no_solution"), start
     if settings.solver == "auto" and (sifted := _sift(job, start, deadline)):
@@ -83,16 +85,17 @@ def _sift(job: Job, start: Dispatch, deadline: Deadline) -> tuple[Outcome, Dispa
 
 
 def _searched(job: Job, start: Dispatch, deadline: Deadline) -> Dispatch:
-    """A better start. In a cone, switching saves little and the runtime is to be the solver's own, so an AC plan is
-    only sought where there is no start at all."""
-    from ots.search.dc_neighbourhoods import REGION, find_dc_plan
+    """A better start. A cone borrows a plan from AC, and leaves most of the time to the solver that is studied."""
+    from ots.search.dc_neighbourhoods import find_dc_plan
 
     problem, settings, physics = job.problem, job.settings, job.problem.formulation.physics
-    is_easy = physics == "dc" and len(problem.switchable) <= REGION
-    if not problem.budget or is_easy or (physics == "cone" and start.point):
+    has_cone_start = physics == "cone" and start.point is not None
+    is_easy = len(problem.switchable) <= _FEW_SWITCHES and (physics == "dc" or has_cone_start)
+    is_hull = has_cone_start and problem.formulation.link == "limits"  # it has no loop flows for an AC plan to relieve
+    if not problem.budget or is_easy or is_hull:
         return start
     job.progress.enter("searching for a first plan")
-    deadline = deadline.share(_SEARCH_SHARE)
+    deadline = deadline.share(0.25 if has_cone_start else 0.7)
     if physics == "dc":
         plan = find_dc_plan(problem, job.cores, settings.seed, settings.gap, deadline, job.progress)
     else:
@@ -124,7 +127,15 @@ def _branch_and_bound(
     # The solver's own point has no prices, and is only as exact as its tolerances; it serves if no other is found.
     if priced.cost > outcome.objective + max(settings.gap, 1e-6) * abs(outcome.objective):
         priced = _cheaper(priced, conclude(m, outcome))
-    return outcome, _cheaper(start, priced)
+    return outcome, _cheaper(start, _pruned(problem, priced, job.last_call.share(0.2)))
+
+
+def _pruned(problem: Problem, best: Dispatch, deadline: Deadline) -> Dispatch:
+    """Branch and bound is indifferent to an opening that changes nothing; this closes it again."""
+    for k in sorted(best.point.plan) if best.point else ():
+        if best.point and not deadline.passed:
+            best = _cheaper(dispatch(problem.fixed(best.point.plan - {k}), deadline), best)
+    return best
 
 
 def _dispatched(problem: Problem, plan: Plan, known: Dispatch, deadline: Deadline) -> Dispatch:

@@ -76,37 +76,6 @@ def trouble(runs: pl.DataFrame) -> Section | None:
     return Section("Runs without a usable plan", intro, [Table("problems", table)]) if len(table) else None
 
 
-def outages(runs: pl.DataFrame) -> Section | None:
-    def figures(prefix: str, state: str) -> list[pl.Expr]:
-        harms = {
-            "islanding": "Island load",
-            "overloading": "Overload",
-            "voltage": "Break a voltage limit",
-            "diverging": "No power flow",
-        }
-        return [
-            pl.col("scenario").alias("Case"),
-            pl.lit(state).alias("Grid"),
-            pl.col(f"{prefix}secure").alias("Secure"),
-            *(pl.col(f"{prefix}{kind}_outages").list.len().alias(title) for kind, title in harms.items()),
-            (100 * pl.col(f"{prefix}worst_outage_loading")).alias("Worst loading (%)"),
-            pl.col(f"{prefix}unconfirmed_outages").alias("Only screened"),
-            pl.col("hopeless_outages").list.len().alias("Left out"),
-        ]
-
-    best = best_plans(runs).filter(pl.col("ac_islanding_outages").is_not_null())
-    rows = [
-        best.select(figures("ac_base_", "all closed")),
-        best.filter(pl.col("open_lines") > 0).select(figures("ac_", "with the plan")),
-    ]
-    intro = (
-        "How many single-branch outages do each kind of harm, with the dispatch held. Loading is against the emergency "
-        "rating. The grid's own bridges do not count against its being secure; a new one does."
-    )
-    table = pl.concat(rows).sort("Case", maintain_order=True)
-    return Section("N-1 security of the best plans", intro, [Table("outages", table)]) if len(best) else None
-
-
 def all_runs(runs: pl.DataFrame) -> Section:
     others = [
         key for key in ("strengthen", "solver", "seed", "time_limit", "gap") if runs[key].drop_nulls().n_unique() > 1

@@ -15,7 +15,8 @@ def cell(value: Any, column: str) -> str:
     if column == "Condition number":
         return f"{value:.2e}"
     has_unit = column.endswith(")")
-    digits = 3 if column.endswith(("(%)", "(s)")) and abs(value) < 10 else 0 if value % 1 == 0 and not has_unit else 2
+    is_fine = abs(value) < 10 if column.endswith(("(%)", "(s)")) else abs(value) < 1 and not has_unit
+    digits = 0 if value % 1 == 0 and not has_unit else 3 if is_fine else 2
     return f"{round(value, digits) + 0.0:,.{digits}f}"
 
 

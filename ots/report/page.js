@@ -14,7 +14,7 @@ function compare(a, b) {
 for (const table of document.querySelectorAll("table")) {
   const rows = [...table.tBodies[0].rows];
   const more = table.parentElement.nextElementSibling.querySelector(".more");
-  let shown = 30;
+  let shown = 50;
 
   function draw() {
     rows.forEach((row, i) => (row.hidden = i >= shown));

@@ -8,7 +8,7 @@ import jinja2
 import vl_convert
 
 from ots.io.text import written_whole
-from ots.report import answer, plans, studies
+from ots.report import answer, plans, security, studies
 from ots.report.cells import cell, inert
 from ots.report.changes import changes
 from ots.report.content import Chart, Section, Table, labelled
@@ -29,7 +29,8 @@ def write_report(stores: Sequence[Store]) -> Path:
         answer.trouble(runs),
         *(changes(position, old, new) for position, (old, new) in enumerate(itertools.pairwise(stores), 1)),
         over_the_profile(runs, store),
-        answer.outages(runs),
+        security.outages(runs),
+        security.price_of_security(runs),
         studies.formulations(runs),
         studies.budgets(runs),
         studies.big_m(runs),

@@ -16,8 +16,9 @@ def formulations(runs: pl.DataFrame) -> Section | None:
     group = ["scenario", "switches", "n_sw", "switchable"]
     rows = plain_first(runs.filter(pl.col("status") != "error"), [*group, "formulation"])
     rows = rows.filter(pl.col("formulation").n_unique().over("scenario") > 1)
-    # Of a sweep over N_sw, the budgets at which most formulations meet.
-    rows = rows.filter(pl.len().over(group) == pl.len().over(group).max().over("scenario", "switches"))
+    # Of a sweep over N_sw, the largest of the budgets at which most formulations meet.
+    for merit in (pl.len().over(group), pl.col("n_sw").fill_null(2**31)):
+        rows = rows.filter(merit == merit.max().over("scenario", "switches"))
     if rows.is_empty():
         return None
     exact_ots = pl.col("objective").filter(pl.col("formulation") == "ac_ots").min().over(group)
@@ -86,9 +87,10 @@ def formulations(runs: pl.DataFrame) -> Section | None:
 
 
 def budgets(runs: pl.DataFrame) -> Section | None:
-    rows = plain_first(
-        runs.filter(pl.col("switches") & pl.col("objective").is_not_null()), ["scenario", "formulation", "n_sw"]
-    )
+    point = ["scenario", "formulation", "n_sw"]
+    peers = pl.col("n_sw").n_unique().over("scenario", "formulation", "time_limit")  # a curve keeps to one time limit
+    rows = runs.filter(pl.col("switches") & pl.col("objective").is_not_null())
+    rows = plain_first(rows.filter(peers == peers.max().over(point)), point)
     rows = rows.filter(pl.len().over("scenario", "formulation") > 1).sort(
         "scenario", "formulation_order", "n_sw", nulls_last=True
     )
@@ -224,7 +226,10 @@ def big_m(runs: pl.DataFrame) -> Section | None:
         y = number("condition_number", "Condition number (no unit)", {"format": "~e", "tickCount": 5}, type="log")
         items.append(
             chart(
-                "big_m_condition", y, "Conditioning", "Largest over smallest singular value of the linear constraints."
+                "big_m_condition",
+                y,
+                "Conditioning",
+                "Largest over smallest singular value of the linear constraints. Curves may coincide.",
             )
         )
     intro = "A given M limits every switchable branch's flow; auto derives a safe value for each branch."

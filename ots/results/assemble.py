@@ -20,13 +20,14 @@ def assemble(job: Job, answer: Answer) -> Result:
     points = {prefix: found.point for prefix, found in dispatches.items() if found and found.point}
     costs = {prefix: point.cost for prefix, point in points.items()}
     bound = best.bound if best.bound is None else min(best.bound, best.cost)
+    small = list(_small_big_m(job))
     fields: dict[str, Any] = {
         **{key: list(value) if isinstance(value, tuple) else value for key, value in job.settings.effective().items()},
         "case": grid.case.source,
         "case_name": grid.name,
         "bus_count": len(grid.buses),
         "status": best.status,
-        "reason": None if best.point else " ".join(filter(None, (_reason(answer), answer.cause))),
+        "reason": None if best.point else " ".join(filter(None, (_reason(answer), *small, answer.cause))),
         "objective": costs.get(""),
         "lower_bound": bound,
         "optimality_gap": relative_gap(best.cost, bound) if best.point and bound is not None else None,
@@ -63,7 +64,6 @@ def assemble(job: Job, answer: Answer) -> Result:
 
         fields |= outage_fields(job, answer, points)
 
-    small = list(_small_big_m(job))
     fields["big_m_too_small"] = None if fields["big_m"] is None else bool(small)
     fields["warnings"] = [*grid.warnings, *small, *answer.warnings, *_ac_warnings(fields)]
     if answer.cause:
@@ -103,7 +103,7 @@ def _ac_warnings(fields: dict[str, Any]) -> Iterator[str]:
     kind = "feasible" if fields["security"] == "none" else "secure"
     subject = "The plan" if fields["open_branches"] else "The grid"
     if fields.get("less_secure"):
-        remedy = "; security=n-1 finds one that does not" if fields["security"] == "none" else " that were left out"
+        remedy = "; security=n-1 rules that out" if fields["security"] == "none" else " that were left out"
         yield f"The plan makes the grid less secure against single outages{remedy}."
     if fields["ac_status"] is None:
         yield f"{subject} was not checked in AC: time ran out."

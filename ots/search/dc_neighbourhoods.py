@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ from ots.solvers import highs
 from ots.solvers.matrices import Matrices
 from ots.workers import Team
 
-REGION = 40  # branches
+_REGION = 40  # branches
+_LIKELY = 120
 _NODES = 300
 
 
@@ -49,11 +51,25 @@ class Neighbourhoods(DcTopologies):
         duals = self.duals()
         return Found(cost, plan, np.abs(duals["rating"]) + np.abs(duals["ohm"]) + 1e-9)
 
+    def descend(self, deadline: Deadline) -> Found:
+        """Open the best of the most stressed branches, again and again: a rough plan, but a quick one."""
+        best = self.assess(ALL_CLOSED)
+        while best.cost < math.inf and len(best.plan) < self.problem.budget and not deadline.passed:
+            allowed = self.problem.switchable - best.plan - self.problem.grid.graph.bridges(best.plan)
+            likely = sorted(sorted(allowed), key=lambda k: -best.stress[k])[:_LIKELY]
+            costs = ((self.solve(best.plan | {k}), k) for k in likely if not deadline.passed)
+            if not (better := [(cost, k) for cost, k in costs if cost < best.cost - 1e-4 * abs(best.cost)]):
+                break
+            if not (found := self.assess(best.plan | {min(better)[1]})).cost < best.cost:
+                break
+            best = found
+        return best
+
     def improve(self, start: Found, seed: int, deadline: Deadline) -> Found:
         """Free the switches around a stressed branch, and the openings nearest to it."""
         rng, graph, z = np.random.default_rng(seed), self.problem.grid.graph, self.model.columns("z")
         nearest = graph.nearest_branches(int(rng.choice(len(start.stress), p=start.stress / start.stress.sum())), 400)
-        region = nearest[: int(REGION * rng.uniform(0.6, 1.4))] + [k for k in nearest if k in start.plan][:REGION]
+        region = nearest[: int(_REGION * rng.uniform(0.6, 1.4))] + [k for k in nearest if k in start.plan][:_REGION]
         free, closed = np.isin(self.switches, region), ~np.isin(self.switches, list(start.plan))
         self.mip.clearSolver()
         self.mip.changeColsBounds(len(z), z, 1.0 * (closed & ~free), 1.0 * (closed | free))
@@ -76,7 +92,7 @@ def find_dc_plan(problem: Problem, cores: int, seed: int, gap: float, deadline: 
             while fruitless < patience and deadline.left > 0.1 and best.stress.max() > 1e-6:
                 yield best, int(rng.integers(2**31)), deadline
 
-        for found in team.map(Neighbourhoods.improve, calls()):
+        for found in chain([team.local.descend(deadline.share(0.3))], team.map(Neighbourhoods.improve, calls())):
             fruitless = 0 if found.cost + max(gap, 1e-6) * abs(found.cost) < best.cost else fruitless + 1
             if found.cost + 1e-7 * abs(found.cost) < best.cost:
                 best = found

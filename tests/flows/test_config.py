@@ -31,6 +31,11 @@ def test_keys_that_a_formulation_ignores_make_no_further_runs():
     assert (found[0].keys["n_sw"], found[1].keys["big_m"], found[1].keys["time_limit"]) == (None, None, 60)
 
 
+def test_a_range_and_a_list_name_the_same_runs():
+    ranged, listed = (runs(f"case=case9 load_scale={text}") for text in ("range(0.8,0.855,0.01)", "0.83,0.85"))
+    assert {run.run_id for run in listed} < {run.run_id for run in ranged}
+
+
 def test_lists_of_rows_are_single_values():
     assert [run.settings.switchable for run in runs("case=case9 switchable=[2,3],[5],all")] == [(2, 3), (5,), "all"]
 

@@ -147,6 +147,11 @@ def test_a_small_big_m_is_named_in_a_warning():
     assert (safe.big_m_too_small, safe.warnings) == (False, [])
 
 
+def test_a_small_big_m_is_named_where_it_leaves_no_solution():
+    result = solve(PJM, formulation="dc_ots", big_m=0.1)
+    assert (result.status, "big_m=0.1" in result.reason) == ("infeasible", True)
+
+
 def test_a_dc_plan_that_fails_in_ac_says_so():
     ppc = tables(PJM)
     ppc["gen"][:, 3:5] = [5, -5]

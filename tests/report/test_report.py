@@ -87,6 +87,15 @@ def test_it_is_built_from_parquet_alone(study, tmp_path):
     assert rows(tmp_path, "runs") == rows(study, "runs")
 
 
+def test_the_price_of_security_pairs_runs_with_and_without_it(tmp_path):
+    words = ["case=pglib_opf_case5_pjm", "formulation=dc_ots", "n_sw=1", "security=none,n-1"]
+    (row,) = rows(sweep_without_prefect(tmp_path, *words), "price_of_security")
+    secure, free = pl.read_parquet(tmp_path / "results.parquet").sort("security").iter_rows(named=True)
+    assert float(row["Cost of security ($/h)"]) == pytest.approx(secure["ac_base_cost"] - free["ac_base_cost"])
+    assert float(row["Saving without it ($/h)"]) == pytest.approx(2377.86, abs=0.01)
+    assert float(row["Remains (%)"]) == pytest.approx(100 * secure["ac_saving"] / free["ac_saving"])
+
+
 def test_only_sections_with_data_are_shown(tmp_path):
     text = (
         sweep_without_prefect(tmp_path, "case=case9", "formulation=dc_opf", "load_scale=9") / "report.html"

@@ -1,6 +1,12 @@
 import pytest
 from grids import is_connected, pypower_cost, solve, tables, with_open
 
+from ots import load_case
+from ots.clock import Deadline
+from ots.run import pose
+from ots.search.dc_neighbourhoods import Neighbourhoods
+from ots.settings import Settings
+
 CONGESTED = "pglib_opf_case118_ieee__api"
 
 
@@ -20,3 +26,18 @@ def test_an_unlimited_plan_is_connected_and_costs_what_pypower_says():
     assert is_connected(switched)
     assert result.objective == pytest.approx(pypower_cost(switched, dc=True), rel=1e-6)
     assert result.objective <= result.base_cost
+
+
+def test_one_step_of_the_descent_is_the_best_single_opening():
+    found = Neighbourhoods(pose(load_case(CONGESTED), Settings("dc_ots", n_sw=1))).descend(Deadline.after(300))
+    switched = with_open(tables(CONGESTED), [k + 1 for k in found.plan])
+    assert found.cost == pytest.approx(pypower_cost(switched, dc=True), rel=1e-6)
+    assert found.cost == pytest.approx(213480.97, abs=0.01)  # proved by the sieve
+
+
+def test_branch_and_bound_opens_nothing_for_nothing():
+    case = "pglib_opf_case39_epri__api"
+    result = solve(case, formulation="dc_ots")
+    for row in result.open_branches:
+        others = [other for other in result.open_branches if other != row]
+        assert pypower_cost(with_open(tables(case), others), dc=True) > result.objective + 0.01
