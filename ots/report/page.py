@@ -25,10 +25,10 @@ def write_report(stores: Sequence[Store]) -> Path:
     store = stores[-1]
     runs = labelled(store.table("result"))
     found = [
+        over_the_profile(runs, store),
         answer.answer(runs),
         answer.trouble(runs),
         *(changes(position, old, new) for position, (old, new) in enumerate(itertools.pairwise(stores), 1)),
-        over_the_profile(runs, store),
         security.outages(runs),
         security.price_of_security(runs),
         studies.formulations(runs),

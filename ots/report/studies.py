@@ -88,9 +88,10 @@ def formulations(runs: pl.DataFrame) -> Section | None:
 
 def budgets(runs: pl.DataFrame) -> Section | None:
     point = ["scenario", "formulation", "n_sw"]
-    peers = pl.col("n_sw").n_unique().over("scenario", "formulation", "time_limit")  # a curve keeps to one time limit
     rows = runs.filter(pl.col("switches") & pl.col("objective").is_not_null())
-    rows = plain_first(rows.filter(peers == peers.max().over(point)), point)
+    # A curve keeps to one time limit where it can.
+    rows = rows.with_columns(peers=pl.col("n_sw").n_unique().over("scenario", "formulation", "time_limit"))
+    rows = plain_first(rows.filter(pl.col("peers") == pl.col("peers").max().over(point)), point)
     rows = rows.filter(pl.len().over("scenario", "formulation") > 1).sort(
         "scenario", "formulation_order", "n_sw", nulls_last=True
     )

@@ -26,7 +26,7 @@ _CONFIG = {
         "gridColor": "#eceef1",
         "labelLimit": 220,
     },
-    "legend": {"orient": "top", "labelFontSize": 12, "titleFontSize": 12, "labelLimit": 280, "columns": 3},
+    "legend": {"orient": "top", "labelFontSize": 12, "titleFontSize": 12, "labelLimit": 280, "columns": 4},
     "header": {"labelFontSize": 13, "labelFontWeight": "bold", "labelLimit": 320},
     "view": {"stroke": None},
 }
