@@ -24,10 +24,11 @@ def solve_by_search(job: Job) -> Answer:
         search = Search(team, settings.seed, settings.min_saving, progress=progress)
         tree = BoundTree(search, settings.gap)
         progress.enter("dispatching with all branches closed")
-        search.begin(job.deadline)
+        essential = job.deadline.earlier(-1.5)  # a little overtime beats having no cost or no bound to report
+        search.begin(essential)
         base = _settled(search, search.base, job.last_call)
         progress.enter("bounding")
-        tree.run(job.deadline, most_nodes=1)
+        tree.run(essential, most_nodes=1)
 
         if tree.bound < math.inf:
             progress.enter("searching")
@@ -69,7 +70,7 @@ def _finish(job: Job, search: Search, base: Dispatch, answer: Answer) -> Dispatc
     explaining = last_call.earlier(6 * search.bench.seconds_per_solve)
     if interrupted.is_set():
         explaining = Deadline.after(min(2.0, explaining.left), interruptible=False)
-    savings = prune(search, explaining.share(0.7))
+    savings, outdated = prune(search, explaining)
     best = _settled(search, search.best, last_call)
     if best.point and best.point.plan and not search.base_is_infeasible:
         # The saving would be overstated if the first solve had stopped at a poor local optimum.
@@ -83,10 +84,12 @@ def _finish(job: Job, search: Search, base: Dispatch, answer: Answer) -> Dispatc
         plan = best.point.plan
         answer.opening_savings = {k: savings[k] for k in plan if math.isfinite(savings.get(k, math.inf))}
         answer.opening_order = opening_order(search, savings, explaining) if plan else []
-        if unchecked := len(plan - savings.keys()):
-            answer.warnings.append(
-                f"Time ran out before {unchecked} of the openings were checked for their own saving."
-            )
+        late = {
+            "were checked for their own saving": plan - savings.keys(),
+            "were measured again after others were closed, so their own savings are approximate": plan & outdated,
+        }
+        answer.warnings += [f"Time ran out before {len(ks)} openings {what}." for what, ks in late.items() if ks]
         if answer.opening_order is None:
-            answer.warnings.append("No order of opening was found in which every step is feasible in AC.")
+            when = " before time ran out" if explaining.passed else ""
+            answer.warnings.append(f"No order of opening in which every step is feasible in AC was found{when}.")
     return best

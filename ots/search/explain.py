@@ -18,25 +18,31 @@ def _solve(bench: Workbench, plan: Plan, start: Trial, deadline: Deadline) -> Tr
     return None if trial.cost == math.inf and deadline.passed else trial
 
 
-def prune(search: Search, deadline: Deadline) -> dict[int, float]:
+def prune(search: Search, deadline: Deadline) -> tuple[dict[int, float], set[int]]:
     """Close again what saves less than the toll. Gives the rise in cost if each opening that is left is closed alone.
 
-    That is infinite where no feasible point is then found, and missing where time ran out.
+    That is infinite where no feasible point is then found, and missing where time ran out. Also gives the openings
+    whose figure dates from before others were closed, since there was no time to measure it again.
     """
+    known: dict[int, float] = {}
+    until = deadline.share(0.7)
     while True:
         best, opened = search.best, sorted(search.best.plan)
-        trials = search.team.map(_solve, ((best.plan - {k}, best, deadline) for k in opened))
+        trials = search.team.map(_solve, ((best.plan - {k}, best, until) for k in opened))
         without = {k: trial for k, trial in zip(opened, trials) if trial}
         savings = {k: trial.cost - best.cost for k, trial in without.items()}
         toll = search.min_saving * abs(best.cost)
+        known = {k: saving for k, saving in known.items() if k in best.plan and saving >= toll} | savings
         idle = sorted((k for k in savings if savings[k] < toll), key=savings.__getitem__)
         if not idle:
-            return savings
+            return known, known.keys() - savings.keys()
         search.best = without[idle[0]]
         for k in idle[1:]:
             trial = _solve(search.bench, search.best.plan - {k}, search.best, deadline)
             if trial and trial.cost - search.best.cost < toll:
                 search.best = trial
+        # Finding an order takes a solve for each opening, and matters more than a second look.
+        until = deadline.earlier((1.5 * len(search.best.plan) / search.team.size + 3) * search.bench.seconds_per_solve)
 
 
 def opening_order(search: Search, savings: dict[int, float], deadline: Deadline) -> list[int] | None:

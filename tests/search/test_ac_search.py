@@ -7,8 +7,11 @@ from hypothesis import strategies as st
 import ots
 from ots.clock import Deadline
 from ots.run import pose
+from ots.search.explain import prune
+from ots.search.plans import Search
 from ots.search.workbench import Workbench
 from ots.settings import Settings
+from ots.workers import Team
 
 RTS = "pglib_opf_case24_ieee_rts__api"
 FOREVER = Deadline.after(1e6)
@@ -83,6 +86,18 @@ def test_each_opening_pays_and_each_step_is_feasible():
     assert sorted(result.opening_order) == result.open_branches
     for step in range(1, len(result.opening_order)):
         assert pypower_cost(with_open(ppc, result.opening_order[:step])) < np.inf
+
+
+def test_savings_that_there_is_no_time_to_measure_again_are_kept_and_marked():
+    with Team(1, Workbench, pose(ots.load_case(RTS), Settings())) as team:
+        search, deadline = Search(team, seed=0, min_saving=1e-3), Deadline.after(300)
+        search.begin(deadline)
+        useful, idle = 8, 33  # an opening that saves 1.4%, and one of two lightly loaded parallel lines
+        search.best = search.bench.solve(frozenset([useful, idle]), search.base, deadline, "cold")
+        search.bench.seconds_per_solve = 1e6
+        savings, outdated = prune(search, deadline)
+    assert search.best.plan == savings.keys() == outdated == {useful}
+    assert savings[useful] == pytest.approx(search.base.cost - search.best.cost, rel=0.1)
 
 
 def test_a_high_toll_opens_nothing():
