@@ -22,8 +22,9 @@ _MARKS = (
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            data = b"" if path.stat().st_size > MAX_FILE_BYTES else file.read(MAX_FILE_BYTES + 1)
-            if max(len(data), path.stat().st_size) > MAX_FILE_BYTES:
+            size = path.stat().st_size  # 0 for a pipe or a device, which may never end
+            data = b"" if size > MAX_FILE_BYTES else file.read(-1 if size else MAX_FILE_BYTES + 1)
+            if max(len(data), size) > MAX_FILE_BYTES:
                 raise InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
             return data
     except OSError as error:

@@ -57,7 +57,7 @@ def solve_by_search(job: Job) -> Answer:
 
 def _before_finishing(search: Search, job: Job) -> Deadline:
     """Pruning and ordering take a few solves for each opening; this leaves time for them."""
-    needed = (4 * len(search.best.plan) / job.cores + 4) * search.bench.seconds_per_solve
+    needed = (5 * len(search.best.plan) / job.cores + 4) * search.bench.seconds_per_solve
     return job.deadline.earlier(min(needed, 0.3 * job.settings.time_limit))
 
 

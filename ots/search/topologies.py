@@ -56,7 +56,8 @@ class Topologies:
     ) -> Trial:
         started = monotonic()
         point = self.nlp.solve(style, start.point, deadline, cutoff, **self._bounds(plan))
-        self.seconds_per_solve += 0.1 * (monotonic() - started - self.seconds_per_solve)
+        if point.cost < math.inf:  # those that are cut off would make it look too short
+            self.seconds_per_solve += 0.1 * (monotonic() - started - self.seconds_per_solve)
         return Trial(plan, point)
 
     def relax(

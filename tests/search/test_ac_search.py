@@ -92,7 +92,7 @@ def test_savings_that_there_is_no_time_to_measure_again_are_kept_and_marked():
     with Team(1, Workbench, pose(ots.load_case(RTS), Settings())) as team:
         search, deadline = Search(team, seed=0, min_saving=1e-3), Deadline.after(300)
         search.begin(deadline)
-        useful, idle = 8, 33  # an opening that saves 1.4%, and one of two lightly loaded parallel lines
+        useful, idle = 8, 24  # one opening saves 1.4%, and the other costs a little
         search.best = search.bench.solve(frozenset([useful, idle]), search.base, deadline, "cold")
         search.bench.seconds_per_solve = 1e6
         savings, outdated = prune(search, deadline)
