@@ -4,7 +4,8 @@ import faulthandler
 import os
 import tempfile
 import threading
-from contextlib import redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout, suppress
 from pathlib import Path
 from time import monotonic
 from typing import Protocol
@@ -18,6 +19,7 @@ from ots.workers import Worker, WorkerError
 _LOG_BYTES = 2_000_000
 _idle: list[Worker] = []  # kept between runs, since starting one takes longer than a small solve
 _busy: set[Worker] = set()
+_turns: list[AbstractContextManager[object]] = [nullcontext()]
 stopping = threading.Event()
 
 
@@ -56,7 +58,22 @@ def solve_here(work: Work, folder: Path, cores: int) -> Files:
         return work.solve(folder, cores)
 
 
+@contextmanager
+def at_a_time(runs: int) -> Iterator[None]:
+    """Further runs of this process wait for their turn."""
+    _turns.append(threading.Semaphore(runs))
+    try:
+        yield
+    finally:
+        _turns.pop()
+
+
 def solve_isolated(run: Work, memory_limit_gb: float | None = None, cores: int = 1) -> Files:
+    with _turns[-1]:
+        return _solve_watched(run, memory_limit_gb, cores)
+
+
+def _solve_watched(run: Work, memory_limit_gb: float | None, cores: int) -> Files:
     worker, done, ended = _take_worker(), threading.Event(), list[str]()
     hung_after = 1.5 * run.seconds + 20
 

@@ -9,20 +9,21 @@ from typing import Any, NamedTuple
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from ots.errors import InputError
+from ots.flows.isolation import at_a_time
 from ots.flows.server import prepare_environment
 
 
 class Runner(NamedTuple):
     tasks: Any  # Prefect's task runner
     plain: Any  # an executor on the same cores, for when Prefect's server has gone
-    window: int  # runs to keep submitted
+    window: int  # runs to keep submitted, at least
 
 
 @contextmanager
 def local(workers: int, _: str | None) -> Iterator[Runner]:
     """The threads only wait: each solve has a process of its own."""
-    with ThreadPoolExecutor(workers) as plain:
-        yield Runner(ThreadPoolTaskRunner(max_workers=workers), plain, 2 * workers)
+    with at_a_time(workers), ThreadPoolExecutor(workers) as plain:
+        yield Runner(ThreadPoolTaskRunner(max_workers=5 * workers), plain, workers)
 
 
 @contextmanager

@@ -23,6 +23,8 @@ from ots.results.parquet import Files
 if TYPE_CHECKING:
     from ots.flows.sweep import Sweep
 
+_AHEAD_SECONDS = 5
+
 
 @task(name="solve", retries=1, cache_policy=NO_CACHE, persist_result=False)
 def solve_task(pickled: bytes, memory_limit_gb: float | None, cores: int) -> Files:
@@ -131,9 +133,11 @@ def _solve_all(
     sweep: "Sweep", runner: Runner, link: Link, works: Sequence[Work], record: Callable[[Any, Files | RunError], None]
 ) -> None:
     waiting, finished, in_hand = deque(works), SimpleQueue[tuple[Work, Any, bool]](), 0
-    report_progress = _progress_artifact(works, link)
+    report_progress, ends = _progress_artifact(works, link), deque[float](maxlen=5 * runner.window)
     while (waiting or in_hand) and not stopping.is_set():
-        while waiting and in_hand < runner.window:
+        # A task's start can wait seconds on the server's database, so short runs are started that far ahead.
+        recent = sum(end > monotonic() - _AHEAD_SECONDS for end in ends)
+        while waiting and in_hand < max(runner.window, recent):
             run, limits = waiting.popleft(), (sweep.memory_limit_gb, sweep.cores_per_run)
             if with_prefect := link.holds():
                 named: Any = solve_task.with_options(task_run_name=_literal(run.name), tags=run.tags)
@@ -147,6 +151,7 @@ def _solve_all(
         except Empty:
             continue
         in_hand -= 1
+        ends.append(monotonic())
         outcome = _outcome(future)
         if stopping.is_set() and isinstance(outcome, Exception):
             break
