@@ -125,14 +125,22 @@ def open_one(bench: Workbench, move: Move, rng: np.random.Generator) -> Trial:
 
 
 def exchange(bench: Workbench, move: Move, rng: np.random.Generator) -> Trial:
-    """Move an opening to a neighbouring branch. Neither half of that need be feasible alone."""
+    """Move an opening to a neighbour, or round a loop that it breaks. Neither half of that need be feasible alone."""
     trial = Trial(move.start.plan, move.start.point._replace(cost=math.inf))
     for k in [k for k in move.region if k in move.start.plan][:1]:
         rest = move.start.plan - {k}
-        near = [j for j in bench.graph.nearest_branches(k, 8)[1:] if j in bench.problem.switchable and j not in rest]
+        others = bench.graph.nearest_branches(k, 8)[1:] if rng.random() < 0.5 else _loop(bench, move, k, rng)
+        near = [j for j in others if j in bench.problem.switchable and j not in rest]
         for j in rng.permutation(_flippable(bench, rest, near))[:3].tolist():
             trial = min(trial, move.kick(bench, rest | {j}), key=move.score)
     return trial
+
+
+def _loop(bench: Workbench, move: Move, k: int, rng: np.random.Generator) -> list[int]:
+    """A short way round open branch k. Random lengths vary which."""
+    lengths = rng.lognormal(0, 0.5, len(bench.graph.ends)).tolist()
+    found = bench.graph.shortest_path(*bench.graph.ends[k], lengths, move.start.plan)
+    return list(found[1]) if found else []
 
 
 def dive(bench: Workbench, move: Move, rng: np.random.Generator) -> Trial:

@@ -8,6 +8,7 @@ import ots
 from ots.clock import Deadline
 from ots.run import pose
 from ots.search.explain import prune
+from ots.search.moves import Move, exchange
 from ots.search.plans import Search
 from ots.search.workbench import Workbench
 from ots.settings import Settings
@@ -73,6 +74,16 @@ def test_screening_predicts_small_changes():
     small = np.abs(actual) < 50
     assert small.sum() > 20
     assert np.median(np.abs(bench.screen.estimates(base, candidates)[small] / actual[small] - 1)) < 0.5
+
+
+def test_an_opening_moves_to_the_far_side_of_its_loop():
+    ppc = tables("pglib_opf_case39_epri__api")
+    bench = Workbench(pose(network(ppc), Settings(n_sw=2)))
+    stuck = bench.from_scratch(frozenset([5, 30]), FOREVER)  # 17-27 is open, and 2-25 would be better
+    move = Move("exchange", stuck, 0, 0.0, np.zeros(len(bench.column)), (), FOREVER, [30], leeway=1000)
+    best = min((exchange(bench, move, np.random.default_rng(seed)) for seed in range(8)), key=move.score)
+    assert best.plan == {3, 5}
+    assert best.cost == pytest.approx(pypower_cost(with_open(ppc, [4, 6])), rel=1e-5)
 
 
 def test_each_opening_pays_and_each_step_is_feasible():
