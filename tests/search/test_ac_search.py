@@ -19,9 +19,10 @@ FOREVER = Deadline.after(1e6)
 seeds = st.integers(0, 10_000)
 
 
-@settings(max_examples=5)
-@given(seeds, st.sampled_from([1, 2, None]))
-def test_plan_and_bound_hold_against_pypower_enumeration(seed, n_sw):
+@pytest.mark.parametrize("n_sw", [1, *(pytest.param(n_sw, marks=pytest.mark.slow) for n_sw in (2, None))])
+@settings(max_examples=3)
+@given(seeds)
+def test_plan_and_bound_hold_against_pypower_enumeration(n_sw, seed):
     ppc = random_case(seed, buses=4)
     best = min(pypower_cost(with_open(ppc, plan)) for plan in connected_plans(ppc, n_sw))
     result = solve(ppc, n_sw=n_sw, time_limit=15)
