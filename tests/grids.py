@@ -1,5 +1,6 @@
 """Small random grids, and PYPOWER as the independent oracle."""
 
+import copy
 import itertools
 import warnings
 
@@ -10,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 import ots
 
-QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_GRADTOL=1e-8, PDIPM_COMPTOL=1e-8, PDIPM_COSTTOL=1e-9)
+QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 
 
 def network(ppc):
@@ -81,11 +82,15 @@ def connected_plans(ppc, most=None):
 
 
 def pypower_opf(ppc, dc=False):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return (rundcopf if dc else runopf)(
-            {key: np.copy(v) if isinstance(v, np.ndarray) else v for key, v in ppc.items()}, QUIET
-        )
+    """On some processors PYPOWER breaks down just short of a tight tolerance. That must not read as infeasible."""
+    for tolerance in (1e-8, 1e-7, 1e-6):
+        options = ppoption(QUIET, PDIPM_GRADTOL=tolerance, PDIPM_COMPTOL=tolerance, PDIPM_COSTTOL=tolerance / 10)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            solved = (rundcopf if dc else runopf)(copy.deepcopy(ppc), options)
+        if solved["success"] or not any(step["feascond"] < 1e-5 for step in solved["raw"]["output"]["hist"]):
+            break
+    return solved
 
 
 def pypower_cost(ppc, dc=False):
