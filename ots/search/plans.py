@@ -42,6 +42,7 @@ class Search:
         switches, budget = len(self.bench.switches), self.bench.problem.budget
         plans = sum(math.comb(switches, count) for count in range(min(budget, 12) + 1))
         self.unlisted = self._all_plans() if plans <= _ENUMERABLE and patience >= 1 else None
+        self.listed_costs: dict[Plan, float] = {}
         self.patience = min(plans - 1, 8 if self.unlisted else patience * (100 + 4 * switches))
         self.unscreened: list[int] = []
         self.sweep_paid = True
@@ -82,6 +83,7 @@ class Search:
             self._absorb(move, trial, deadline)
         if self.unlisted:
             for trial in self.team.map(Workbench.solve, self._listed(deadline)):
+                self.listed_costs[trial.plan] = trial.cost
                 self.offer(trial)
 
     def _moves(self, deadline: Deadline) -> Iterator[tuple[Move]]:
@@ -128,9 +130,11 @@ class Search:
             self.current = self.best
 
     def _all_plans(self) -> Iterator[Plan]:
-        counts = range(1, self.bench.problem.budget + 1)
-        plans = (frozenset(plan) for count in counts for plan in combinations(self.bench.switches, count))
-        return filter(self.bench.allows, plans)
+        """Time may run out, so plans made of the openings that do best alone come first."""
+        for count in range(1, self.bench.problem.budget + 1):
+            ranked = sorted(self.bench.switches, key=lambda k: self.listed_costs.get(frozenset([k]), math.inf))
+            plans = sorted(combinations(ranked, count), key=lambda plan: math.prod(1 + ranked.index(k) for k in plan))
+            yield from filter(self.bench.allows, map(frozenset, plans))
 
     def _listed(self, deadline: Deadline) -> Iterator[tuple[Plan, Trial, Deadline, str, float]]:
         """Where there are few plans, every one is tried."""

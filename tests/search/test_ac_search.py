@@ -68,6 +68,17 @@ def test_one_opening_matches_pypower_enumeration():
     assert result.ac_cost == pytest.approx(min(costs.values()), rel=1e-6)
 
 
+def test_enumeration_reaches_the_best_pair_early():
+    with Team(1, Workbench, pose(ots.load_case(RTS), Settings(n_sw=2))) as team:
+        search = Search(team, seed=0, min_saving=0)
+        search.patience, search.target = 0, 158_008  # the cheapest of all 697 plans in PYPOWER
+        search.begin(FOREVER)
+        search.run(FOREVER)
+    rows = [k + 1 for k in search.best.plan]
+    assert pypower_cost(with_open(tables(RTS), rows)) == pytest.approx(158_007.31, rel=1e-6)
+    assert len(search.listed_costs) < 100
+
+
 def test_screening_predicts_small_changes():
     bench = Workbench(pose(ots.load_case("pglib_opf_case118_ieee"), Settings()))
     base, candidates = bench.from_scratch(frozenset(), FOREVER), bench.switches[::4]
