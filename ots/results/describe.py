@@ -83,4 +83,6 @@ def _openings(result: Result) -> list[str]:
     for row in result.opening_order or rows:
         saving = "" if savings.get(row) is None else f"  worth {savings[row]:>10,.2f} $/h"
         lines.append(f"  row {row:>4}  buses {labels[row]:<{width}}{saving}".rstrip())
+    if None in savings.values():
+        lines.append("  No figure: with that branch alone closed again, no feasible dispatch was found in the time.")
     return lines

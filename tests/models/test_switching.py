@@ -22,6 +22,7 @@ from ots.dispatch import dispatch
 from ots.models.big_m import open_angles
 from ots.models.build import build
 from ots.models.points import start_at
+from ots.results.describe import describe
 from ots.run import pose
 from ots.settings import Settings
 from ots.solvers.matrices import Matrices
@@ -112,6 +113,7 @@ def test_a_grid_that_is_only_feasible_with_a_line_open(formulation):
     result = solve(ppc, formulation=formulation, n_sw=1, gap=1e-3)
     assert (result.open_branches, result.base_cost, result.ac_saving, result.ac_feasible) == ([10], None, None, True)
     assert result.ac_cost == pytest.approx(5296.69, rel=1e-5)
+    assert ("No figure" in describe(result)) == (formulation == "ac_ots")  # the others give no opening a figure
 
 
 def test_branches_out_of_service_stay_out_and_do_not_count():
