@@ -41,8 +41,8 @@ def prune(search: Search, deadline: Deadline) -> tuple[dict[int, float], set[int
             trial = _solve(search.bench, search.best.plan - {k}, search.best, deadline)
             if trial and trial.cost - search.best.cost < toll:
                 search.best = trial
-        # Finding an order takes a solve for each opening, and matters more than a second look.
-        until = deadline.earlier((1.5 * len(search.best.plan) / search.team.size + 3) * search.bench.seconds_per_solve)
+        # An order matters more than a second look. It takes a solve for each opening, each slower than the search's.
+        until = deadline.earlier((3 * len(search.best.plan) / search.team.size + 12) * search.bench.seconds_per_solve)
 
 
 def opening_order(search: Search, savings: dict[int, float], deadline: Deadline) -> list[int] | None:
