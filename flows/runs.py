@@ -13,11 +13,12 @@ from ots.flows.config import MAX_RUNS, Config
 from ots.grid.network import Network
 from ots.io.load import load_case
 from ots.io.profile import Period, read_periods
+from ots.io.side_files import with_side_files
 from ots.progress import Progress
 from ots.results.parquet import Files, run_files
 from ots.results.schema import key_text
 from ots.results.versions import solver_code_version
-from ots.run import pose, run, with_side_files
+from ots.run import pose, run
 from ots.settings import Settings
 
 _ESSENTIAL = ("formulation", "solver", "switchable", "outages", "costs")

@@ -1,7 +1,6 @@
 """One run, from a case and its keys to a result."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from ots.grid.network import Network
 from ots.io.branch_list import branch_rows
 from ots.io.cost_table import with_costs
 from ots.io.load import CaseLike, load_case
+from ots.io.side_files import with_side_files
 from ots.methods.ac_search import solve_by_search
 from ots.methods.continuous import solve_continuous
 from ots.methods.job import Job
@@ -32,15 +32,6 @@ def solve(case: CaseLike, *, workers: int | None = None, **keys: Any) -> Result:
     """
     settings = Settings.parse(keys)
     return run(load_case(case), settings, core_count(workers))
-
-
-def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Settings]:
-    """With every file that the keys name read into the grid or into the keys, so that none is needed again."""
-    if settings.costs not in (None, "losses"):
-        grid, settings = with_costs(grid, str(settings.costs), 1.0), replace(settings, costs=None)
-    lists = {key: value for key in ("switchable", "outages") if (value := getattr(settings, key)) != "all"}
-    rows: dict[str, Any] = {key: branch_rows(grid.case, key, value) for key, value in lists.items()}
-    return grid, replace(settings, **rows)
 
 
 def pose(grid: Network, settings: Settings) -> Problem:
