@@ -1,6 +1,7 @@
 """The `ots` command. Each subcommand imports what it needs only once it is chosen."""
 
 import argparse
+import errno
 import os
 import sys
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from importlib import import_module
 
 from ots import __version__
 from ots.errors import InputError
+from ots.flows.terminal import print_any_character, unquoted
 from ots.workers import ONE_THREAD
 
 _KEYS = """keys (default):
@@ -65,12 +67,13 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 no solution or a run ended in error, 2 bad input."""
+    print_any_character()
     parser = _parser()
     options, rest = parser.parse_known_args(arguments)
     if rest and (not hasattr(options, "overrides") or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    if rest:  # keys may follow flags
-        options.overrides += rest
+    if hasattr(options, "overrides"):  # keys may follow flags
+        options.overrides = [unquoted(word) for word in options.overrides + rest]
     os.environ.update(ONE_THREAD | dict(os.environ))  # cores go to whole solves, not to BLAS
     try:
         return import_module(f"ots.flows.commands.{options.command}").main(options)
@@ -80,6 +83,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("ots: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
+    except OSError as error:
+        closed_on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+        if not (isinstance(error, BrokenPipeError) or closed_on_windows):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -2,15 +2,14 @@
 
 import faulthandler
 import os
+import shutil
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from time import monotonic
 from typing import Protocol
-
-import psutil
 
 from ots.results.parquet import Files
 from ots.results.versions import solver_code_version
@@ -19,6 +18,7 @@ from ots.workers import Worker, WorkerError
 _LOG_BYTES = 2_000_000
 _idle: list[Worker] = []  # kept between runs, since starting one takes longer than a small solve
 _busy: set[Worker] = set()
+_held_folders: list[Path] = []
 _turns: list[AbstractContextManager[object]] = [nullcontext()]
 stopping = threading.Event()
 
@@ -50,12 +50,36 @@ def solve_here(work: Work, folder: Path, cores: int) -> Files:
     """In the worker. Whatever it prints, down to a crash in native code, goes to the log."""
     if work.code_version != solver_code_version():
         raise RuntimeError(f"this worker has ots {solver_code_version()}, but the sweep has {work.code_version}")
-    with (folder / "run.log").open("w", buffering=1, encoding="utf-8") as log, redirect_stdout(log):
-        for stream in (1, 2):
-            os.dup2(log.fileno(), stream)
+    with _output_to(folder / "run.log"):
         faulthandler.enable()
         print(work.name)
         return work.solve(folder, cores)
+
+
+@contextmanager
+def _output_to(path: Path) -> Iterator[None]:
+    """The file is closed afterwards, or else Windows could not delete it."""
+    saved = os.dup(2)
+    with path.open("w", buffering=1, encoding="utf-8", errors="backslashreplace") as log, redirect_stdout(log):
+        for stream in (1, 2):
+            os.dup2(log.fileno(), stream)
+        try:
+            yield
+        finally:
+            for stream in (1, 2):
+                os.dup2(saved, stream)
+            os.close(saved)
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[Path]:
+    folder = Path(tempfile.mkdtemp(prefix="ots-"))
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        if folder.exists():  # on Windows, for as long as a solver keeps its log open
+            _held_folders.append(folder)
 
 
 @contextmanager
@@ -84,26 +108,26 @@ def _solve_watched(run: Work, memory_limit_gb: float | None, cores: int) -> File
                 ended.append("the sweep was stopped")
             elif monotonic() - started > hung_after:
                 ended.append(f"the solver hung, and was ended after {hung_after:.0f} s")
-            elif memory_limit_gb and _resident_bytes(worker) > memory_limit_gb * 1e9:
+            elif memory_limit_gb and worker.resident_bytes() > memory_limit_gb * 1e9:
                 ended.append(f"the solver outgrew memory_limit_gb={memory_limit_gb:g}, and was ended")
         if ended:
-            worker.process.kill()
+            worker.kill()
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
-    with tempfile.TemporaryDirectory(prefix="ots-") as folder:
+    with _scratch_folder() as folder:
         try:
-            files = worker.call(solve_here, run, Path(folder), cores)
+            files = worker.call(solve_here, run, folder, cores)
         except WorkerError as error:
             worker.end()
             reason = ended[0] if ended else str(error).strip().splitlines()[-1]
-            raise RunError(reason, _log(Path(folder)) + f"\n{error}\n{reason}\n".encode()) from None
+            raise RunError(reason, _log(folder) + f"\n{error}\n{reason}\n".encode(errors="replace")) from None
         finally:
             done.set()
             watcher.join()
             _busy.discard(worker)
         _idle.append(worker)
-        return files | {"solver.log": _log(Path(folder))}
+        return files | {"solver.log": _log(folder)}
 
 
 def _take_worker() -> Worker:
@@ -118,13 +142,6 @@ def _take_worker() -> Worker:
     return worker
 
 
-def _resident_bytes(worker: Worker) -> int:
-    with suppress(psutil.Error):
-        process = psutil.Process(worker.process.pid)
-        return sum(member.memory_info().rss for member in (process, *process.children()))
-    return 0
-
-
 def _log(folder: Path) -> bytes:
     text = b"\n".join(path.read_bytes() for path in sorted(folder.glob("*.log")))
     return text if len(text) <= _LOG_BYTES else text[: _LOG_BYTES // 2] + b"\n[...]\n" + text[-_LOG_BYTES // 2 :]
@@ -134,3 +151,5 @@ def end_workers() -> None:
     for worker in (*_idle, *_busy):
         worker.end()
     _idle.clear()
+    while _held_folders:
+        shutil.rmtree(_held_folders.pop(), ignore_errors=True)

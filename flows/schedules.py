@@ -2,9 +2,13 @@
 
 import os
 import re
+import threading
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 from prefect import flow
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
@@ -12,14 +16,15 @@ from prefect.runtime import deployment
 from prefect.states import Completed, Failed
 from prefect.types.entrypoint import EntrypointType
 
+from ots.child import has_ended
 from ots.errors import InputError, unknown
 from ots.flows.config import load_config, read_yaml
 from ots.flows.sweep import Sweep, new_folder
 from ots.results.store import Store
-from ots.workers import end_with
 
 _KEYS = ("cron", "interval", "timezone", "experiment", "overrides")
 _ON_DEMAND = "on-demand"
+_SERVING = "_OTS_SERVE_PID"
 
 
 @flow(name="ots-scheduled-sweep", persist_result=False)
@@ -30,7 +35,8 @@ def scheduled_sweep(experiment: str | None = None, overrides: list[str] = []) ->
         experiment: A bundled experiment's name, or a YAML file.
         overrides: Keys as on the command line, such as "case=case9" or "n_sw=1,2,3".
     """
-    end_with(os.getppid(), even_if_hung=False)
+    if _SERVING in os.environ:
+        threading.Thread(target=_end_with, args=(int(os.environ[_SERVING]),), daemon=True).start()
     home = Path("outputs") / re.sub(r"[^\w-]", "_", deployment.name or _ON_DEMAND)
     try:
         sweep = Sweep(load_config(_words(experiment, overrides)), new_folder(home))
@@ -44,6 +50,19 @@ def scheduled_sweep(experiment: str | None = None, overrides: list[str] = []) ->
     return (
         Failed(message=f"{sweep.errors} runs ended in error. {message}") if sweep.errors else Completed(message=message)
     )
+
+
+def end_sweeps_with_this_process() -> None:
+    """Prefect starts them, through launchers of its own, so they have no pipe from us and are not our children."""
+    os.environ[_SERVING] = str(os.getpid())
+
+
+def _end_with(pid: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        serving = psutil.Process(pid)
+        while not has_ended(serving):
+            time.sleep(0.3)
+    os._exit(1)
 
 
 def _words(experiment: str | None, overrides: list[str]) -> list[str]:

@@ -1,45 +1,65 @@
-"""The Prefect server that a sweep reports to: the user's, or one of our own on loopback."""
+"""The Prefect server that a sweep reports to: the user's, or one of our own."""
 
 import os
 import socket
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from urllib.parse import urlsplit
 
 from filelock import FileLock
 
+from ots.child import Child
 from ots.errors import InputError
-from ots.workers import end_with
+from ots.flows.server_process import run_server
 
 _START_SECONDS = 600  # a first start compiles Prefect's bytecode and creates its database
-_NO_TELEMETRY = {
+_ALWAYS = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",  # we start our own, which cannot outlive us
 }
-_QUIET = {
+_DEFAULTS = {
     "PREFECT_LOGGING_LEVEL": "CRITICAL",
-    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+    "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
-    "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",  # we start our own, which cannot outlive us
-    "PREFECT_CLIENT_MAX_RETRIES": "2",
+    "PREFECT_API_REQUEST_TIMEOUT": "20",
 }
 
 
 def prepare_environment() -> None:
-    """Before Prefect is imported: it reads these once."""
-    os.environ.update(_QUIET | dict(os.environ) | _NO_TELEMETRY)
-    if password := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
-        os.environ.setdefault("PREFECT_API_AUTH_STRING", password)
+    """Before Prefect is imported. Our defaults yield to the user's variables, profile, .env and prefect.toml."""
+    os.environ.update(_ALWAYS)
+    try:
+        from prefect.context import refresh_global_settings_context
+        from prefect.logging.configuration import setup_logging
+        from prefect.settings import get_current_settings
+    except ValueError as error:
+        raise InputError(f"Prefect's settings are not valid: {error}") from None
+
+    settings, defaults = get_current_settings(), dict(_DEFAULTS)
+    if not settings.api.key and (secret := password()):
+        defaults["PREFECT_API_AUTH_STRING"] = secret
+    chosen = settings.to_environment_variables(exclude_unset=True)
+    os.environ.update({name: value for name, value in defaults.items() if name not in chosen})
+    refresh_global_settings_context()
+    setup_logging()
+
+
+def password() -> str | None:
+    """The one that our own server asks for."""
+    from prefect.settings import PREFECT_SERVER_API_AUTH_STRING
+
+    return PREFECT_SERVER_API_AUTH_STRING.value()
 
 
 def prefect_home() -> Path:
-    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    from prefect.settings import get_current_settings
+
+    home = get_current_settings().home
     try:
         home.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -47,36 +67,47 @@ def prefect_home() -> Path:
     return home
 
 
-def is_up(api_url: str, timeout: float = 10) -> bool:
-    import httpx
-
-    with suppress(httpx.HTTPError, httpx.InvalidURL):
-        local = httpx.URL(api_url).host in ("127.0.0.1", "localhost", "::1")
-        return httpx.get(f"{api_url.rstrip('/')}/health", timeout=timeout, trust_env=not local).status_code < 404
-    return False
-
-
 def users_server() -> str | None:
     from prefect.settings import PREFECT_API_URL
 
-    if (url := PREFECT_API_URL.value()) and not is_up(url):
-        raise InputError(f"no Prefect server answers at PREFECT_API_URL={url}; start it, or unset the variable")
+    from ots.flows.link import why_no_answer
+
+    if (url := PREFECT_API_URL.value()) and (cause := why_no_answer()):
+        raise InputError(f"no Prefect server answers at PREFECT_API_URL={url} ({cause}); start it, or unset that")
     return url
+
+
+@contextmanager
+def reporting_to(url: str) -> Iterator[None]:
+    """Point Prefect's client at a server of ours, which no proxy could reach."""
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
+
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    if direct != "*":
+        os.environ["no_proxy"] = ",".join(filter(None, (direct, urlsplit(url).hostname)))
+    with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: password()}):
+        yield
 
 
 @contextmanager
 def announced(url: str) -> Iterator[None]:
     """Let sweeps that are started by hand find this server."""
-    (note := prefect_home() / "ots-serve.url").write_text(url)
+    (note := prefect_home() / "ots-serve.url").write_text(url, encoding="utf-8")
     try:
         yield
     finally:
-        note.unlink(missing_ok=True)
+        with suppress(OSError):  # Windows keeps a file that is being read
+            note.unlink()
 
 
 def announced_server() -> str | None:
-    with suppress(OSError):
-        return url if is_up(url := (prefect_home() / "ots-serve.url").read_text()) else None
+    from ots.flows.link import why_no_answer
+
+    with suppress(OSError, ValueError):
+        address = urlsplit(url := (prefect_home() / "ots-serve.url").read_text(encoding="utf-8"))
+        if address.hostname and address.port and _listens(address.hostname, address.port):
+            with reporting_to(url):
+                return None if why_no_answer() else url
     return None
 
 
@@ -90,55 +121,32 @@ def own_server(host: str = "127.0.0.1", port: int = 0, with_ui: bool = False) ->
     except (OSError, OverflowError) as error:
         raise InputError(f"cannot listen on {host}, port {port}: {error}") from None
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    url = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}/api"
+    origin = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}"
+    settings = {
+        "PREFECT_API_URL": f"{origin}/api",
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": origin,
+        "PREFECT_SERVER_UI_ENABLED": str(with_ui),
+        "PREFECT_SERVER_UI_API_URL": "/api",
+    }
     log = prefect_home() / "ots-server.log"
-    with log.open("a") as output:
-        process = None
+    with log.open("ab") as output, ExitStack() as stack:
+        with FileLock(prefect_home() / "ots-server.lock"):  # two servers must not create one database at once
+            kind = "ui" if with_ui else "api"
+            server = Child(run_server, host, str(port), kind, environment=settings, stdout=output, stderr=output)
+            stack.callback(server.end)
+            give_up = time.monotonic() + _START_SECONDS
+            while not _listens(reachable, port):
+                if server.process.poll() is not None or time.monotonic() > give_up:
+                    raise InputError(f"the Prefect server did not start; {log} says why")
+                time.sleep(0.1)
         try:
-            with FileLock(prefect_home() / "ots-server.lock"):  # two servers must not create one database at once
-                process = _launch(host, port, with_ui, url, output)
-                give_up = time.monotonic() + _START_SECONDS
-                while not _listens(reachable, port):
-                    if process.poll() is not None or time.monotonic() > give_up:
-                        raise InputError(f"the Prefect server did not start; {log} says why")
-                    time.sleep(0.1)
-            yield url
+            yield f"{origin}/api"
         finally:
-            if process:
-                process.terminate()
-                with suppress(subprocess.TimeoutExpired):
-                    process.wait(5)
-                process.kill()
-                process.wait()
+            server.send(b"stop")
+            server.end(grace_seconds=5)
 
 
 def _listens(host: str, port: int) -> bool:
     with suppress(OSError), socket.create_connection((host, port), timeout=1):
         return True
     return False
-
-
-def _launch(host: str, port: int, with_ui: bool, url: str, output: IO[str]) -> subprocess.Popen[bytes]:
-    settings = {"PREFECT_API_URL": url, "PREFECT_UI_ENABLED": str(with_ui), "PREFECT_UI_API_URL": "/api"}
-    command = [sys.executable, "-P", "-m", __name__, str(os.getpid()), host, str(port), "ui" if with_ui else "api"]
-    return subprocess.Popen(
-        command,
-        env=os.environ | settings,
-        stdin=subprocess.DEVNULL,
-        stdout=output,
-        stderr=output,
-        start_new_session=True,
-    )
-
-
-def _run_server(parent: str, host: str, port: str, kind: str) -> None:
-    end_with(int(parent))
-    import uvicorn
-    from prefect.server.api.server import create_app
-
-    app = create_app(ephemeral=kind == "api", final=True)
-    uvicorn.run(app, host=host, port=int(port), log_level="error", timeout_graceful_shutdown=2)
-
-
-if __name__ == "__main__":
-    _run_server(*sys.argv[1:])

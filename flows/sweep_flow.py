@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.settings import temporary_settings
 from prefect.states import Cancelled, Completed, Failed
 
 from ots.errors import InputError
 from ots.flows.isolation import RunError, Work, solve_isolated, stopping
+from ots.flows.link import Link, cause_of
 from ots.flows.runners import RUNNERS, Runner
-from ots.flows.server import announced_server, is_up, own_server, users_server
+from ots.flows.server import announced_server, own_server, reporting_to, users_server
 from ots.results.parquet import Files
 
 if TYPE_CHECKING:
@@ -41,10 +42,12 @@ def solve_with_retry(run: Work, memory_limit_gb: float | None, cores: int) -> Fi
 @contextmanager
 def connected(say: Callable[[str], None]) -> Iterator[None]:
     with ExitStack() as stack:
-        if not (url := users_server() or announced_server()):
-            say("Starting Prefect's embedded server...")
-            url = stack.enter_context(own_server())
-        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        if not users_server():
+            if not (url := announced_server()):
+                say("Starting Prefect's embedded server...")
+                url = stack.enter_context(own_server())
+            stack.enter_context(reporting_to(url))
+        stack.enter_context(temporary_settings())  # a copy, for the link to change
         yield
         _flush_events()
 
@@ -60,36 +63,18 @@ def _flush_events() -> None:
 def run_flow(sweep: "Sweep") -> None:
     """Solve the sweep's pending runs, and finish its folder."""
     with connected(sweep.say), RUNNERS[sweep.runner](sweep.workers, sweep.address) as runner, sweep.watching():
-        _run_flow(sweep, runner)
+        link = Link(sweep.say)
+        with link.watched():
+            _run_flow(sweep, runner, link)
 
 
 # Prefect sends a flow to Dask's workers with each task, so it must be a plain function that holds no sweep.
-_waiting: list[tuple["Sweep", Runner]] = []
-
-
-class Link:
-    """Whether Prefect is still used. Without its server, every call would wait out its retries."""
-
-    def __init__(self, say: Callable[[str], None]) -> None:
-        self.say, self.checked, self.broken = say, monotonic(), False
-
-    def holds(self) -> bool:
-        if not self.broken and monotonic() > self.checked + 5:
-            if not is_up(PREFECT_API_URL.value(), timeout=60):
-                self.give_up("its server does not answer")
-            self.checked = monotonic()
-        return not self.broken
-
-    def give_up(self, cause: object) -> None:
-        if not self.broken:
-            self.say(f"warning: Prefect cannot run tasks ({cause}); the sweep goes on without it")
-        self.broken = True
+_waiting: list[tuple["Sweep", Runner, Link]] = []
 
 
 def sweep_flow() -> Any:
     """Solve a sweep's runs, then write its tables and its report."""
-    sweep, runner = _waiting.pop()
-    link = Link(sweep.say)
+    sweep, runner, link = _waiting.pop()
     try:
         _solve_all(sweep, runner, link, sweep.pending, sweep.record)
         if not stopping.is_set() and (checks := sweep.pending_checks()):
@@ -101,25 +86,26 @@ def sweep_flow() -> Any:
         sweep.failure = error
         raise
     with suppress(Exception):
-        if link.holds():
+        if link.holds:
             create_markdown_artifact(summary, key="sweep-summary", description=str(sweep.store.folder))
     if stopping.is_set():
         return Cancelled(message="Stopped; the same command resumes it.")
     return Failed(message=f"{sweep.errors} runs ended in error.") if sweep.errors else Completed()
 
 
-def _run_flow(sweep: "Sweep", runner: Runner) -> None:
-    _waiting.append((sweep, runner))
-    name = _literal(f"{sweep.config.name} {sweep.store.folder.name}")
+def _run_flow(sweep: "Sweep", runner: Runner, link: Link) -> None:
+    _waiting.append((sweep, runner, link))
+    name, cause = _literal(f"{sweep.config.name} {sweep.store.folder.name}"), "it gave no cause"
     try:
         as_flow = flow(name="ots-sweep", flow_run_name=name, task_runner=runner.tasks, persist_result=False)
         as_flow(sweep_flow)(return_state=True)
     except Exception as error:  # results are on disk whatever became of the server
+        cause = cause_of(error)
         if not _waiting:
-            sweep.say(f"warning: Prefect could not record the end of the sweep: {error}")
+            sweep.say(f"warning: Prefect could not record the end of the sweep: {cause}")
     if _waiting:
         _waiting.clear()
-        raise InputError("Prefect's server did not start the sweep; is PREFECT_API_AUTH_STRING right?")
+        raise InputError(f"Prefect's server did not start the sweep ({cause}); is PREFECT_API_AUTH_STRING right?")
     if sweep.failure:
         raise sweep.failure
 
@@ -139,7 +125,7 @@ def _solve_all(
         recent = sum(end > monotonic() - _AHEAD_SECONDS for end in ends)
         while waiting and in_hand < max(runner.window, recent):
             run, limits = waiting.popleft(), (sweep.memory_limit_gb, sweep.cores_per_run)
-            if with_prefect := link.holds():
+            if with_prefect := link.holds:
                 named: Any = solve_task.with_options(task_run_name=_literal(run.name), tags=run.tags)
                 future = named.submit(pickle.dumps(run), *limits)
             else:
@@ -156,7 +142,7 @@ def _solve_all(
         if stopping.is_set() and isinstance(outcome, Exception):
             break
         if was_a_task and not isinstance(outcome, dict | RunError):  # Prefect failed, not the solve
-            link.give_up(outcome)
+            link.suspend(outcome)
             waiting.appendleft(run)
         else:
             record(run, outcome if isinstance(outcome, dict | RunError) else RunError(repr(outcome)))
@@ -175,12 +161,12 @@ def _progress_artifact(runs: Sequence[Work], link: Link) -> Callable[[], None]:
     artifact: Any = None
     done = 0
     with suppress(Exception):
-        artifact = link.holds() and create_progress_artifact(0.0, description=f"{len(runs)} runs")
+        artifact = link.holds and create_progress_artifact(0.0, description=f"{len(runs)} runs")
 
     def advance() -> None:
         nonlocal done
         done += 1
-        if artifact and 20 * done // len(runs) > 20 * (done - 1) // len(runs) and link.holds():
+        if artifact and 20 * done // len(runs) > 20 * (done - 1) // len(runs) and link.holds:
             with suppress(Exception):
                 update_progress_artifact(artifact, 100 * done / len(runs))
 

@@ -4,26 +4,26 @@ They are plain subprocesses: unlike multiprocessing's, they need no `__main__` g
 started by a Dask worker, and end when their parent does.
 """
 
-import ctypes
 import os
 import pickle
 import signal
 import subprocess
-import sys
 import threading
-import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from itertools import islice
-from typing import IO, Any, Generic, TypeVar
+from queue import SimpleQueue
+from typing import Any, Generic, TypeVar
 
+from ots.child import Child, listen
 from ots.clock import interrupted
 from ots.errors import InputError
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_INTERRUPT = b""
 State = TypeVar("State")
 
 
@@ -39,72 +39,49 @@ def core_count(wanted: Any = None) -> int:
     return wanted
 
 
-class Worker:
+class Worker(Child):
     def __init__(self) -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from ots.workers import serve; serve({os.getpid()})"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ
-            | ONE_THREAD
-            | {"POLARS_MAX_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            start_new_session=True,  # Ctrl-C is the parent's to pass on
-        )
+        super().__init__(serve, environment=ONE_THREAD | {"POLARS_MAX_THREADS": "1"}, stdout=subprocess.PIPE)
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """function(*arguments), in the worker. Not for two threads at once."""
-        assert self.process.stdin and self.process.stdout
+        assert self.process.stdout
+        self.send(pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL))
         try:
-            _send(self.process.stdin, (function, arguments))
             failure, value = pickle.load(self.process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            code = self.process.wait()
-            how = f"signal {signal.Signals(-code).name}" if code < 0 else f"exit status {code}"
-            raise WorkerError(f"the solver's process ended with {how}") from None
+            self.end(grace_seconds=5)
+            raise WorkerError(f"the solver's process ended with {_ending(self.process.returncode)}") from None
         if failure:
             raise WorkerError(failure)
         return value
 
-    def end(self) -> None:
-        self.process.kill()
-        self.process.wait()
-        for pipe in (self.process.stdin, self.process.stdout):
-            with suppress(OSError):
-                pipe.close()  # type: ignore[union-attr]
+    def interrupt(self) -> None:
+        """As Ctrl-C does here: its solves stop, and keep the best that they have."""
+        self.send(_INTERRUPT)
 
 
-def _send(pipe: IO[bytes], message: Any) -> None:
-    pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-    pipe.flush()
+def _ending(code: int) -> str:
+    with suppress(ValueError):
+        return f"signal {signal.Signals(-code).name}"
+    return f"exit status {code:#x}" if code > 255 else f"exit status {code}"  # Windows's crashes are known in hex
 
 
-def end_with(parent: int, even_if_hung: bool = True) -> None:
-    """End this process when its parent ends, however that happens."""
-    if even_if_hung and sys.platform == "linux":  # this also fires when the thread that started us ends
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.3)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def serve(parent: int) -> None:
-    end_with(parent)
-    signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+def serve() -> None:
+    calls = SimpleQueue[bytes]()
+    listen(lambda message: interrupted.set() if message == _INTERRUPT else calls.put(message))
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what native code prints must not mix with the replies
-    with suppress(EOFError, BrokenPipeError):
-        while True:
-            function, arguments = pickle.load(sys.stdin.buffer)
-            reply: tuple[str | None, Any]
-            try:
-                reply = None, function(*arguments)
-            except Exception:
-                reply = traceback.format_exc(), None
-            _send(replies, reply)
+    while True:
+        function, arguments = pickle.loads(calls.get())
+        reply: tuple[str | None, Any]
+        try:
+            reply = None, function(*arguments)
+        except Exception:
+            reply = traceback.format_exc(), None
+        with suppress(OSError):  # the parent has ended, and so shall we
+            replies.write(pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))
+            replies.flush()
 
 
 _held: list[Any] = []
@@ -185,7 +162,7 @@ class Team(Generic[State]):
                 job[0].set_result(job[1][0](self.local, *job[1][1:]))
             elif wait([future], timeout=0.1).not_done and interrupted.is_set():
                 for worker in self._workers:
-                    worker.process.send_signal(signal.SIGINT)
+                    worker.interrupt()
         return future.result()
 
     def map(self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> Iterator[Any]:

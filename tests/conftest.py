@@ -61,3 +61,37 @@ def page():
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         yield browser.new_page(viewport={"width": 1280, "height": 900})
         browser.close()
+
+
+_AS_ON_WINDOWS = """
+import os, signal, subprocess, sys
+
+sys.executable = {launcher!r}
+os.getppid = lambda first=os.getppid(): first
+os.killpg = None
+
+
+def send_signal(self, kind, send=subprocess.Popen.send_signal):
+    if kind not in (signal.SIGTERM, signal.SIGKILL):
+        raise ValueError(f"Unsupported signal: {{kind}}")
+    send(self, signal.SIGKILL)
+
+
+subprocess.Popen.send_signal = send_signal
+"""
+
+
+@pytest.fixture(scope="session")
+def as_on_windows(tmp_path_factory):
+    """Variables under which Python's children start through a launcher, keep their parent's id and take no signal."""
+    folder = tmp_path_factory.mktemp("windows")
+    launcher = folder / "python"
+    launcher.write_text(f'#!/bin/sh\n"{sys.executable}" "$@"\nexit $?\n')
+    launcher.chmod(0o755)
+    (folder / "sitecustomize.py").write_text(_AS_ON_WINDOWS.format(launcher=str(launcher)))
+    return {"PYTHONPATH": str(folder)}
+
+
+@pytest.fixture(params=["linux", "as_on_windows"])
+def platform(request, as_on_windows):
+    return {} if request.param == "linux" else as_on_windows

@@ -1,7 +1,5 @@
 """`ots serve`: Prefect's UI, and the scheduled sweeps."""
 
-import ipaddress
-import os
 import signal
 from argparse import Namespace
 from contextlib import ExitStack, suppress
@@ -10,7 +8,9 @@ from pathlib import Path
 from ots import conf
 from ots.errors import InputError, unknown
 from ots.flows.commands.solve import parse_keys
-from ots.flows.server import announced, own_server, prepare_environment, users_server
+from ots.flows.origin import is_loopback
+from ots.flows.server import announced, own_server, password, prepare_environment, reporting_to, users_server
+from ots.flows.terminal import STOP_SIGNALS
 
 _DEFAULTS = {"host": "127.0.0.1", "port": 4200, "schedules": None}
 
@@ -22,36 +22,29 @@ def main(options: Namespace) -> int:
     host, port = str(keys["host"]), keys["port"]
     if type(port) is not int:
         raise InputError(f"port must be a whole number, not {port!r}")
-    password = os.environ.get("PREFECT_SERVER_API_AUTH_STRING")
-    if not (_is_loopback(host) or password):
+    prepare_environment()
+    if not (is_loopback(host) or password()):
         raise InputError(
             f"host={host} is open to other machines: set PREFECT_SERVER_API_AUTH_STRING=user:password first"
         )
     places = Path("conf/schedules.yaml"), Path(conf.__file__).parent / "schedules.yaml"
     path = Path(str(keys["schedules"])) if keys["schedules"] else next(place for place in places if place.exists())
 
-    prepare_environment()
     from prefect import serve  # only now, since Prefect reads the environment as it is imported
-    from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    from ots.flows.schedules import deployments
+    from ots.flows.schedules import deployments, end_sweeps_with_this_process
 
     served = deployments(path)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    end_sweeps_with_this_process()
+    for kind in STOP_SIGNALS:
+        signal.signal(kind, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         if not (url := users_server()):
             url = stack.enter_context(own_server(host, port, with_ui=True))
-            if not password:
+            stack.enter_context(reporting_to(url))
+            if not password():
                 stack.enter_context(announced(url))
-        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         print(f"Prefect UI: {url.rstrip('/').removesuffix('/api')}")
         print(f"Serving {', '.join(deployment.name for deployment in served)} from {path}. Ctrl-C stops.", flush=True)
         serve(*served, print_starting_message=False, query_seconds=3, prefetch_seconds=0)
     return 0
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False

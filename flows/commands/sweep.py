@@ -1,6 +1,5 @@
 """`ots sweep`."""
 
-import shlex
 import signal
 import sys
 from argparse import Namespace
@@ -14,6 +13,7 @@ from rich.console import Console
 from ots.flows.config import load_config
 from ots.flows.isolation import stopping
 from ots.flows.sweep import Sweep
+from ots.flows.terminal import STOP_SIGNALS, command_line
 from ots.report.summary import summary
 
 
@@ -22,7 +22,7 @@ def main(options: Namespace) -> int:
     if options.dry_run:
         return _list(sweep)
     words = [word for word in options.overrides if not word.lstrip("+").startswith("output_dir=")]
-    resume = shlex.join(["ots", "sweep", *words, f"output_dir={sweep.store.folder}"])
+    resume = command_line(["ots", "sweep", *words, f"output_dir={sweep.store.folder}"])
     sweep.watching = lambda: _watching(sweep)
     try:
         with sweep.store.locked():
@@ -59,7 +59,7 @@ def _list(sweep: Sweep) -> int:
 @contextmanager
 def _watching(sweep: Sweep) -> Iterator[None]:
     """Ctrl-C, or the signal that a batch system sends, ends the solves and keeps what has finished."""
-    previous = {kind: signal.signal(kind, lambda *_: stopping.set()) for kind in (signal.SIGINT, signal.SIGTERM)}
+    previous = {kind: signal.signal(kind, lambda *_: stopping.set()) for kind in STOP_SIGNALS}
     try:
         with _progress_bar(sweep):
             yield

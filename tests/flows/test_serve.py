@@ -6,10 +6,15 @@ from contextlib import contextmanager
 
 import httpx
 import polars as pl
+import psutil
 import pytest
+from gateway import Gateway
 from processes import are_gone, family, finished, free_port, solvers, until
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 QUICK = ["case=case9", "formulation=dc_opf"]
+LONG = ["case=pglib_opf_case118_ieee__api", "time_limit=600", "workers=1"]
 
 
 @contextmanager
@@ -32,12 +37,16 @@ def find(api, kind, **filters):
     return api.post(f"/{kind}/filter", json=filters).json()
 
 
-def start_from_the_ui(api, overrides):
+def request_from_the_ui(api, overrides):
     url = "/deployments/name/ots-scheduled-sweep/on-demand"
     until(lambda: api.get(url).is_success)
-    run = api.post(
+    return api.post(
         f"/deployments/{api.get(url).json()['id']}/create_flow_run", json={"parameters": {"overrides": overrides}}
     ).json()
+
+
+def start_from_the_ui(api, overrides):
+    run = request_from_the_ui(api, overrides)
     return until(
         lambda: (
             (state := api.get(f"/flow_runs/{run['id']}").json()["state"])["type"] in ("COMPLETED", "FAILED", "CRASHED")
@@ -95,15 +104,59 @@ def test_the_ui_shows_sweeps_however_they_were_started(command, tmp_path, page):
         assert artifacts["progress"] == 100
         assert "1 optimal" in artifacts["markdown"]
 
-        home = str(api.base_url).removesuffix("/api/")
-        page.route(lambda url: not url.startswith(home), lambda route: route.abort())
-        page.goto(f"{home}/runs/flow-run/{task['flow_run_id']}")
-        page.get_by_text("Task Runs", exact=True).last.click(timeout=60_000)
-        page.get_by_text("case9 dc_opf load_scale=1.1").first.wait_for(timeout=60_000)
+        homes = tuple(f"http://{name}:{api.base_url.port}/" for name in ("127.0.0.1", "localhost"))
+        page.route(lambda url: not url.startswith(homes), lambda route: route.abort())
+        for home in homes:
+            page.goto(f"{home}runs/flow-run/{task['flow_run_id']}")
+            page.get_by_text("Task Runs", exact=True).last.click(timeout=60_000)
+            page.get_by_text("case9 dc_opf load_scale=1.1").first.wait_for(timeout=60_000)
+
+
+def assert_answers_only_its_own_origin(port):
+    foreign = "http://pages.example"
+    with httpx.Client(base_url=f"http://127.0.0.1:{port}/api", trust_env=False, timeout=60) as api:
+        for name in ("127.0.0.1", "localhost"):
+            own = api.post("/flows/filter", headers={"Host": f"{name}:{port}", "Origin": f"http://{name}:{port}"})
+            assert (own.status_code, own.headers.get("access-control-allow-origin") == "*") == (200, False)
+        for refused in (
+            api.options("/flows/", headers={"Origin": foreign, "Access-Control-Request-Method": "POST"}),
+            api.post("/flows/", headers={"Origin": foreign}, content='{"name": "planted"}'),
+            api.get("/health", headers={"Host": f"pages.example:{port}"}),
+        ):
+            assert (refused.status_code, "access-control-allow-origin" in refused.headers) == (403, False)
+        assert "planted" not in api.post("/flows/filter").text
+    events = {"uri": f"ws://127.0.0.1:{port}/api/events/out", "subprotocols": ["prefect"], "proxy": None}
+    with connect(**events, origin=f"http://127.0.0.1:{port}") as accepted:
+        assert accepted.response.status_code == 101
+    with pytest.raises(InvalidStatus, match="403"):
+        connect(**events, origin=foreign)
 
 
 @pytest.mark.slow
-def test_a_server_that_goes_away_loses_no_result(command, tmp_path):
+def test_the_embedded_server_answers_only_its_own_origin(command, tmp_path):
+    def port(process):
+        sockets = (found for child in family(process) for found in child.net_connections())
+        return next((found.laddr.port for found in sockets if found.status == psutil.CONN_LISTEN), None)
+
+    with command.start("sweep", *LONG, f"output_dir={tmp_path}") as sweep:
+        try:
+            until(lambda: solvers(sweep))
+            assert_answers_only_its_own_origin(port(sweep))
+        finally:
+            sweep.kill()
+
+
+@pytest.mark.slow
+def test_so_does_ots_serve_whose_sweeps_end_with_it_as_on_windows(command, tmp_path, as_on_windows):
+    with serving(command, tmp_path, PREFECT_HOME=str(tmp_path / "home"), **as_on_windows) as (server, api):
+        assert_answers_only_its_own_origin(api.base_url.port)
+        request_from_the_ui(api, LONG)
+        assert until(lambda: solvers(server))  # `serving` then kills the server, and waits for all of them to end
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_server_that_goes_away_or_falls_silent_loses_no_result(command, tmp_path, fault):
     words = [
         "sweep",
         "case=case118",
@@ -114,7 +167,8 @@ def test_a_server_that_goes_away_loses_no_result(command, tmp_path):
     with serving(command, tmp_path) as (server, api), command.start(*words, PREFECT_API_URL=str(api.base_url)) as sweep:
         try:
             until(lambda: solvers(sweep))
-            server.send_signal(signal.SIGKILL)
+            for child in family(server):
+                child.send_signal(fault)
             errors = sweep.communicate(timeout=300)[1]
         finally:
             sweep.kill()
@@ -124,10 +178,29 @@ def test_a_server_that_goes_away_loses_no_result(command, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_busy_server_behind_a_gateway_gets_every_task(command, tmp_path):
+    words = ["sweep", "case=case9", "formulation=dc_opf", "load_scale=0.8,0.9,1", f"output_dir={tmp_path}/out"]
+    with (
+        serving(command, tmp_path, PREFECT_HOME=str(tmp_path / "home")) as (_, api),
+        Gateway(tmp_path, api.base_url.port) as gateway,
+    ):
+        gateway.refusals = itertools.cycle([429, None, 503, None, None, None])
+        done = command(*words, **gateway.settings)
+        assert (done.returncode, "warning" in done.stderr) == (0, False), done.stderr
+        until(lambda: [task["state_type"] for task in find(api, "task_runs")] == ["COMPLETED"] * 3, 60)
+
+
+@pytest.mark.slow
 def test_a_password_is_asked_for_once_it_is_set(command, tmp_path):
-    with serving(command, tmp_path, PREFECT_SERVER_API_AUTH_STRING="user:secret") as (_, api):
+    (tmp_path / "prefect.toml").write_text('server.api.auth_string = "user:secret"')
+    with serving(command, tmp_path) as (_, api):
         assert api.post("/deployments/filter").status_code == 401
         until(lambda: api.post("/deployments/filter", auth=("user", "secret")).json())
+        words = ["sweep", *QUICK, f"output_dir={tmp_path}/out"]
+        refused = command(*words, PREFECT_API_URL=str(api.base_url))
+        assert (refused.returncode, "PREFECT_API_AUTH_STRING" in refused.stderr) == (2, True), refused.stderr
+        done = command(*words, PREFECT_API_URL=str(api.base_url), PREFECT_API_AUTH_STRING="user:secret")
+        assert (done.returncode, "warning" in done.stderr) == (0, False), done.stderr
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 import json
+import os
 import signal
 import subprocess
 import sys
 
 import pytest
+from processes import are_gone, family, until
 
 from ots.flows.cli import main
 from ots.results.schema import KEYS, RESULT
@@ -62,18 +64,25 @@ def test_bad_input_is_exit_2(capfd, words, message):
     assert (message in output.err, output.out) == (True, "")
 
 
-@pytest.mark.parametrize("keys", ["formulation=ac_ots", "formulation=dc_ots", "formulation=misocp_mce_ots"])
-def test_ctrl_c_keeps_the_best_plan(command, keys):
-    with command.start("solve", "pglib_opf_case118_ieee__api", keys, "time_limit=3000", "--json") as process:
+@pytest.mark.parametrize(
+    ("formulation", "windows"), [("ac_ots", False), ("ac_ots", True), ("dc_ots", False), ("misocp_mce_ots", False)]
+)
+def test_ctrl_c_keeps_the_best_plan(command, as_on_windows, formulation, windows):
+    words = ["solve", "pglib_opf_case118_ieee__api", f"formulation={formulation}", "time_limit=3000", "workers=2"]
+    with command.start(*words, "--json", **(as_on_windows if windows else {})) as process:
         try:
             assert any("best" in line for line in process.stderr)
-            process.send_signal(signal.SIGINT)
+            if windows:  # the worker behind the launcher is there, and has loaded a solver
+                until(lambda: any("casadi" in part.path for child in family(process) for part in child.memory_maps()))
+            children = family(process)
+            os.killpg(process.pid, signal.SIGINT)
             result = json.loads(process.communicate(timeout=120)[0])
         finally:
             process.kill()
     assert (process.returncode, result["status"]) == (0, "feasible")
     assert result["objective"] <= result["base_cost"]
-    assert "interrupted" in result["warnings"][-1]
+    assert any("interrupted" in warning for warning in result["warnings"])
+    assert are_gone(children)
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,16 @@ import signal
 import time
 
 import polars as pl
+import psutil
 import pytest
 from processes import are_gone, family, finished, solvers, until
 
 import ots
+from ots.flows.config import load_config
+from ots.flows.isolation import solve_here
+from ots.flows.runs import expand
 from ots.io.library import locate
+from ots.workers import Worker
 
 MANY = ["case=pglib_opf_case118_ieee", "formulation=ac_opf", "load_scale=range(0.8,0.915,0.01)"]
 LONG = ["case=pglib_opf_case118_ieee__api", "time_limit=600"]
@@ -51,6 +56,39 @@ def test_a_sweep_is_written_resumed_extended_and_never_stale(command, tmp_path):
     edited = pl.read_parquet(folder / "results.parquet")
     assert len(edited) == 3
     assert edited.filter(n_sw=1)["ac_cost"].item() < best["ac_cost"] - 100
+
+
+@pytest.mark.slow
+def test_a_sweep_runs_as_on_windows_and_leaves_no_temporary_folder(command, tmp_path, as_on_windows):
+    (scratch := tmp_path / "scratch").mkdir()
+    words = ["sweep", "case=pglib_opf_case5_pjm", "formulation=dc_opf,dc_ots", "workers=2", f"output_dir={tmp_path}"]
+    done = command(*words, TMPDIR=str(scratch), **as_on_windows)
+    assert (done.returncode, "warning" in done.stderr) == (0, False), done.stderr
+    costs = pl.read_parquet(tmp_path / "results.parquet").sort("formulation")["objective"]
+    assert costs.to_list() == pytest.approx([17479.90, 14991.25], abs=0.01)
+    assert not list(scratch.glob("ots-*"))
+
+
+def test_a_kept_worker_lets_go_of_its_log(tmp_path):
+    (run,) = expand(load_config(["case=case9", "formulation=ac_opf"]))
+    worker = Worker()
+    try:
+        worker.call(solve_here, run, tmp_path, 1)
+        held = [file.path for file in psutil.Process(worker.process.pid).open_files() if str(tmp_path) in file.path]
+    finally:
+        worker.end()
+    assert (held, "case9 ac_opf" in (tmp_path / "run.log").read_text()) == ([], True)
+
+
+@pytest.mark.slow
+def test_nothing_outlives_a_killed_sweep_as_on_windows(command, tmp_path, as_on_windows):
+    with command.start("sweep", *LONG, "workers=2", f"output_dir={tmp_path}", **as_on_windows) as process:
+        try:
+            until(lambda: any(solver.children() for solver in solvers(process)))
+            children = family(process)
+        finally:
+            process.kill()
+    assert until(lambda: are_gone(children), 60)
 
 
 @pytest.mark.slow
@@ -111,9 +149,9 @@ def test_a_faulty_solver_is_retried_once_and_costs_one_run(command, tmp_path, fa
 
 
 @pytest.mark.slow
-def test_the_memory_cap_ends_a_run_and_resuming_retries_it(command, tmp_path):
+def test_the_memory_cap_ends_a_run_and_resuming_retries_it(command, tmp_path, as_on_windows):
     words = ["sweep", "case=case118", "formulation=ac_opf", f"output_dir={tmp_path}"]
-    capped = command(*words, "memory_limit_gb=0.03")
+    capped = command(*words, "memory_limit_gb=0.03", **as_on_windows)
     assert (capped.returncode, "memory_limit_gb" in capped.stderr) == (1, True)
     assert command(*words).returncode == 0
     assert pl.read_parquet(tmp_path / "results.parquet")["status"].item() == "locally_optimal"

@@ -1,0 +1,34 @@
+"""What differs between the terminals of Windows and of other systems."""
+
+import io
+import re
+import shlex
+import signal
+import sys
+from collections.abc import Sequence
+
+# Ctrl-C, what a batch system sends, and Windows's Ctrl-Break.
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+
+
+def command_line(words: Sequence[str]) -> str:
+    """To be pasted into the user's shell."""
+    return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _for_windows(word: str) -> str:
+    """Double quotes, which both cmd and PowerShell know. Within them, only a backslash before a quote is special."""
+    if re.fullmatch(r"[\w=+:./\\-]+", word):
+        return word
+    return '"' + re.sub(r'(\\*)("|\Z)', lambda found: 2 * found[1] + 2 * found[2], word) + '"'
+
+
+def unquoted(word: str) -> str:
+    """cmd passes on the single quotes of 'n_sw=range(0,3)'."""
+    return found[1] if (found := re.fullmatch(r"'([\w.+]+=.*)'", word)) else word
+
+
+def print_any_character() -> None:
+    """Redirected output has the system's code page on Windows, which may lack a letter of a bus's or file's name."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and (sys.stdout.errors == "strict" or sys.stdout.encoding != "utf-8"):
+        sys.stdout.reconfigure(errors="backslashreplace")
