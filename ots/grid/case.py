@@ -9,6 +9,7 @@ import numpy as np
 from ots.errors import InputError
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+_OPTIONAL = ("generator_ids", "regulated_buses", "emergency_voltage_limits", "star_buses", "branch_shunts")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,13 @@ class Case:
     branch_ids: tuple[str, ...] = ()  # likewise
     warnings: tuple[str, ...] = ()
     lines: Mapping[str, Sequence[int]] = field(default_factory=dict)  # by table, each row's line in the file
+    # What only some formats hold.
+    generator_ids: tuple[str, ...] = ()  # by generator, its identifier at its bus
+    regulated_buses: tuple[int, ...] = ()  # by generator, the other bus whose voltage it holds, or 0
+    emergency_voltage_limits: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by bus: low, high
+    star_buses: tuple[int, ...] = ()  # the three branches at each are one transformer
+    # By branch row from 0, the part of GS + jBS at its two buses that is the branch's own.
+    branch_shunts: Mapping[int, tuple[complex, complex]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for table in TABLES:
@@ -56,4 +64,7 @@ class Case:
         for table in TABLES:
             values = getattr(self, table)
             digest.update(repr(values.shape).encode() + np.nan_to_num(values + 0.0).tobytes())
+        for name in _OPTIONAL:
+            if content := getattr(self, name):
+                digest.update(repr((name, content)).encode())
         return digest.hexdigest()[:16]

@@ -11,13 +11,15 @@ from ots.errors import InputError
 from ots.grid.case import Case
 from ots.grid.interpret import interpret
 from ots.grid.network import Network
+from ots.io.foreign import named_by_start, named_by_suffix, named_by_text
 from ots.io.library import locate
 from ots.io.matpower import from_fields, parse_script
 from ots.io.text import decode, read_bytes
 
 CaseLike = str | PathLike[str] | Network | Mapping[str, Any]
 _POWERIO_SUFFIXES = {".rawx", ".xiidm", ".jiidm", ".xml", ".zip", ".uct", ".aux", ".pwb", ".epc", ".dgs", ".sin"}
-_RAW_HEADER = re.compile(r"(?:\s*@!.*\n)*\s*[01]\s*[, ]\s*[0-9.]+\s*(?:[,/ \n])")
+_RAW_HEADER = re.compile(r"(?:\s*+@.*\n)*+\s*+[01](?:\s*+[,/]|\s++[0-9.])")
+_CASE_SIGNS = re.compile(r"mpc\.bus|baseMVA|END OF BUS DATA", re.IGNORECASE)
 
 
 def load_case(case: CaseLike) -> Network:
@@ -44,21 +46,36 @@ def _read(path: Path, source: str) -> Case:
         from ots.io.mat_file import read_mat
 
         return read_mat(data, path.stem, source)
-    if path.suffix.lower() in _POWERIO_SUFFIXES and b"mpc.bus" not in data:
+    suffix, foreign, text = path.suffix.lower(), named_by_start(data), ""
+    if suffix in _POWERIO_SUFFIXES and b"mpc.bus" not in data:
         return _exchange(path, None, path, source)
-    text = decode(data, source)
+    if foreign:
+        raise InputError(f"{source}: is {foreign}")
+    try:
+        text = decode(data, source)
+        return _from_text(text, path, source)
+    except InputError:
+        # Weaker signs, such as the name, count only for a file that was never meant as a case.
+        if _CASE_SIGNS.search(text) or not (foreign := named_by_text(text) or named_by_suffix(suffix)):
+            raise
+        raise InputError(f"{source}: is {foreign}") from None
+
+
+def _from_text(text: str, path: Path, source: str) -> Case:
     if not text.strip():
         raise InputError(f"{source}: the file is empty")
     if _RAW_HEADER.match(text):
-        if (
-            not re.search(r"^\s*Q\b", text, re.MULTILINE)
-            and len(re.findall(r"^\s*0\s*(?:/.*)?$", text, re.MULTILINE)) < 16
-        ):
-            raise InputError(f"{source}: line {text.count(chr(10)) + 1}: the RAW data end early, without the closing Q")
-        return _exchange(text, "psse", path, source)
+        from ots.io.raw.read import read_raw
+
+        return read_raw(text, path.stem, source)
     if text.lstrip().startswith("{"):
         return _json(text, path, source)
-    return parse_script(text, path.stem, source)
+    try:
+        return parse_script(text, path.stem, source)
+    except InputError as error:
+        if _CASE_SIGNS.search(text) or path.suffix.lower() == ".m":
+            raise
+        raise InputError(f"{error} (tried as MATPOWER, since it is neither PSS/E RAW nor JSON)") from None
 
 
 def _json(text: str, path: Path, source: str) -> Case:

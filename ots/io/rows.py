@@ -26,7 +26,7 @@ class Rows:
         self.ids: list[str] = []
         self.warnings: list[str] = []
         self.has_costs = False
-        self._moved: list[str] = []
+        self._moved: dict[int, tuple[complex, complex]] = {}
 
     def bus(self, row: Sequence[float], name: str | None = None) -> None:
         if row[0] in self.buses:
@@ -47,9 +47,10 @@ class Rows:
         charging = min(shunts[0].imag, shunts[1].imag, key=abs) if shunts[0].imag * shunts[1].imag > 0 else 0.0
         extra = (shunts[0] - 1j * charging) / (tap or 1) ** 2, shunts[1] - 1j * charging
         if status and any(extra):
-            self._moved.append(identifier)
-            for bus, shunt in zip((i, j), extra):
-                self.add_at(int(bus), BUS.GS, shunt * self.base_mva)
+            moved = complex(extra[0] * self.base_mva), complex(extra[1] * self.base_mva)
+            self._moved[len(self.ids)] = moved
+            for bus, shunt in zip((i, j), moved):
+                self.add_at(int(bus), BUS.GS, shunt)
         self.tables["branch"].append([i, j, r, x, 2 * charging, *ratings, tap, shift, status, low, high])
         self.ids.append(identifier)
         self.circuits.append(circuit)
@@ -76,8 +77,11 @@ class Rows:
         if self._moved:
             self.warnings.append(
                 "Magnetising admittances and one-sided shunts are placed at the buses, where they stay if their "
-                f"branch is opened: {listing(self._moved)}."
+                f"branch is opened: {listing(self.ids[row] for row in self._moved)}."
             )
         case = from_fields(fields | {"bus_name": self.names if any(self.names) else []}, self.name, self.source)
         circuits = tuple(self.circuits) if all(self.circuits) else ()
-        return replace(case, circuits=circuits, branch_ids=tuple(self.ids), warnings=(*case.warnings, *self.warnings))
+        warnings = (*case.warnings, *self.warnings)
+        return replace(
+            case, circuits=circuits, branch_ids=tuple(self.ids), branch_shunts=self._moved, warnings=warnings
+        )

@@ -35,17 +35,22 @@ def decode(data: bytes, source: object) -> str:
     """Text with plain newlines. What is neither UTF-8 nor UTF-16 is taken as Windows-1252, which only affects names."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:400]
-    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+    if unmarked := encoding == "utf-8" and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    binary = InputError(f"{source}: this is a binary file, not text")
+    if unmarked and b"\0\0\0" in head.rstrip(b"\0"):
+        raise binary
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
+        if unmarked and error.start < len(data) - 2:
+            raise binary from None
         if not encoding.startswith("utf-8"):
             raise InputError(f"{source}: byte {error.start} is not valid {encoding.upper()}; is it cut off?") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{source}: this is a binary file, not text")
+        raise binary
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
