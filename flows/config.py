@@ -11,18 +11,16 @@ from typing import Any
 import yaml
 from hydra import compose, initialize_config_module
 from hydra.core.config_store import ConfigStore
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import QuotedString
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ots import conf
 from ots.errors import InputError, unknown
+from ots.flows.values import FILE_KEYS, MAX_RUNS, unquoted, values_of
 from ots.io.text import read_text
 from ots.settings import KEYS
 
-MAX_RUNS = 100_000
 SWEPT = ("case", "profile", "wind", *KEYS)
 Axes = dict[str, list[Any]]
 
@@ -63,7 +61,7 @@ def load_config(words: Sequence[str]) -> Config:
             raise InputError(f"'{word}' is not of the form key=value")
         given[key] = text
     name = given.pop("experiment", None if "case" in given else "default")
-    source, merged = _compose(None if name == "null" else name)
+    source, merged = _compose(None if name in (None, "null") else unquoted(str(name)))
     options = [key for key in _compose(None)[1] if key not in SWEPT]
     parts = merged.pop("parts", None) or {"": {}}
     if not isinstance(parts, dict) or not all(isinstance(part, dict) for part in parts.values()):
@@ -75,13 +73,13 @@ def load_config(words: Sequence[str]) -> Config:
     for part, own in parts.items():
         _check_keys(own, SWEPT, f"{source}: part '{part}': ")
         from_file = {
-            key: _beside(source, key, _values(key, value)) for key, value in (merged | own).items() if key in SWEPT
+            key: _beside(source, key, values_of(key, value)) for key, value in (merged | own).items() if key in SWEPT
         }
-        axes[str(part)] = from_file | {key: _values(key, text) for key, text in given.items() if key in SWEPT}
+        axes[str(part)] = from_file | {key: values_of(key, text) for key, text in given.items() if key in SWEPT}
     if (count := sum(math.prod(map(len, part.values())) for part in axes.values())) > MAX_RUNS:
         raise InputError(f"the sweep has {count:,} combinations; the limit is {MAX_RUNS:,}")
     chosen = {key: merged[key] for key in options} | {key: _single(key, given[key]) for key in options if key in given}
-    return Config(Path(name).stem if name else "sweep", axes, chosen)
+    return Config(Path(unquoted(name)).stem if name else "sweep", axes, chosen)
 
 
 def _check_keys(keys: dict[str, Any], known: Sequence[str], place: str) -> None:
@@ -139,7 +137,7 @@ def _register(path: Path, including: tuple[Path, ...]) -> str:
 
 def _beside(source: Path, key: str, values: list[Any]) -> list[Any]:
     """A file that an experiment names may lie beside it."""
-    if key not in ("case", "switchable", "outages", "costs", "profile"):
+    if key not in FILE_KEYS:
         return values
     return [
         str(source.parent / v)
@@ -149,38 +147,10 @@ def _beside(source: Path, key: str, values: list[Any]) -> list[Any]:
     ]
 
 
-def _values(key: str, value: Any) -> list[Any]:
-    """The values that a key takes: from Hydra's grammar if it is text, or from a YAML list."""
-    if isinstance(value, list):
-        is_one_list_of_rows = key in ("switchable", "outages", "wind") and all(isinstance(item, int) for item in value)
-        if not value and not is_one_list_of_rows:
-            raise InputError(f"{key} has no values")
-        return [value] if is_one_list_of_rows else value
-    if not isinstance(value, str) or ("." in value and os.path.isfile(value)):
-        return [value]
-    if (span := re.search(r"range\((.*?)\)", value)) and re.search(r"\b(sort|shuffle|int|float|str)\(", value):
-        _values(key, span[0])  # these would unroll a huge range before it is counted
-    try:
-        override = OverridesParser.create().parse_override(f"{key}={value}")
-        sweep: Any = override.value()
-        if override.is_range_sweep() and not (sweep.step and (sweep.stop - sweep.start) / sweep.step <= MAX_RUNS):
-            raise InputError(f"{key}={value} has more values than the limit of {MAX_RUNS:,} runs")
-        found = list(override.sweep_iterator()) if override.is_sweep_override() else [sweep]
-    except HydraException as error:
-        if key in ("case", "switchable", "outages", "costs", "profile") and not re.search(r"[\[\]]", value):
-            return value.split(",")  # paths with characters that Hydra's grammar lacks
-        raise InputError(f"cannot read {key}={value}: {str(error).splitlines()[0]}") from None
-    if not found:
-        raise InputError(f"{key}={value} has no values")
-    if override.is_range_sweep():  # so that 0.8 + 5 * 0.01 is the same run as 0.85
-        return [float(f"{item:.12g}") if isinstance(item, float) else item for item in found]
-    return [item.text if isinstance(item, QuotedString) else item for item in found]
-
-
 def _single(key: str, text: str) -> Any:
     if key in ("output_dir", "runner.address"):
-        return None if text == "null" else text.strip("'\"")
-    values = _values(key, text)
+        return None if text == "null" else unquoted(text)
+    values = values_of(key, text)
     if len(values) > 1:
         raise InputError(f"{key} cannot be swept")
     return values[0]

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from ots.errors import InputError
-from ots.flows.config import MAX_RUNS, Config
+from ots.flows.config import Config
+from ots.flows.values import MAX_RUNS
 from ots.grid.network import Network
 from ots.io.load import load_case
 from ots.io.profile import Period, read_periods
-from ots.io.side_files import with_side_files
+from ots.io.side_files import with_side_files, with_warnings
 from ots.progress import Progress
 from ots.results.parquet import Files, run_files
 from ots.results.schema import key_text
@@ -37,6 +38,7 @@ class Run:
     code_version: str = field(default_factory=solver_code_version)
     hours: float = 1.0  # of its period in a profile
     variable: tuple[int, ...] = ()  # the generator rows that the profile limits
+    side_warnings: tuple[str, ...] = ()  # those of the grid's warnings that come from side files
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -104,6 +106,8 @@ def expand(config: Config) -> list[Run]:
 
     @cache
     def periods(grid: Network, profile: str | None, wind: tuple[int, ...]) -> list[tuple[Period, str]]:
+        if wind and not profile:
+            grid = with_warnings(grid, [f"wind={list(wind)} has no effect without a profile."])
         found = read_periods(grid, profile, wind) if profile else [Period("", 1.0, grid, ())]
         return [(period, period.grid.case.digest()) for period in found]
 
@@ -124,7 +128,7 @@ def expand(config: Config) -> list[Run]:
             settings = replace(given, **{key: getattr(read, key) for key in _ESSENTIAL})
             for period, digest in periods(grid, profile, wind):
                 timing = {"profile": profile, "period": period.label, "wind": wind or None} if profile else {}
-                identity = _digest([digest, settings.effective(), timing, solver_code_version()])
+                identity = _digest([digest, settings.effective(), timing, period.hours, solver_code_version()])
                 run_id = f"{settings.formulation}-{identity}"
                 shown = {"case": case} | given.effective() | timing
                 runs.setdefault(
@@ -138,6 +142,7 @@ def expand(config: Config) -> list[Run]:
                         shown,
                         hours=period.hours,
                         variable=period.variable,
+                        side_warnings=period.grid.case.warnings[len(load(case).case.warnings) :],
                     ),
                 )
             if len(runs) > MAX_RUNS:

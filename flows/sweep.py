@@ -40,7 +40,7 @@ class Sweep:
             raise InputError("runner=dask needs the `dask` extra: pip install prefect-dask")
         check_options(options["switch_cost"], options["max_switchings"])
         self.runs = expand(config)
-        named = options["output_dir"] and Path(str(options["output_dir"])).expanduser()
+        named = options["output_dir"] and Path(os.path.expanduser(str(options["output_dir"])))
         self.store = Store(folder or named or new_folder(Path("outputs"), f"_{config.name}"))
         self.previous: Store | None = None  # to compare with
         self.pending: list[Run] = []
@@ -73,7 +73,9 @@ class Sweep:
             end_workers()
 
     def survey(self) -> None:
-        """Find what is left to solve. Long runs go first, so that none finishes alone."""
+        """Say what looks wrong, and find what is left to solve. Long runs go first, so that none finishes alone."""
+        for text in dict.fromkeys(text for run in self.runs for text in run.side_warnings):
+            self.say(f"warning: {text}")
         statuses = {run.run_id: self.store.status(run.run_id) for run in self.runs}
         for run_id in (run_id for run_id, status in statuses.items() if status == "unreadable"):
             self.say(

@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
-from ots.errors import InputError
+from ots.errors import InputError, listing
 from ots.grid.case import Case
+from ots.grid.columns import BRANCH
 from ots.io.sheet import Sheet, read_sheet
 
 _ROW = {"row", "rows", "branch", "branches", "branch_row", "line", "lines", "switchable"}
@@ -15,13 +16,22 @@ _CIRCUIT = {"circuit", "ckt", "circuit_id"}
 
 def branch_rows(case: Case, key: str, value: str | tuple[int, ...]) -> tuple[int, ...]:
     """The rows, counted from 1, that a key's value names."""
+    return read_branch_rows(case, key, value)[0]
+
+
+def read_branch_rows(case: Case, key: str, value: str | tuple[int, ...]) -> tuple[tuple[int, ...], list[str]]:
+    """Likewise, with the warnings about the file if it names one."""
     if value == "all":
-        return tuple(range(1, len(case.branch) + 1))
+        return tuple(range(1, len(case.branch) + 1)), []
     if isinstance(value, str):
-        return tuple(sorted(set(_read(case, read_sheet(Path(value), _ROW | _FROM | _TO | _CIRCUIT)))))
+        sheet = read_sheet(Path(value), (_ROW | _FROM | _TO | _CIRCUIT).__contains__)
+        rows = tuple(sorted(set(_read(case, sheet))))
+        if off := [row for row in rows if case.branch[row - 1, BRANCH.BR_STATUS] <= 0]:
+            sheet.warn(f"these branch rows are out of service, so listing them has no effect: {listing(off)}")
+        return rows, sheet.warnings
     if value and max(value) > len(case.branch):
         raise InputError(f"{key} names branch row {max(value)}, but {case.source} has {len(case.branch)} branches")
-    return value
+    return value, []
 
 
 def _read(case: Case, sheet: Sheet) -> list[int]:
@@ -32,6 +42,7 @@ def _read(case: Case, sheet: Sheet) -> list[int]:
         return _bare_rows(case, sheet)
     if (first is None) != (second is None) or (row is None and first is None):
         raise InputError(f"{sheet.path}: needs a column 'row', or the columns 'from_bus' and 'to_bus'")
+    sheet.warn_of_unused([row, first, second, None if first is None else circuit])
     between: dict[frozenset[float], list[int]] = {}
     for number, ends in enumerate(case.branch[:, :2].tolist(), 1):
         between.setdefault(frozenset(ends), []).append(number)
@@ -60,7 +71,8 @@ def _bare_rows(case: Case, sheet: Sheet) -> list[int]:
     """Rows alone: one a line, or all on one line. A title may stand above them."""
     lines = [(line, [cell for cell in cells if cell]) for line, cells in sheet.rows]
     while lines and not re.match(r"[-+\d]", lines[0][1][0]) and len(lines) > 1:
-        del lines[0]
+        line, cells = lines.pop(0)
+        sheet.warn(f"line {line}: '{' '.join(cells)}' is taken as a title, and the numbers below it as branch rows")
     if len(lines) > 1 and (wide := next((line for line, cells in lines if len(cells) > 1), None)):
         raise sheet.error(wide, "several columns need a header, such as 'from_bus,to_bus,circuit' or 'row'")
     return [_row(case, sheet, line, cell) for line, cells in lines for cell in cells]

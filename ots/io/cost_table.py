@@ -27,13 +27,14 @@ def with_costs(grid: Network, costs: str, load_scale: float) -> Network:
             replace(case, gencost=table, dclinecost=case.dclinecost[:0], lines={**case.lines, "gencost": ()})
         )
 
-    sheet = read_sheet(Path(costs), _GENERATOR.union(_BUS, *_FACTORS))
+    sheet = read_sheet(Path(costs), _GENERATOR.union(_BUS, *_FACTORS).__contains__)
     generator, bus, factors = sheet.column(_GENERATOR), sheet.column(_BUS), list(map(sheet.column, _FACTORS))
     if (generator is None and bus is None) or factors[1] is None:
         raise InputError(f"{costs}: needs a column 'generator' or 'bus', and 'c1' in $/MWh; 'c2' and 'c0' are optional")
     for i, name in enumerate(sheet.header):
         if i not in (generator, bus, *factors) and re.match(r"c_?\d|cost|price|[abc]$", name) and sheet.has_numbers(i):
             raise InputError(f"{costs}: the column '{name}' looks like a cost; name it c2, c1 or c0, or remove it")
+    sheet.warn_of_unused([generator, bus, *factors])
     given: dict[int, int] = {}
     for line, cells in sheet.rows:
         rows = list(range(len(case.gen)))
@@ -52,4 +53,5 @@ def with_costs(grid: Network, costs: str, load_scale: float) -> Network:
         ]
     if missing := [row + 1 for row in used.tolist() if row not in given]:
         raise InputError(f"{costs}: gives no cost for generator rows {listing(missing)}")
-    return interpret(replace(case, gencost=table, lines={**case.lines, "gencost": ()}))
+    warnings = (*case.warnings, *sheet.warnings)
+    return interpret(replace(case, gencost=table, lines={**case.lines, "gencost": ()}, warnings=warnings))

@@ -3,14 +3,18 @@
 import csv
 import math
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
-from ots.errors import InputError
+from ots.errors import InputError, listing
 from ots.io.text import read_text
 
 _COMMENT = r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|sep=)'  # but not a spreadsheet's error, such as #REF!
+_QUOTED = r'(?<![^\n,;|\t]) *"(?:[^"]|"")*+"(?= *(?:[,;|\t]|$))'  # a whole cell, which may hold line breaks
+_RECORD = re.compile(rf"^(?: *[#%].*|(?:{_QUOTED}|.)*+)", re.MULTILINE)
+_NUMBER = re.compile(r"[-+\u2212\d.,\s%eE'\u2019]*\d[\s%]*")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -22,9 +26,28 @@ def normal(name: str) -> str:
 @dataclass(frozen=True)
 class Sheet:
     path: Path
-    header: list[str]  # normalised; empty if the file has none
+    titles: list[str]  # the header as written; empty if the file has none
     rows: list[tuple[int, list[str]]]  # (line, cells)
     decimal: str | None  # the mark that the file is seen to use
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def header(self) -> list[str]:
+        return [normal(title) for title in self.titles]
+
+    def names(self, columns: Iterable[int]) -> str:
+        """For messages."""
+        return listing((f"'{self.titles[i]}'" if self.titles[i] else f"{i + 1} (unnamed)" for i in columns), 30)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.path}: {text}.")
+
+    def warn_of_unused(self, used: Collection[int | None]) -> None:
+        filled = [i for i, title in enumerate(self.titles) if title or any(cells[i] for _, cells in self.rows)]
+        if unused := [i for i in filled if i not in used]:
+            self.warn(
+                f"the column{'s' * (len(unused) > 1)} {self.names(unused)} {'are' if unused[1:] else 'is'} ignored"
+            )
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}: line {line}: {cause}")
@@ -36,7 +59,7 @@ class Sheet:
         return found[0] if found else None
 
     def has_numbers(self, column: int) -> bool:
-        return any(re.fullmatch(r"[-+\d.,\s%eE]*\d[\s%]*", cells[column]) for _, cells in self.rows)
+        return any(_NUMBER.fullmatch(cells[column]) for _, cells in self.rows)
 
     def number(self, line: int, cell: str) -> float:
         text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}\b)", "", cell).replace("\u2212", "-")
@@ -58,9 +81,9 @@ class Sheet:
         return int(value)
 
 
-def read_sheet(path: Path, known: Collection[str]) -> Sheet:
-    """The header is the first line with one of the `known` column names."""
-    lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if re.search(r'[^\s,;|"]', line)]
+def read_sheet(path: Path, is_known: Callable[[str], bool]) -> Sheet:
+    """The header is the line with the most known column names; a title may be one too."""
+    lines = [(n, line) for n, line in _records(read_text(path)) if re.search(r'[^\s,;|"]', line)]
     lines = [(n, line) for n, line in lines if not re.match(_COMMENT, line)]
 
     def split(line: str, delimiter: str) -> list[str]:
@@ -74,25 +97,39 @@ def read_sheet(path: Path, known: Collection[str]) -> Sheet:
             raise InputError(f"{path}: {error}") from None
         return [cell.strip() for cell in cells]
 
-    def score(line: str, delimiter: str) -> tuple[int, int]:
+    def score(line: str, delimiter: str) -> tuple[int, bool, int]:
         cells = split(line, delimiter)
-        names = sum(normal(cell) in known for cell in cells)
-        return (0, 0) if delimiter == " " and names < len(cells) else (names, len(cells) * (delimiter != " "))
+        names = sum(is_known(normal(cell)) for cell in cells)
+        if delimiter == " " and names < len(cells):
+            return 0, False, 0
+        return names, not any(cell[:1].isdigit() for cell in cells), len(cells) * (delimiter != " ")
 
     header: list[str] = []
+    above: list[int] = []  # lines that look like data, and stand above the header
     delimiter = next((mark for mark in "\t;|," if any(mark in line for _, line in lines)), " ")
-    # A title may itself be a column's name, so the header is the line that names the most columns.
     scores = [(score(line, mark), at, mark) for at, (_, line) in enumerate(lines[:30]) for mark in ";\t|, "]
-    (names, _), at, mark = max(scores, key=lambda entry: entry[:2], default=((0, 0), 0, ""))
+    (names, _, _), at, mark = max(scores, key=lambda entry: entry[:2], default=((0, False, 0), 0, ""))
     if names:
-        header, lines = [normal(cell) for cell in split(lines[at][1], mark)], lines[at + 1 :]
+        above = [n for n, line in lines[:at] if _NUMBER.fullmatch(split(line, mark)[0].replace(":", ""))]
+        header, lines = split(lines[at][1], mark), lines[at + 1 :]
         delimiter = mark if len(header) > 1 else delimiter.replace(" ", ";")
     rows = [(n, split(line, delimiter)) for n, line in lines]
     for n, cells in rows:
         if header and any(cells[len(header) :]):
             raise InputError(f"{path}: line {n}: has more values than the header has names")
         cells += [""] * (len(header) - len(cells))
-    return Sheet(path, header, rows, _decimal_mark(path, [cell for _, cells in rows for cell in cells], delimiter))
+    sheet = Sheet(path, header, rows, _decimal_mark(path, [cell for _, cells in rows for cell in cells], delimiter))
+    if above:
+        sheet.warn(f"what stands above the header is ignored: line {listing(above)}")
+    return sheet
+
+
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """Each row as one line, with the number of the line on which it starts."""
+    line = 1
+    for record in _RECORD.findall(text):
+        yield line, record.replace("\n", " ")
+        line += record.count("\n") + 1
 
 
 def _decimal_mark(path: Path, cells: list[str], delimiter: str) -> str | None:

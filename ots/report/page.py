@@ -62,7 +62,7 @@ def _save_items(folder: Path, sections: list[Section]) -> None:
         (folder / name).mkdir(exist_ok=True)
     for item in (item for section in sections for item in section.items):
         if isinstance(item, Table):
-            inert(item.frame).write_csv(folder / "tables" / f"{item.name}.csv", include_bom=False)
+            (folder / "tables" / f"{item.name}.csv").write_bytes(inert(item.frame).write_csv().encode())
         elif isinstance(item, Chart):
             svg = vl_convert.vegalite_to_svg(finished(item.spec), allowed_base_urls=[])
             (folder / "charts" / f"{item.name}.svg").write_text(svg, encoding="utf-8")

@@ -1,4 +1,4 @@
-"""A sweep's folder."""
+"""A sweep's folder. Polars and Arrow get open files or bytes, as they would take a path for a pattern or a URL."""
 
 import json
 import os
@@ -87,7 +87,8 @@ class Store:
         """Whether the joined tables can be read, and the report is there."""
         try:
             for name in ("results", *TABLES):
-                pl.read_parquet_schema(self.folder / f"{name}.parquet")
+                with (self.folder / f"{name}.parquet").open("rb") as file:
+                    pl.read_parquet_schema(file)
         except UNREADABLE:
             return False
         return (self.folder / "report.html").is_file()
@@ -99,7 +100,11 @@ class Store:
         for name in (*TABLES, "result"):
             schema = pl.DataFrame(schema=SCHEMAS[name]).to_arrow().schema
             target = self.folder / ("results.parquet" if name == "result" else f"{name}.parquet")
-            with written_whole(target) as partial, pq.ParquetWriter(partial, schema, compression="zstd") as writer:
+            with (
+                written_whole(target) as partial,
+                partial.open("wb") as file,
+                pq.ParquetWriter(file, schema, compression="zstd") as writer,
+            ):
                 for start in range(0, len(run_ids), 200):
                     frames = [self._read_or_warn(run_id, name, warn) for run_id in run_ids[start : start + 200]]
                     writer.write_table(pl.concat(frames, rechunk=True).to_arrow())
@@ -137,9 +142,9 @@ class Store:
                 return pl.DataFrame(schema=SCHEMAS[name])
             raise InputError(f"{self.folder}: has no results.parquet; is it the folder of a sweep?")
         try:
-            frame = pl.scan_parquet(path, glob=False)
-            return conformed(
-                (frame if run_ids is None else frame.filter(pl.col("run_id").is_in(run_ids))).collect(), name
-            )
+            with path.open("rb") as file:
+                frame = pl.scan_parquet(file)
+                chosen = frame if run_ids is None else frame.filter(pl.col("run_id").is_in(run_ids))
+                return conformed(chosen.collect(), name)
         except UNREADABLE:
             raise InputError(f"{path}: cannot be read; the sweep's command, run again, rebuilds it") from None

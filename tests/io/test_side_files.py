@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from grids import pypower_cost, solve, tables
@@ -29,6 +31,10 @@ def saved(tmp_path_factory):
         "Switchable;;\n;;\nROW;Note;\n1;a, b;\n;;\n67,0;;\n",
         "From Bus,To Bus,Circuit\n2,1,\n49,42,2\n",
         'sep=;\n"from";"to";"ckt"\n1;2;1\n42;49;2\n',
+        '"From\r\nBus";"To\nBus";ckt;note\n1;2;1;"a ""b""\n\n# 5;6"\n42;49;2;\n',
+        'row,note\n1,"never closed\n67,12" pipe\n',
+        '# a,"comment\nrow,kind\n1,line\n67,line"\n',
+        "row,kind\n1,line\n67,line\n",
         "row\tfrom_bus\tto_bus\n1\t1\t2\n67\t42\t49\n",
     ],
 )
@@ -44,6 +50,7 @@ def test_branch_lists(saved, text, encoding):
         ("row,from,to\n2,1,2\n", "line 2: row 2 is not between"),
         ("row\n\n187\n", "line 3: there is no branch row 187"),
         ("1,2\n42,49\n", "line 1: several columns need a header"),
+        ('row,"two\nlines"\n1,"a\n\nb"\n187,c\n', "line 6: there is no branch row 187"),
         ("row\n1.5\n", "not a whole number"),
         ("", "lists no branches"),
         ("row\n", "lists no branches"),
@@ -79,6 +86,30 @@ def test_cost_tables(saved, text):
 def test_bad_cost_tables(saved, text, message):
     with pytest.raises(ots.InputError, match=message):
         solve("case9", costs=saved(text))
+
+
+def test_a_note_of_two_lines():
+    path = Path(__file__).parents[1] / "faults/switchable_two_line_note.csv"
+    assert branch_rows(CASE, "switchable", str(path)) == (2, 5)
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "warning"),
+    [
+        ("outages", "contingency,from_bus,to_bus,circuit\ntower,4,5,1\n", "the column 'contingency' is ignored"),
+        ("switchable", "row,Circuit,,\n2,1,x,\n", "the columns 'Circuit', 3 (unnamed) are ignored"),
+        ("switchable", "bus\n4\n5\n", "'bus' is taken as a title"),
+        ("switchable", "2\nline\n5\n", "above the header is ignored: line 1"),
+        ("switchable", "row\n2\n9\n", "out of service, so listing them has no effect: 9"),
+        ("costs", "gen,c1,startup\n1,5,9\n2,6,9\n3,7,9\n", "the column 'startup' is ignored"),
+    ],
+)
+def test_what_is_ignored_is_named_in_the_result(saved, key, text, warning):
+    ppc = tables("case9")
+    ppc["branch"][8, 10] = 0
+    keys = {"costs": "losses"} | {key: saved(text)}
+    (found,) = (text for text in solve(ppc, formulation="dc_opf", **keys).warnings if "side.csv" in text)
+    assert warning in found
 
 
 def test_a_case_without_costs_says_so_and_can_minimise_losses():
