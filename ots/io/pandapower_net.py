@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import Any
@@ -14,10 +15,14 @@ import numpy as np
 from ots.errors import InputError, listing
 from ots.grid.case import Case
 from ots.grid.columns import BRANCH, BUS, BusType
+from ots.io.pandapower_opf import differences
+from ots.io.pandapower_units import Unit, cost_row, dc_line_row, read_units, value
 from ots.io.rows import NO_COST, Rows
 
-_UNMODELLED = ("svc", "tcsc", "ssc", "vsc", "line_dc", "asymmetric_load", "asymmetric_sgen", "controller")
-_SIGNS = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}
+_UNMODELLED = (
+    "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "load_dc", "source_dc",
+    "asymmetric_load", "asymmetric_sgen", "controller",
+)  # fmt: skip
 
 
 def from_json(content: dict[str, Any], name: str, source: str) -> Case:
@@ -29,19 +34,19 @@ def from_json(content: dict[str, Any], name: str, source: str) -> Case:
 
     def read() -> Any:
         net, stored = pandapower.create_empty_network(), content["_object"]
-        for key, value in (json.loads(stored) if isinstance(stored, str) else stored).items():
-            if isinstance(value, dict) and value.get("_class") == "DataFrame" and not key.startswith("res_"):
-                table = json.loads(value["_object"])
-                if table["data"] and not value.get("is_multiindex") and not value.get("is_multicolumn"):
+        for key, item in (json.loads(stored) if isinstance(stored, str) else stored).items():
+            if isinstance(item, dict) and item.get("_class") == "DataFrame" and not key.startswith("res_"):
+                table = json.loads(item["_object"])
+                if table["data"] and not item.get("is_multiindex") and not item.get("is_multicolumn"):
                     frame = pandas.DataFrame(table["data"], index=table["index"], columns=table["columns"])
                     kinds = {
                         c: k
-                        for c, k in value.get("dtype", {}).items()
+                        for c, k in item.get("dtype", {}).items()
                         if c in frame and k.startswith(("float", "bool", "int", "uint"))
                     }
                     net[key] = frame.astype(kinds)
-            elif isinstance(value, str | int | float):
-                net[key] = value
+            elif isinstance(item, str | int | float):
+                net[key] = item
         if "format_version" not in stored:
             net["format_version"] = net["version"]
         pandapower.convert_format(net)
@@ -70,67 +75,63 @@ def _guarded(read: Any, name: str, source: str) -> Case:
         logger.setLevel(level)
 
 
-def _value(element: Any, name: str, default: Any) -> Any:
-    from pandas import isna
-
-    return default if isna(value := element.get(name)) else value
-
-
 def _convert(net: Any, name: str, source: str) -> Case:
+    rows = Rows(name, source, float(net.sn_mva))
+    rows.warnings += _drop_unmodelled(net)
+    units, passive = read_units(net, source), _passive_grid(net)
+    number = _buses(rows, passive)
+    _branches(rows, passive, number)
+    lookups = passive._pd2ppc_lookups
+    at = {bus: number[lookups["bus"][bus]] for bus in net.bus.index}
+    _voltage_limits(rows, net, units, at)
+    _generators(rows, net, units, at, [number[lookups["bus"][bus]] for bus in lookups["aux"].get("xward", ())])
+    for index, line in net.dcline.iterrows():
+        row = dc_line_row(line, at[line.from_bus], at[line.to_bus])
+        rows.priced("dcline", row, cost_row(net, source, "dcline", index, "p", 1))
+    rows.warnings += _assumptions(rows, net, units)
+    rows.warnings += differences(net, rows, units, at)
+    return rows.case()
+
+
+def _drop_unmodelled(net: Any) -> Iterator[str]:
+    if present := [table for table in _UNMODELLED if len(net.get(table, ()))]:
+        yield f"These tables are not modelled: {listing(present, 20)}."
+    for table in present:
+        net[table] = net[table].iloc[:0]
+    if curved := [
+        f"{table} {index}"
+        for table in ("gen", "sgen")
+        for index, unit in net[table].iterrows()
+        if unit.in_service and value(unit, "reactive_capability_curve", False)
+    ]:
+        yield f"Capability curves, which runopp applies, give way to min_q_mvar and max_q_mvar: {listing(curved)}."
+    net.pop("q_capability_characteristic", None)
+    if net.load.filter(like="const_").fillna(0).to_numpy().any():
+        yield "Voltage-dependent loads are taken at constant power."
+
+
+def _passive_grid(net: Any) -> Any:
+    """A copy with only the branches, shunts and fixed injections, which has been through pandapower's conversion."""
     from pandapower.auxiliary import _add_ppc_options
     from pandapower.pd2ppc import _pd2ppc
 
-    rows = Rows(name, source, float(net.sn_mva))
-    if present := [table for table in _UNMODELLED if len(net.get(table, ()))]:
-        rows.warnings.append(f"These tables are not modelled: {listing(present)}.")
-    if net.load.filter(like="const_").fillna(0).to_numpy().any():
-        rows.warnings.append("Voltage-dependent loads are taken at constant power.")
-    units = [
-        (table, index, unit)
-        for table in _SIGNS
-        for index, unit in net[table].iterrows()
-        if table in ("ext_grid", "gen") or _value(unit, "controllable", False)
-    ]
-    dc_lines = net.dcline.copy()
-    # What is left is the passive grid with its fixed injections.
-    for table, index, _ in units:
-        if table not in ("ext_grid", "gen"):
-            net[table].loc[index, "in_service"] = False
-    for table in ("dcline", *present):
-        net[table] = net[table].iloc[:0]
+    net = copy.deepcopy(net)
+    for table in ("sgen", "load", "storage"):
+        net[table].loc[[i for i, unit in net[table].iterrows() if value(unit, "controllable", False)], "in_service"] = (
+            False
+        )
+    net.gen["vm_pu"] = net.ext_grid["vm_pu"] = 1.0  # a power flow refuses two set points at a bus, and an OPF does not
     for table in ("line", "trafo", "trafo3w"):
         net[table]["max_loading_percent"] = net[table].get("max_loading_percent", 0.0)
     # The public to_ppc drops the branches' conductances, and the rows that tell which branch is which.
     net["_options"] = {}
     _add_ppc_options(
         net, calculate_voltage_angles=True, trafo_model="t", check_connectivity=False, mode="pf", switch_rx_ratio=2,
-        init_vm_pu="flat", init_va_degree="flat", enforce_q_lims=False, enforce_p_lims=False, recycle=None,
+        init_vm_pu="flat", init_va_degree="flat", enforce_q_lims=True, enforce_p_lims=True, recycle=None,
         voltage_depend_loads=False,
     )  # fmt: skip
     net["_ppc"] = _pd2ppc(net)[0]
-
-    number = _buses(rows, net)
-    _branches(rows, net, number)
-    at = {bus: number[net._pd2ppc_lookups["bus"][bus]] for bus in net.bus.index}
-    reactive = [_unit(rows, net, table, index, unit, at[unit.bus]) for table, index, unit in units]
-    for position, (_, ward) in zip(net._pd2ppc_lookups["aux"].get("xward", ()), net.xward.iterrows()):
-        bus = number[net._pd2ppc_lookups["bus"][position]]
-        rows.buses[bus][BUS.VMAX] = rows.buses[bus][BUS.VMIN] = ward.vm_pu
-        rows.priced("gen", [bus, 0, 0, math.inf, -math.inf, ward.vm_pu, rows.base_mva, ward.in_service, 0, 0], None)
-        reactive.append(None)
-    if any(reactive):
-        rows.tables["gencost"] += [cost or NO_COST for cost in reactive]
-        rows.has_costs = True
-    for index, line in dc_lines.iterrows():
-        limits = [
-            _value(line, f"{side}_q_{end}_mvar", sign * math.inf)
-            for end in ("from", "to")
-            for side, sign in (("min", -1), ("max", 1))
-        ]
-        sent = [0, line.max_p_mw] if _value(line, "max_p_mw", None) is not None else [line.p_mw] * 2
-        row = [at[line.from_bus], at[line.to_bus], line.in_service, 0, 0, 0, 0, 1, 1, *sent, *limits]
-        rows.priced("dcline", [*row, line.loss_mw, line.loss_percent / 100], _cost(net, "dcline", index, "p", 1))
-    return rows.case()
+    return net
 
 
 def _buses(rows: Rows, net: Any) -> dict[int, int]:
@@ -141,23 +142,12 @@ def _buses(rows: Rows, net: Any) -> dict[int, int]:
     inner = sorted({*net._ppc["branch"][:, :2].real.astype(int).ravel().tolist()} - joined.keys())
     number = {position: int(buses[0].name) for position, buses in joined.items()}
     number |= {position: int(net.bus.index.max()) + i for i, position in enumerate(inner, 1)}
-    unlimited = False
     for position, bus_number in number.items():
         buses, row = joined.get(position, []), table[position, :13].copy()
-        highs, lows = (
-            [v for bus in buses if (v := _value(bus, f"{side}_vm_pu", None)) is not None] for side in ("max", "min")
-        )
-        unlimited |= bool(buses) and not (highs and lows)
-        row[[BUS.BUS_I, BUS.VMAX, BUS.VMIN]] = (
-            bus_number,
-            min(highs, default=1.1 if buses else 1.5),
-            max(lows, default=0.9 if buses else 0.5),
-        )
+        row[[BUS.BUS_I, BUS.VMAX, BUS.VMIN]] = bus_number, 1.5, 0.5
         if buses and buses[0].in_service and row[BUS.BUS_TYPE] == BusType.NONE:
             row[BUS.BUS_TYPE] = BusType.PQ  # load that is cut off must not vanish
-        rows.bus(row.tolist(), str(_value(buses[0], "name", "")) if buses else None)
-    if unlimited:
-        rows.warnings.append("Buses without min_vm_pu and max_vm_pu are held between 0.9 and 1.1.")
+        rows.bus(row.tolist(), str(value(buses[0], "name", "")) if buses else None)
     if merged := [bus.name for buses in joined.values() for bus in buses[1:]]:
         rows.warnings.append(f"Closed switches merge these buses into others: {listing(merged)}.")
     return number
@@ -177,55 +167,76 @@ def _branches(rows: Rows, net: Any, number: dict[int, int]) -> None:
             raise InputError(
                 f"{rows.source}: {identifier} has another impedance in each direction, which is not modelled"
             )
-        row = np.nan_to_num(branch[:13])
+        row = branch[:13].copy() if branch[BRANCH.BR_STATUS] else np.nan_to_num(branch[:13])
         row[:2] = number[int(row[0])], number[int(row[1])]
-        if identifier.startswith(("xward", "switch")):
+        if not np.isfinite(branch[BRANCH.RATE_A]):
             row[BRANCH.RATE_A] = 0
         row[BRANCH.RATE_B : BRANCH.TAP] = 0
         shunt = complex(branch[column.BR_G], branch[column.BR_B]) / 2
         rows.branch(
             row.tolist(), (shunt, shunt + complex(branch[column.BR_G_ASYM], branch[column.BR_B_ASYM]) / 2), identifier
         )
-    if any(row[BRANCH.RATE_A] for row in rows.tables["branch"]):
-        rows.warnings.append("pandapower's current limits are taken as limits on apparent power at nominal voltage.")
 
 
-def _unit(rows: Rows, net: Any, table: str, index: int, unit: Any, bus: int) -> list[float] | None:
-    """Adds a unit that can be dispatched, and gives its reactive cost. Limits follow pandapower's own OPF."""
-    sign, fixed = _SIGNS[table], _value(unit, "p_mw", 0.0) * _value(unit, "scaling", 1.0)
-    is_slack, is_free = (
-        table == "ext_grid" or _value(unit, "slack", False),
-        _value(unit, "controllable", table == "gen"),
-    )
-    p = [
-        _value(unit, f"{side}_p_mw", limit if is_slack else fixed)
-        for side, limit in (("min", -math.inf), ("max", math.inf))
-    ]
-    q = [_value(unit, "min_q_mvar", -math.inf), _value(unit, "max_q_mvar", math.inf)]
-    if unit.in_service and not is_free:
-        rows.buses[bus][BUS.VMAX] = rows.buses[bus][BUS.VMIN] = unit.vm_pu
-        p = p if is_slack else [fixed, fixed]
-    (pmin, pmax), (qmin, qmax) = ([sign * limit for limit in limits[::sign]] for limits in (p, q))
-    if pmin < 0 and pmax == 0:
-        pmax = 1e-12  # at exactly zero, MATPOWER would fix the power factor
-    row = [bus, sign * fixed, 0, qmax, qmin, _value(unit, "vm_pu", 1.0), rows.base_mva, unit.in_service, pmax, pmin]
-    rows.priced("gen", row, _cost(net, table, index, "p", sign))
-    return _cost(net, table, index, "q", sign)
+def _voltage_limits(rows: Rows, net: Any, units: list[Unit], at: dict[int, int]) -> None:
+    """The tightest of the buses' and the gens' limits, unless a unit that is not controllable holds the voltage."""
+    live = [unit for unit in units if unit.table in ("ext_grid", "gen") and unit.element.in_service]
+    buses, gens = defaultdict(list), defaultdict(list)
+    for index, bus in net.bus.iterrows():
+        buses[at[index]].append(bus)
+    for unit in live:
+        if unit.table == "gen":
+            gens[at[unit.element.bus]].append(unit.element)
+    assumed = set()
+    for number, joined in buses.items():
+        for column, name, tightest, default in ((BUS.VMIN, "min_vm_pu", max, 0.9), (BUS.VMAX, "max_vm_pu", min, 1.1)):
+            own, others = (
+                [e[name] for e in group if value(e, name, None) is not None] for group in (joined, gens[number])
+            )
+            rows.buses[number][column] = tightest([*(own or [default]), *others])
+            if not own:
+                assumed.add(number)
+    for unit in live:
+        bus = rows.buses[at[unit.element.bus]]
+        bus[BUS.VM] = unit.element.vm_pu
+        if unit.holds_voltage:
+            bus[BUS.VMAX] = bus[BUS.VMIN] = unit.element.vm_pu
+            assumed.discard(at[unit.element.bus])
+    if assumed:
+        rows.warnings.append("Buses without min_vm_pu and max_vm_pu are held between 0.9 and 1.1.")
 
 
-def _cost(net: Any, table: str, index: int, power: str, sign: int) -> list[float] | None:
-    """In terms of injected power, where pandapower's is in terms of the element's own."""
-    unit = {"p": "mw", "q": "mvar"}[power]
-    for _, cost in net.poly_cost[(net.poly_cost.et == table) & (net.poly_cost.element == index)].iterrows():
-        factors = [cost[f"c{power}2_eur_per_{unit}2"], sign * cost[f"c{power}1_eur_per_{unit}"], cost[f"c{power}0_eur"]]
-        if power == "p" or any(factors):
-            return [2, 0, 0, 3, *factors]
-    pieces = net.pwl_cost[
-        (net.pwl_cost.et == table) & (net.pwl_cost.element == index) & (net.pwl_cost.power_type == power)
-    ]
-    for areas in pieces.points:
-        points = [(areas[0][0], areas[0][0] * areas[0][2])]
-        for low, high, slope in areas:
-            points.append((high, points[-1][1] + (high - low) * slope))
-        return [1, 0, 0, len(points), *(value for p, c in points[::sign] for value in (sign * p, c))]
-    return None
+def _generators(rows: Rows, net: Any, units: list[Unit], at: dict[int, int], ward_buses: list[int]) -> None:
+    for unit in units:
+        element, (pmin, pmax), (qmin, qmax) = unit.element, unit.p, unit.q
+        if pmin < 0 and pmax == 0:
+            pmax = 1e-12  # at exactly zero, MATPOWER would fix the power factor
+        row = [at[element.bus], unit.injection, 0, qmax, qmin, value(element, "vm_pu", 1.0), rows.base_mva]
+        rows.priced("gen", [*row, element.in_service, pmax, pmin], unit.costs[0])
+    for bus, (_, ward) in zip(ward_buses, net.xward.iterrows(), strict=True):
+        rows.buses[bus][BUS.VMAX] = rows.buses[bus][BUS.VMIN] = ward.vm_pu
+        rows.priced("gen", [bus, 0, 0, math.inf, -math.inf, ward.vm_pu, rows.base_mva, ward.in_service, 0, 0], None)
+    if any(unit.costs[1] for unit in units):
+        rows.tables["gencost"] += [unit.costs[1] or NO_COST for unit in units] + [NO_COST] * len(ward_buses)
+        rows.has_costs = True
+
+
+def _assumptions(rows: Rows, net: Any, units: list[Unit]) -> Iterator[str]:
+    if any(row[BRANCH.RATE_A] and row[BRANCH.BR_STATUS] for row in rows.tables["branch"]):
+        yield (
+            "pandapower's current limits are taken as limits on apparent power at nominal voltage. "
+            "runopp limits the current, with that of magnetising and leakage, so its cost differs where a limit binds."
+        )
+    if not rows.has_costs:
+        yield "The network has no costs. runopp would minimise total generation; costs=losses is the nearest here."
+    free = [unit for unit in units if unit.element.in_service and unit.table != "ext_grid" and not unit.holds_voltage]
+    lines = net.dcline[net.dcline.in_service]
+    if held := [
+        unit for unit in free if not {"min_p_mw", "max_p_mw"} <= set(unit.element.index) and np.isfinite(unit.p).any()
+    ]:
+        yield f"Where a table has no column min_p_mw or max_p_mw, the set point is the limit: {listing(held)}."
+    unlimited = [str(unit) for unit in free if np.isinf(unit.p).any()]
+    if unlimited := unlimited + [f"dcline {index}" for index in lines.index[lines.max_p_mw.isna()]]:
+        yield f"An empty min_p_mw or max_p_mw is no limit: {listing(unlimited)}."
+    if idle := lines.index[lines.p_mw == 0].tolist():
+        yield f"A dcline with a p_mw of 0 can only send from to_bus to from_bus, as in pandapower: {listing(idle)}."
