@@ -1,7 +1,8 @@
-"""PSS/E RAW, PowerModels JSON and whatever else powerio reads."""
+"""The formats that powerio reads: PowerModels JSON, RAWX, XIIDM, UCTE and more."""
 
 import json
 import math
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -11,38 +12,42 @@ import powerio
 from ots.errors import InputError, listing
 from ots.grid.case import Case
 from ots.grid.columns import BUS, BusType
+from ots.io import iidm, powermodels, powerworld
 from ots.io.rows import Rows
+from ots.io.text import decode, read_bytes
 
-_TESTED = ("psse", "powermodels-json")
 _BUS_TYPES = {"PQ": BusType.PQ, "PV": BusType.PV, "REF": BusType.REF}
 _LEAST_REACTANCE = 1e-6  # for a winding whose share of a three-winding transformer's impedance comes out as zero
+_MISREAD = {
+    "powerworld-pwb": "PowerWorld's binary format is not read, because powerio can take one field for another. "
+    "Save the case as PSS/E RAW instead",
+    "pslf": "PSLF's format is not read, because powerio gets transformers' impedances, taps and shifts wrong. "
+    "Save the case as PSS/E RAW instead",
+    "cgmes": "CGMES is not read, because powerio gets impedances wrong and loses limits. "
+    "Convert it to XIIDM or MATPOWER with PowSyBl, or export PSS/E RAW",
+}
+_NO_MATTER = re.compile("fresh XIIDM output|extension element|limits have no|unpaired boundary")  # or said better by us
 
 
 def read_exchange(content: Path | str, kind: str | None, name: str, source: str) -> Case:
     """From decoded text of a known kind, or from a file whose kind powerio is to find."""
-    try:
-        module = powerio.parse(content if isinstance(content, Path) else content.encode(), format=kind)
-        network = getattr(module.value, "network", module.value)
-        if not isinstance(network, powerio.BalancedNetwork):
-            raise InputError(f"{source}: holds a {module.type_name}, not one balanced transmission network")
-        notes = [note.message for note in module.diagnostics if note.severity in ("warning", "error")]
-        if any(switch.get("closed") for switch in network.switches):
-            merge = network.merge_buses(closed_switches=True)
-            network = merge.network
-            notes.append(f"closed switches merge these buses into others: {listing(merge.merged_buses)}")
-        data = json.loads(powerio.serialize(powerio.PioModule.from_value(network)).text or "")["value"]["data"]
-    except InputError:
-        raise
-    except (powerio.PowerIOError, ValueError, OSError) as error:
-        raise InputError(f"{source}: {error}") from None
-
-    rows = Rows(name, source, float(data["base_mva"]))
-    if kind not in _TESTED:
-        rows.warnings.append(f"The format {data['source_format']} is read by powerio, and is less tested here.")
-    notes = list(dict.fromkeys(note.partition(": preserved only")[0].rstrip(".") for note in notes))
-    rows.warnings += [f"The reader says: {note}." for note in notes[:30]]
-    if len(notes) > 30:
-        rows.warnings.append(f"The reader has {len(notes) - 30} more such notes.")
+    warnings: list[str] = []
+    if kind == "powermodels-json" and isinstance(content, str):
+        content, warnings = powermodels.prepare(content, source)
+    data, notes = _parse(content, kind, source)
+    rows, found = Rows(name, source, float(data["base_mva"])), data["source_format"]
+    if kind != "powermodels-json":
+        warnings.append(f"The format {found} is read by powerio, and is less tested here.")
+    if found in ("xiidm", "jiidm"):
+        warnings += iidm.complete(data, source)
+    elif found == "powerworld" and isinstance(content, Path):
+        kv = {bus["id"]: float(bus["base_kv"]) for bus in data["buses"]}
+        powerworld.check(decode(read_bytes(content), source), rows.base_mva, kv, source)
+    elif found == "ucte":
+        warnings.append("Current limits count as MVA at nominal voltage, and voltages are held within 10% of nominal.")
+    elif found.startswith("psse"):
+        warnings += _schedule_dc_lines(data)
+    rows.warnings += warnings + notes
     _buses(rows, data)
     _branches(rows, data)
     for transformer in data["transformers_3w"]:
@@ -52,8 +57,50 @@ def read_exchange(content: Path | str, kind: str | None, name: str, source: str)
     return rows.case()
 
 
+def _parse(content: Path | str, kind: str | None, source: str) -> tuple[dict[str, Any], list[str]]:
+    """powerio's tables, and its warnings."""
+    try:
+        module = powerio.parse(content if isinstance(content, Path) else content.encode(), format=kind)
+        network = getattr(module.value, "network", module.value)
+        if not isinstance(network, powerio.BalancedNetwork):
+            raise InputError(f"{source}: holds a {module.type_name}, not one balanced transmission network")
+        notes = [note.message for note in module.diagnostics if note.severity in ("warning", "error")]
+        notes = [note for note in notes if not _NO_MATTER.search(note)]
+        if any(switch.get("closed") for switch in network.switches):
+            merge = network.merge_buses(closed_switches=True)
+            network = merge.network
+            notes.insert(0, f"closed switches merge these buses into others: {listing(merge.merged_buses)}")
+        data = json.loads(powerio.serialize(powerio.PioModule.from_value(network)).text or "")["value"]["data"]
+    except InputError:
+        raise
+    except (powerio.PowerIOError, ValueError, OSError) as error:
+        # Mending the file would not help if its format is refused anyway.
+        refusal = next(
+            (text for key, text in _MISREAD.items() if f"{key.split('-')[-1]} read error" in str(error).lower()), None
+        )
+        raise InputError(f"{source}: {refusal or error}") from None
+    if refusal := _MISREAD.get(data["source_format"]):
+        raise InputError(f"{source}: {refusal}")
+    notes = list(dict.fromkeys(re.split(": preserved only|; retained only", note)[0].rstrip(".") for note in notes))
+    warnings = [f"The reader says: {note}." for note in notes[:30]]
+    return data, warnings + [f"The reader has {len(notes) - 30} more such notes."] * (len(notes) > 30)
+
+
+def _schedule_dc_lines(data: dict[str, Any]) -> list[str]:
+    """powerio finds what a PSS/E line loses at its schedule, but offers any flow up to that, free of loss."""
+    for line in data["hvdc"]:
+        line |= {"pmin": line["pf"], "pmax": line["pf"], "loss0": line["pf"] - line["pt"], "loss1": 0}
+    if not any(line["in_service"] for line in data["hvdc"]):
+        return []
+    return [
+        "DC lines are held at their schedule, with their losses. Their reactive demand is read only from RAW files."
+    ]
+
+
 def _numbers(element: dict[str, Any], names: str) -> list[float]:
-    return [math.nan if element[name] is None else float(element[name]) for name in names.split()]
+    """The largest floats stand for infinity."""
+    values = [math.nan if element[name] is None else float(element[name]) for name in names.split()]
+    return [value * math.inf if abs(value) > 1e300 else value for value in values]
 
 
 def _buses(rows: Rows, data: dict[str, Any]) -> None:
@@ -117,6 +164,8 @@ def _injections(rows: Rows, data: dict[str, Any]) -> None:
         return curve and [*_numbers(curve, "model startup shutdown ncost"), *map(float, curve["coeffs"])]
 
     for generator in data["generators"]:
+        if float(generator["pmin"]) < 0 and generator["pmax"] == 0:
+            generator["pmax"] = 1e-12  # at exactly zero, MATPOWER would fix the power factor
         rows.priced("gen", _numbers(generator, "bus pg qg qmax qmin vg mbase in_service pmax pmin"), cost(generator))
     for line in data["hvdc"]:
         columns = "from to in_service pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1"
@@ -134,6 +183,10 @@ def _left_out(data: dict[str, Any]) -> list[str]:
         "switched shunts, held at their setting": count("shunts", lambda shunt: shunt.get("control")),
         "tap and phase controls, held at their setting": count(
             "branches", lambda b: (b.get("control") or {}).get("enabled")
+        ),
+        "impedance correction tables, which are read only from RAW files": sum(
+            count(table, lambda element: "psse_tab" in json.dumps(element.get("value", element)["extras"]))
+            for table in ("branches", "transformers_3w")
         ),
         "current ratings": count("branches", lambda branch: branch.get("current_ratings")),
     }

@@ -1,4 +1,4 @@
-"""Other formats, each against a power flow or an OPF that we did not write."""
+"""pandapower networks, PowerModels JSON and PYPOWER dicts, against power flows and OPFs that we did not write."""
 
 import json
 
@@ -6,45 +6,12 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as networks
 import pytest
-from grids import QUIET, pypower_cost, random_case, solve
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from grids import FAULTS, QUIET, pypower_cost, random_case, solve
 from pypower.api import case30, runpf
 
 import ots
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-SECTIONS = "0 /\n" * 12 + "Q\n"
-RAW = f"""0, 100.0, 33, 0, 1, 50.0
-A three-winding transformer, with its impedances on its own base,
-a two-winding one and two circuits
-1,'Nörth', 220.0, 3, 1, 1, 1, 1.02, 0.0, 1.1, 0.9, 1.1, 0.9
-2,'HV', 220.0, 1, 1, 1, 1, 1.0, 0.0, 1.1, 0.9, 1.1, 0.9
-3,'MV', 110.0, 1, 1, 1, 1, 1.0, 0.0, 1.1, 0.9, 1.1, 0.9
-4,'LV', 20.0, 1, 1, 1, 1, 1.0, 0.0, 1.1, 0.9, 1.1, 0.9
-0 / END OF BUS DATA
-3,'1',1, 1, 1, 60.0, 10.0, 0, 0, 0, 0, 1, 1
-4,'1',1, 1, 1, 20.0, 5.0, 0, 0, 0, 0, 1, 1
-4,'2',0, 1, 1, 99.0, 9.0, 0, 0, 0, 0, 1, 1
-0 / END OF LOAD DATA
-3,'1',1, 0.0, 8.0
-0 / END OF FIXED SHUNT DATA
-1,'1', 0, 0, 200, -200, 1.02, 0, 100, 0, 1, 0, 0, 1, 1, 100, 300, 0, 1, 1
-0 / END OF GENERATOR DATA
-1, 2,'A', 0.01, 0.1, 0.02, 150, 0, 0, 0, 0, 0, 0, 1, 1, 0, 1, 1
-1, 2,'B', 0.02, 0.2, 0.0, 150, 0, 0, 0, 0, 0, 0, 1, 1, 0, 1, 1
-0 / END OF BRANCH DATA
-1, 3, 0,'T', 1, 1, 1, 0, 0, 2,'two', 1, 1, 1
-0.005, 0.25, 100
-1.03, 0, 0, 100, 0, 0, 0, 0, 1.1, 0.9, 1.1, 0.9, 33, 0, 0, 0, 0
-1.0, 0
-2, 3, 4,'W', 1, 2, 1, 0, 0, 2,'three', 1, 1, 1
-0.003, 0.10, 80, 0.002, 0.06, 40, 0.003, 0.09, 40, 1.0, 0.0
-1.0, 0, 0, 100, 0, 0, 0, 0, 1.1, 0.9, 1.1, 0.9, 33, 0, 0, 0, 0
-1.0, 0, 0, 80, 0, 0, 0, 0, 1.1, 0.9, 1.1, 0.9, 33, 0, 0, 0, 0
-1.0, 0, 0, 40, 0, 0, 0, 0, 1.1, 0.9, 1.1, 0.9, 33, 0, 0, 0, 0
-0 / END OF TRANSFORMER DATA
-{SECTIONS}"""
 
 
 def voltages(grid):
@@ -66,7 +33,7 @@ def expected(net):
     return {index: complex(bus.vm_pu, bus.va_degree) for index, bus in net.res_bus.iterrows()}
 
 
-def raw_twin():
+def three_windings():
     net = pp.create_empty_network(sn_mva=100)
     for index, kv in enumerate((220, 220, 110, 20), 1):
         pp.create_bus(net, kv, index=index)
@@ -81,35 +48,8 @@ def raw_twin():
     return net
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
-def test_raw_against_pandapower(tmp_path, encoding):
-    (tmp_path / "grid.dat").write_text(RAW, encoding, newline="\r\n")
-    grid = ots.load_case(tmp_path / "grid.dat")
-    assert {bus: v for bus, v in voltages(grid).items() if bus <= 4} == pytest.approx(expected(raw_twin()), abs=1e-6)
-    assert (grid.case.bus_names[0], grid.case.branch_label(1)) == ("Nörth", "1-2 circuit B (1-2 'B')")
-
-
-def test_a_winding_out_of_service(tmp_path):
-    (tmp_path / "grid.raw").write_text(RAW.replace("'three', 1,", "'three', 2,"))
-    assert ots.load_case(tmp_path / "grid.raw").case.branch[-3:, 10].tolist() == [1, 0, 1]
-
-
-@settings(max_examples=150)
-@given(st.integers(0, len(RAW) - len(SECTIONS)), st.integers(0, 20), st.text("01,'/\nx-", max_size=3))
-def test_a_garbled_raw_file_raises_only_our_error(tmp_path_factory, at, lost, added):
-    path = tmp_path_factory.getbasetemp() / "garbled.raw"
-    path.write_text(RAW[:at])
-    with pytest.raises(ots.InputError):
-        ots.load_case(path)
-    path.write_text(RAW[:at] + added + RAW[at + lost :])
-    try:
-        assert len(ots.load_case(path).buses) <= 6
-    except ots.InputError as error:
-        assert "garbled.raw" in str(error)
-
-
 @pytest.mark.parametrize("as_file", [False, True])
-@pytest.mark.parametrize("make", [raw_twin, networks.case14, networks.example_multivoltage])
+@pytest.mark.parametrize("make", [three_windings, networks.case14, networks.example_multivoltage])
 def test_pandapower_power_flow(tmp_path, make, as_file):
     net = make()
     pp.to_json(net, tmp_path / "net.json")
@@ -146,13 +86,11 @@ def test_a_pandapower_file_imports_nothing(tmp_path, capsys):
     assert "Zen" not in capsys.readouterr().out
 
 
-def test_powermodels_json_against_pypower(tmp_path):
-    ppc = random_case(3)
-
+def powermodels(ppc):
     def indexed(rows):
         return {str(i): {"index": i, **row} for i, row in enumerate(rows, 1)}
 
-    content = {
+    return {
         "baseMVA": 100,
         "per_unit": True,
         "dcline": {},
@@ -185,8 +123,75 @@ def test_powermodels_json_against_pypower(tmp_path):
             for b in ppc["branch"]
         ),
     }
-    (tmp_path / "grid.json").write_text(json.dumps(content), "utf-8-sig")
-    assert solve(tmp_path / "grid.json", formulation="ac_opf").objective == pytest.approx(pypower_cost(ppc), rel=1e-6)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        (tmp_path / "grid.json").write_text(json.dumps(content), "utf-8-sig")
+        return tmp_path / "grid.json"
+
+    return save
+
+
+def test_powermodels_json_against_pypower(saved):
+    ppc = random_case(3)
+    assert solve(saved(powermodels(ppc)), formulation="ac_opf").objective == pytest.approx(pypower_cost(ppc), rel=1e-6)
+
+
+def test_powermodels_json_with_infinity():
+    assert solve(FAULTS / "powermodels_infinity.json", formulation="ac_opf").objective == pytest.approx(
+        6107.53, abs=0.005
+    )
+
+
+@pytest.mark.parametrize("none", [np.inf, np.nan, None, "Inf"])
+def test_powermodels_limits_that_say_none(saved, none):
+    content = powermodels(random_case(3))
+    content["gen"]["1"] |= {"pmax": none, "qmin": -none if none == np.inf else none}
+    content["branch"]["1"] |= {"rate_a": none, "angmin": none}
+    del content["branch"]["2"]["rate_a"]
+    grid = ots.load_case(saved(content))
+    assert (grid.generators.pmax[0], grid.generators.qmin[0]) == (np.inf, -np.inf)
+    assert np.isinf(grid.branches.rating).tolist() == [True, True] + [False] * 5
+    assert grid.case.branch[0, 11:] == pytest.approx([-360, 30])
+
+
+@pytest.mark.parametrize("per_unit", [True, False])
+def test_powermodels_units(saved, per_unit):
+    mw, degree = (0.01, np.pi / 180) if per_unit else (1, 1)
+    content = powermodels(random_case(3)) | {"per_unit": per_unit}
+    first, second = content["branch"]["1"]["f_bus"], content["branch"]["1"]["t_bus"]
+    content["load"]["1"]["pd"], content["shunt"]["1"]["bs"] = 12 * mw, 7 * mw
+    content["branch"]["1"] |= {"rate_a": 90 * mw, "c_rating_a": 80 * mw, "shift": 3 * degree, "tap": 1.05}
+    content["gen"]["1"] |= {"model": 1, "ncost": 3, "cost": [0, 5, 50 * mw, 500, 300 * mw, 9000]}
+    line = {"index": 1, "f_bus": first, "t_bus": second, "loss0": mw, "loss1": 0.1, "mp_pmin": 0, "mp_pmax": 99}
+    line |= {"pminf": 5 * mw, "pmaxf": 60 * mw, "pmint": -44 * mw, "model": 2, "ncost": 2, "cost": [4 / mw, 1]}
+    content["dcline"] = {"1": line, "2": {"index": 2, "f_bus": first, "t_bus": second}}
+    case = ots.load_case(saved(content)).case
+    assert [*case.bus[case.bus[:, 0] == first][0, [2, 5]], *case.branch[0, [5, 8, 9]]] == pytest.approx(
+        [12, 7, 80, 1.05, 3]
+    )
+    assert case.gencost[0] == pytest.approx([1, 0, 0, 3, 0, 5, 50, 500, 300, 9000])
+    assert [*case.dcline[0, [9, 10, 15, 16]], *case.dclinecost[0, 4:]] == pytest.approx([5, 50, 1, 0.1, 4, 1])
+    assert case.dcline[1, 9:11].tolist() == [-np.inf, np.inf]
+
+
+@pytest.mark.parametrize(("state", "status", "buses"), [(1, 1, 4), (0, 1, 5), (1, 0, 5)])
+def test_powermodels_switches(saved, state, status, buses):
+    content = powermodels(random_case(3))
+    ends = {end: content["branch"]["4"][end] for end in ("f_bus", "t_bus")}
+    content["switch"] = {"1": {"index": 1, "state": state, "status": status, **ends}}
+    assert len(ots.load_case(saved(content)).buses) == buses
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, None, "0.1", [0.1, 0.1, 0.1]])
+@pytest.mark.parametrize(("table", "field"), [("load", "pd"), ("branch", "br_x"), ("shunt", "bs")])
+def test_powermodels_values_that_are_no_number(saved, table, field, bad):
+    content = powermodels(random_case(3))
+    content[table]["2"][field] = bad
+    with pytest.raises(ots.InputError, match=f"{table} 2: {field} must be a finite number"):
+        ots.load_case(saved(content))
 
 
 def test_a_pypower_dict():
