@@ -14,7 +14,7 @@ from ots.models.model import Model
 from ots.models.points import read_point, start_near
 from ots.models.problem import Problem
 from ots.solvers.ipopt import Iterate, Nlp
-from ots.solvers.outcome import Options, Outcome, Status, judge
+from ots.solvers.outcome import Options, Outcome, SolverError, Status, judge
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Dispatch:
     model: Model | None = None
     solver: str | None = None
     build_seconds: float = 0.0
+    error: str | None = None
 
     @property
     def cost(self) -> float:
@@ -35,7 +36,12 @@ def run_solver(name: str, m: Model, deadline: Deadline, options: Options) -> Out
     """Adapters are imported on first use, since each import costs a short run more than its solve."""
     if m.contradictory:
         return Outcome("infeasible")
-    return import_module(f"ots.solvers.{name}").solve(m, deadline, options)
+    try:
+        return (
+            _ipopt(m, deadline) if name == "ipopt" else import_module(f"ots.solvers.{name}").solve(m, deadline, options)
+        )
+    except SolverError as error:
+        return Outcome("error", error=str(error))
 
 
 def dispatch(problem: Problem, deadline: Deadline, solver: str = "auto", gap: float = 1e-4) -> Dispatch:
@@ -47,19 +53,22 @@ def dispatch(problem: Problem, deadline: Deadline, solver: str = "auto", gap: fl
         if deadline.passed:
             break
         m = build(problem.using(problem.formulation.conic()) if name == "clarabel" else problem)
-        outcome = _ipopt(m, deadline) if name == "ipopt" else run_solver(name, m, deadline, Options(gap))
+        outcome = run_solver(name, m, deadline, Options(gap))
         bound = bound if outcome.bound is None else max(bound, outcome.bound)
         if outcome.objective is not None and bound > -math.inf:
             outcome = replace(judge(outcome.objective, bound, gap), duals=outcome.duals)
+        error = found.error
         found = replace(conclude(m, outcome), solver=name, build_seconds=found.build_seconds + m.build_seconds)
-        if found.status != "no_solution":
+        if found.point or found.status == "infeasible":
             break
+        if error:
+            found = replace(found, status="error", error=error)
     return found
 
 
 def conclude(m: Model, outcome: Outcome) -> Dispatch:
     if outcome.objective is None:
-        return Dispatch(outcome.status, bound=outcome.bound)
+        return Dispatch(outcome.status, bound=outcome.bound, error=outcome.error)
     point = read_point(m, outcome.objective, outcome.duals)
     if m.problem.formulation.is_exact and not is_feasible(m.grid, point):
         return Dispatch("no_solution")
@@ -67,8 +76,6 @@ def conclude(m: Model, outcome: Outcome) -> Dispatch:
 
 
 def _ipopt(m: Model, deadline: Deadline) -> Outcome:
-    if m.contradictory:
-        return Outcome("infeasible")
     nlp = Nlp(m)
     found = solve_with_warm_starts(nlp, m.problem, deadline)
     return Outcome("infeasible") if found is None else nlp.load(found)

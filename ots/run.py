@@ -6,6 +6,7 @@ from typing import Any
 
 from ots.analysis.shortfall import explain_infeasibility
 from ots.clock import stop_on_ctrl_c
+from ots.dispatch import Dispatch
 from ots.grid.network import Network
 from ots.io.branch_list import branch_rows
 from ots.io.cost_table import with_costs
@@ -13,7 +14,7 @@ from ots.io.load import CaseLike, load_case
 from ots.io.side_files import with_side_files
 from ots.methods.ac_search import solve_by_search
 from ots.methods.continuous import solve_continuous
-from ots.methods.job import Job
+from ots.methods.job import Answer, Job
 from ots.methods.mixed_integer import choose_solver, solve_mixed_integer
 from ots.models.build import check_supported
 from ots.models.formulations import FORMULATIONS
@@ -22,6 +23,8 @@ from ots.progress import Progress
 from ots.results.assemble import assemble
 from ots.results.result import Result
 from ots.settings import Settings
+from ots.solvers.outcome import SolverError
+from ots.solvers.threads import one_blas_thread
 from ots.workers import core_count
 
 
@@ -69,13 +72,16 @@ def run(
         method = solve_by_search
     else:
         method = solve_mixed_integer if job.problem.budget else solve_continuous
-    with stop_on_ctrl_c():
-        answer = method(job)
+    with stop_on_ctrl_c(), one_blas_thread():
+        try:
+            answer = method(job)
+        except SolverError as error:
+            answer = Answer(Dispatch("error", error=str(error)))
         if settings.effective()["conditioning"]:
             from ots.analysis.conditioning import condition_number  # SciPy is slow to import
 
             answer.condition_number = condition_number(job.problem)
-        if answer.best.point is None and not answer.cause and not job.deadline.passed:
+        if answer.best.status in ("infeasible", "no_solution") and not answer.cause and not job.deadline.passed:
             progress.enter("looking for the cause")
             answer.cause = explain_infeasibility(job.problem, job.deadline)
         return assemble(job, answer)

@@ -3,14 +3,16 @@
 import copy
 import itertools
 import warnings
+from pathlib import Path
 
 import numpy as np
-from pypower.api import ppoption, rundcopf, runopf
+from pypower.api import ppoption, rundcopf, runopf, runpf
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 import ots
 
+FAULTS = Path(__file__).parent / "faults"
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 
 
@@ -96,6 +98,23 @@ def pypower_opf(ppc, dc=False):
 def pypower_cost(ppc, dc=False):
     solved = pypower_opf(ppc, dc)
     return solved["f"] if solved["success"] else np.inf
+
+
+def holds_in_pypower(ppc, result):
+    """Whether PYPOWER's power flow, at the result's dispatch and voltage settings, keeps within every limit."""
+    ppc = copy.deepcopy(with_open(ppc, result.open_branches))
+    vm = dict(result.buses.select("bus", "ac_vm").rows())
+    ppc["gen"][:, 1], ppc["gen"][:, 5] = result.generators["ac_pg_mw"], [vm[bus] for bus in ppc["gen"][:, 0]]
+    ppc["bus"][:, 7], ppc["bus"][:, 8] = result.buses["ac_vm"], result.buses["ac_va_deg"]
+    solved, converged = runpf(ppc, QUIET)
+    bus, branch = solved["bus"], solved["branch"]
+    apparent = np.hypot(branch[:, [13, 15]], branch[:, [14, 16]]).max(axis=1)
+    return bool(
+        converged
+        and np.allclose(solved["gen"][:, 1], ppc["gen"][:, 1], atol=0.01)
+        and (np.clip(bus[:, 7], bus[:, 12] - 1e-4, bus[:, 11] + 1e-4) == bus[:, 7]).all()
+        and (apparent <= branch[:, 5] + 0.01)[branch[:, 5] > 0].all()
+    )
 
 
 def solve(case, **keys):

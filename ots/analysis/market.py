@@ -20,10 +20,11 @@ def is_congested(grid: Network, point: Point) -> np.ndarray:
 def market_figures(grid: Network, point: Point) -> dict[str, float]:
     price = np.nan_to_num(point.prices[:, 0]) if np.isfinite(point.prices[:, 0]).any() else point.prices[:, 0]
     lmp, fmp, gens = price / grid.base_mva, flow_price(grid, point), grid.generators
+    consumption = grid.buses.pd + grid.buses.gs * point.vm**2  # what a shunt consumes is load
     return {
         "generation_cost": point.cost,
         # What loads pay less what generators are paid; as in the paper, the surplus from losses is part of it.
-        "congestion_rent": price @ grid.buses.pd - (price[gens.bus] * point.pg)[~gens.is_converter].sum(),
+        "congestion_rent": price @ consumption - (price[gens.bus] * point.pg)[~gens.is_converter].sum(),
         "lmp_mean": lmp.mean(),
         "lmp_std": lmp.std(),
         "fmp_mean": fmp.sum() / max(1, len(fmp)),

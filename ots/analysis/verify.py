@@ -19,7 +19,7 @@ def branch_powers(grid: Network, voltage: np.ndarray, closed: np.ndarray) -> tup
 
 
 def violations(grid: Network, point: Point) -> dict[str, float]:
-    """The worst violation of each kind."""
+    """The worst violation of each kind. The point need not state its flows."""
     buses, gens, lines, closed = grid.buses, grid.generators, grid.branches, grid.closed(point.plan)
     voltage = point.vm * np.exp(1j * point.va)
     sending, receiving = branch_powers(grid, voltage, closed)
@@ -27,8 +27,10 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
     np.add.at(mismatch, gens.bus, point.pg + 1j * point.qg)
     np.add.at(mismatch, lines.from_bus, -sending)
     np.add.at(mismatch, lines.to_bus, -receiving)
-    across = point.va[lines.from_bus] - point.va[lines.to_bus]
-    reported = point.flows[:, ::2] + 1j * point.flows[:, 1::2]
+    middle, half = (lines.angle_max + lines.angle_min) / 2, (lines.angle_max - lines.angle_min) / 2
+    off_middle = np.angle(voltage[lines.from_bus] * np.conj(voltage[lines.to_bus]) * np.exp(-1j * middle))
+    powers = np.column_stack([sending, receiving])
+    reported = point.flows[:, ::2] + 1j * point.flows[:, 1::2] if len(point.flows) else powers
     cost = sum(curve((point.qg if curve.reactive else point.pg)[curve.generator]) for curve in grid.costs)
 
     def outside(low: np.ndarray, values: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -36,12 +38,12 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
 
     found = {
         "power balance": abs(mismatch),
-        "branch flow": abs(reported - np.column_stack([sending, receiving])),
+        "branch flow": abs(reported - powers),
         "voltage limit": outside(buses.vmin, abs(voltage), buses.vmax),
         "real power limit": outside(gens.pmin, point.pg, gens.pmax),
         "reactive power limit": outside(gens.qmin, point.qg, gens.qmax),
         "rating": np.maximum(abs(sending), abs(receiving)) - lines.rating,
-        "angle limit": outside(lines.angle_min, across, lines.angle_max)[closed],
+        "angle limit": (abs(off_middle) - half)[closed],
         "power factor": abs(point.qg - gens.q_per_p * point.pg)[~np.isnan(gens.q_per_p)],
         "DC line loss": [
             abs(-point.pg[dc.sender] - point.pg[dc.receiver] - (dc.loss0 - dc.loss1 * point.pg[dc.sender]))

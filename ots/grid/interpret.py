@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ots.errors import listing
+from ots.grid.angles import limits_around, principal_shifts
 from ots.grid.case import Case
 from ots.grid.columns import BRANCH, BUS, DCLINE, GEN, BusType
 from ots.grid.costs import Cost, read_cost
@@ -102,18 +103,24 @@ def _branches(case: Case, live: np.ndarray, buses: Buses) -> Branches:
     branch = case.branch[live].T
     low, high, tap, rating = branch[[BRANCH.ANGMIN, BRANCH.ANGMAX, BRANCH.TAP, BRANCH.RATE_A]]
     unset = (low == 0) & (high == 0)
+    low = np.where(unset | (low <= -360), -np.inf, np.radians(low))
+    high = np.where(unset | (high >= 360), np.inf, np.radians(high))
+    from_bus, to_bus = _positions(buses.number, branch[[BRANCH.F_BUS, BRANCH.T_BUS]])
+    given_shift = np.radians(branch[BRANCH.SHIFT])
+    shift = principal_shifts(Graph(len(buses), from_bus.tolist(), to_bus.tolist()), given_shift)
+    angle_min, angle_max = limits_around(shift, given_shift, low, high)
     return Branches(
         row=np.flatnonzero(live),
-        from_bus=_positions(buses.number, branch[BRANCH.F_BUS]),
-        to_bus=_positions(buses.number, branch[BRANCH.T_BUS]),
+        from_bus=from_bus,
+        to_bus=to_bus,
         r=branch[BRANCH.BR_R],
         x=branch[BRANCH.BR_X],
         charging=branch[BRANCH.BR_B],
         tap=np.where(tap == 0, 1.0, tap),
-        shift=np.radians(branch[BRANCH.SHIFT]),
+        shift=shift,
         rating=np.where(rating == 0, np.inf, rating / case.base_mva),
-        angle_min=np.where(unset | (low <= -360), -np.inf, np.radians(low)),
-        angle_max=np.where(unset | (high >= 360), np.inf, np.radians(high)),
+        angle_min=angle_min,
+        angle_max=angle_max,
     )
 
 
@@ -144,6 +151,13 @@ def _warnings(case: Case, live: dict[str, np.ndarray], island: np.ndarray, suppl
     rating = case.branch[live["branch"], BRANCH.RATE_A]
     if not ((rating > 0) & np.isfinite(rating)).any():
         yield "No branch has a rating, so there is no congestion to relieve."
+    dc = case.dcline.T
+    least_loss = dc[DCLINE.LOSS0] + (dc[DCLINE.LOSS1] * np.clip(dc[[DCLINE.PMIN, DCLINE.PMAX]], -1e9, 1e9)).min(axis=0)
+    if (gaining := live["dcline"] & (least_loss < -1e-9)).any():
+        yield (
+            "A DC line makes power where LOSS0 + LOSS1 * PF is negative, as when its flow is reversed, and the "
+            f"dispatch will use that: dcline rows {listing(np.flatnonzero(gaining) + 1)}. Give each direction a row."
+        )
     gen = case.gen.T
     sloped = (gen[GEN.QC1MIN] != gen[GEN.QC2MIN]) | (gen[GEN.QC1MAX] != gen[GEN.QC2MAX])
     if (curved := live["gen"] & (gen[GEN.PC1] != gen[GEN.PC2]) & sloped).any():

@@ -75,9 +75,9 @@ class Branches(_Table):
 
     @property
     def winding_shift(self) -> np.ndarray:
-        """The shifts that come from a transformer's vector group: multiples of 30 degrees."""
+        """The shifts that come from a transformer's vector group: multiples of 30 degrees, and all beyond 45."""
         steps = self.shift / np.radians(30)
-        return np.where(np.abs(steps - steps.round()) < 1e-6, self.shift, 0.0)
+        return np.where((np.abs(steps - steps.round()) < 1e-6) | (np.abs(steps) > 1.5), self.shift, 0.0)
 
 
 class DcLine(NamedTuple):

@@ -46,10 +46,9 @@ def solve_by_search(job: Job) -> Answer:
 
         progress.enter("checking the plan")
         best = _finish(job, search, base, answer)
-    verdict = answer.verdict(best.cost, tree.bound, settings.gap)
-    answer.best = replace(best, status=verdict.status, bound=verdict.bound, solver="ipopt")
+    answer.settle(replace(best, solver="ipopt"), tree.bound, settings.gap)
     answer.ac = best if best.point else None
-    if search.base_is_infeasible or verdict.status == "infeasible":
+    if search.base_is_infeasible or answer.best.status == "infeasible":
         answer.ac_base = Dispatch("infeasible")
     answer.solver_seconds = progress.seconds - answer.build_seconds
     return answer

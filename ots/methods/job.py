@@ -1,7 +1,7 @@
 """What every method is given, and what it gives back."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ots.clock import Deadline
@@ -10,7 +10,7 @@ from ots.grid.network import Plan
 from ots.models.problem import Problem
 from ots.progress import Progress
 from ots.settings import Settings
-from ots.solvers.outcome import Outcome, judge
+from ots.solvers.outcome import judge
 
 UNKNOWN = Dispatch("no_solution")
 
@@ -62,9 +62,13 @@ class Answer:
     cause: str | None = None  # of there being no solution
     warnings: list[str] = field(default_factory=list)
 
-    def verdict(self, cost: float, bound: float, gap: float) -> Outcome:
-        """The status and bound to report. A bound that a known solution contradicts is not reported."""
-        if bound > cost + 1e-4 * abs(cost) + 1e-6:
+    def settle(self, best: Dispatch, bound: float, gap: float, error: str | None = None) -> None:
+        """Take `best`, with the status that the bound proves. A bound that it contradicts is not reported."""
+        if bound > best.cost + 1e-4 * abs(best.cost) + 1e-6:
             self.warnings.append("The solver's bound is left out: a known solution is cheaper, so it is not sound.")
             bound = -math.inf
-        return judge(cost, bound, gap)
+        if error and best.point:
+            self.warnings.append(f"{error}, so a better plan may have been missed.")
+        verdict = judge(best.cost, bound, gap)
+        failed = error and verdict.status == "no_solution"
+        self.best = replace(best, status="error" if failed else verdict.status, bound=verdict.bound, error=error)

@@ -1,6 +1,5 @@
 """Branch and bound by HiGHS or SCIP, started from a complete solution; then prices and the check in AC."""
 
-import math
 from dataclasses import replace
 
 from ots.clock import Deadline
@@ -13,7 +12,7 @@ from ots.models.points import read_plan, start_at
 from ots.models.problem import Problem
 from ots.search.plans import Search
 from ots.search.workbench import Workbench
-from ots.solvers.outcome import Options, Outcome, judge
+from ots.solvers.outcome import Options, Outcome, SolverError, judge
 from ots.workers import Team
 
 _FEW_SWITCHES = 40  # among so few, branch and bound finds good plans by itself
@@ -54,9 +53,7 @@ def solve_mixed_integer(job: Job) -> Answer:
     answer.hit_time_limit = deadline.left < 0.1 and outcome.status not in ("optimal", "infeasible")
     answer.solver_seconds = progress.seconds - ac_seconds - answer.build_seconds
 
-    bound = math.inf if outcome.status == "infeasible" else -math.inf if outcome.bound is None else outcome.bound
-    verdict = answer.verdict(best.cost, bound, settings.gap)
-    answer.best = replace(best, status=verdict.status, bound=verdict.bound, solver=solver)
+    answer.settle(replace(best, solver=solver), outcome.proved_bound, settings.gap, outcome.error)
     if best.point:
         progress.enter("checking in AC")
         if problem.formulation.is_exact:
@@ -77,7 +74,7 @@ def _sift(job: Job, start: Dispatch, deadline: Deadline) -> tuple[Outcome, Dispa
     job.progress.enter("bounding every plan")
     try:
         sieve = dc_sieve.Sieve(job.problem, job.settings.gap, job.progress)
-    except SingularError:
+    except (SingularError, SolverError):
         return None
     finished = sieve.run(deadline.share(0.6))
     outcome = judge(sieve.cost, sieve.floor, job.settings.gap) if finished else Outcome("no_solution")
@@ -97,7 +94,10 @@ def _searched(job: Job, start: Dispatch, deadline: Deadline) -> Dispatch:
     job.progress.enter("searching for a first plan")
     deadline = deadline.share(0.25 if has_cone_start else 0.7)
     if physics == "dc":
-        plan = find_dc_plan(problem, job.cores, settings.seed, settings.gap, deadline, job.progress)
+        try:
+            plan = find_dc_plan(problem, job.cores, settings.seed, settings.gap, deadline, job.progress)
+        except SolverError:  # branch and bound can do without, and reports its own failures
+            return start
     else:
         with Team(job.cores, Workbench, problem.using("ac_ots")) as team:
             search = Search(team, settings.seed, min_saving=1e-6, patience=0.1)

@@ -45,8 +45,9 @@ def _solve(job: Job) -> Answer:
     answer.outages = security.outages
     progress.record(best.cost)
     bound = math.inf if best.status == "infeasible" else -math.inf if best.bound is None else best.bound
+    error = best.error
     if is_dc and problem.budget:
-        best, bound = _switch_in_dc(job, security, best, job.deadline.share(0.75))
+        best, bound, error = _switch_in_dc(job, security, best, job.deadline.share(0.75))
     elif problem.formulation.name == "ac_ots":
         progress.enter("bounding")
         relaxation = Relaxation(problem)  # it leaves the outages out, so it bounds secure plans too
@@ -55,13 +56,10 @@ def _solve(job: Job) -> Answer:
         progress.enter("searching")
         best = find_secure_ac_plan(problem, security, best, settings.min_saving, job.deadline.share(0.97), progress)
     answer.solver_seconds = progress.seconds
+    answer.best = best
     if problem.formulation.switching:
-        verdict = answer.verdict(best.cost, bound, settings.gap)
-        best = replace(best, status=verdict.status, bound=verdict.bound)
-    answer.best, answer.hit_time_limit = (
-        best,
-        best.status != "optimal" and job.deadline.left < 0.3 * settings.time_limit,
-    )
+        answer.settle(best, bound, settings.gap, error)
+    answer.hit_time_limit = answer.best.status != "optimal" and job.deadline.left < 0.3 * settings.time_limit
 
     if not is_dc:
         answer.ac, answer.ac_base = best if best.point else None, answer.base
@@ -98,8 +96,10 @@ def _all_closed(job: Job, security: Preventive, answer: Answer) -> Dispatch:
     return found
 
 
-def _switch_in_dc(job: Job, security: Preventive, best: Dispatch, deadline: Deadline) -> tuple[Dispatch, float]:
-    """After a descent, branch and bound on a model that grows by whatever its own best plan breaks."""
+def _switch_in_dc(
+    job: Job, security: Preventive, best: Dispatch, deadline: Deadline
+) -> tuple[Dispatch, float, str | None]:
+    """The best plan, its bound and any solver's error: a descent, then branch and bound on a growing model."""
     problem, settings, progress = job.problem, job.settings, job.progress
     progress.enter("searching")
     solver, bound, watched = choose_solver(problem, settings.solver), -math.inf, set[int]()
@@ -110,7 +110,7 @@ def _switch_in_dc(job: Job, security: Preventive, best: Dispatch, deadline: Dead
         security.troublesome = set()
         found = security.dispatch(problem.fixed(plan), job.last_call)
         watched.update(sorted(security.troublesome - watched)[:4])
-        if found.status != "no_solution":
+        if found.status in ("optimal", "infeasible"):
             tried.append(plan)
         if found.cost + 1e-7 * abs(found.cost) < best.cost:
             best = found
@@ -124,13 +124,12 @@ def _switch_in_dc(job: Job, security: Preventive, best: Dispatch, deadline: Dead
         forbid_new_bridges(m, bridged)
         forbid_plans(m, tried)  # their secure costs are known exactly, and none is below the best
         outcome = run_solver(solver, m, deadline, Options(settings.gap, settings.seed, log=job.log))
-        proved = math.inf if outcome.status == "infeasible" else -math.inf if outcome.bound is None else outcome.bound
-        bound = max(bound, min(proved, best.cost))
+        bound = max(bound, min(outcome.proved_bound, best.cost))
         progress.record(bound=bound)
         if outcome.objective is None:
-            break
+            return best, bound, outcome.error
         if is_allowed(problem, plan := read_plan(m)):
             consider(plan)
         else:
             bridged.append(plan)
-    return best, bound
+    return best, bound, None

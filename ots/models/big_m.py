@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ots.grid.angles import TURN
 from ots.grid.graph import Graph
 from ots.models.envelopes import Sector, sector
 from ots.models.equations import dc_flow
@@ -29,7 +30,11 @@ def rated_reach(line: Any, ranges: Sector, dc: bool) -> float:
 def angle_range(line: Any, ranges: Sector, dc: bool) -> tuple[float, float]:
     """The angle across a closed branch, in DC or exact AC: within its limits and its rating."""
     reach = rated_reach(line, ranges, dc)
-    return max(line.angle_min, line.shift - reach), min(line.angle_max, line.shift + reach)
+    low, high = line.shift - reach, line.shift + reach
+    # In AC the rating allows the same angles a turn further on, and wide limits may reach those.
+    if not dc and (low + TURN <= line.angle_max or high - TURN >= line.angle_min):
+        return line.angle_min, line.angle_max
+    return max(line.angle_min, low), min(line.angle_max, high)
 
 
 def flow_limit(line: Any, ranges: Sector, dc: bool) -> float:

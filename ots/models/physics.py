@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from pyomo.core import cos, sin
 
+from ots.grid.angles import angles_along_a_tree
 from ots.models.big_m import largest_series_flow
 from ots.models.envelopes import sector
 from ots.models.equations import ac_flows, dc_flow
@@ -21,9 +22,8 @@ def bus_angles(m: Model) -> None:
         reach = math.inf  # bounds that never bind only slow Ipopt down
     theta = m.variables("theta", {bus.index: (0.0, 0.0) if bus.is_reference else (-reach, reach) for bus in m.buses})
     if (shift := m.grid.branches.winding_shift).any():  # a flat start, but for the transformers' vector groups
-        for bus, k, parent in m.grid.graph.forest(roots=[bus.index for bus in m.buses if bus.is_reference]):
-            if k >= 0:
-                theta[bus].set_value(theta[parent].value + (shift[k] if m.lines[k].from_bus == bus else -shift[k]))
+        for bus, angle in enumerate(angles_along_a_tree(m.grid.graph, shift, m.grid.buses.is_reference).tolist()):
+            theta[bus].set_value(angle, skip_validation=True)
 
 
 def angle_across(m: Model, line: Row) -> Expr:

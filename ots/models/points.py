@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from pyomo.core import value
 
-from ots.grid.network import Plan
+from ots.grid.angles import angles_along_a_tree, whole_turns
+from ots.grid.network import Network, Plan
 from ots.grid.point import Point
 from ots.models.model import Model
 
@@ -45,7 +46,7 @@ def read_point(m: Model, cost: float, duals: dict[Any, float]) -> Point:
         plan=plan,
         cost=cost - m.problem.excess_price * float(_values(m, "excess").sum()),
         vm=np.sqrt([max(value(w), 0.0) for w in m.w]),
-        va=_values(m, "theta") if m["theta"] else _angles_along_a_tree(m, plan),
+        va=_bus_angles(m, plan),
         pg=np.clip(_values(m, "pg"), gens.pmin, gens.pmax),
         qg=np.full(len(gens), np.nan) if dc else np.clip(_values(m, "qg"), gens.qmin, gens.qmax),
         flows=flows,
@@ -58,13 +59,19 @@ def _values(m: Model, name: str) -> np.ndarray:
     return np.array([variable.value for variable in m[name].values()], dtype=float)
 
 
-def _angles_along_a_tree(m: Model, plan: Plan) -> np.ndarray:
-    angles = np.zeros(len(m.buses))
-    for bus, k, parent in m.grid.graph.forest(plan, np.flatnonzero(m.grid.buses.is_reference).tolist()):
-        if k >= 0:
-            across = math.atan2(m["s"][k].value, m["c"][k].value)
-            angles[bus] = angles[parent] + (across if m.lines[k].from_bus == bus else -across)
-    return angles
+def _bus_angles(m: Model, plan: Plan) -> np.ndarray:
+    if m["theta"]:
+        theta = _values(m, "theta")
+        return unwound(m.grid, theta, plan) if m.problem.formulation.physics == "polar" else theta
+    across = np.arctan2(_values(m, "s"), _values(m, "c"))
+    return unwound(m.grid, angles_along_a_tree(m.grid.graph, across, m.grid.buses.is_reference, plan), plan)
+
+
+def unwound(grid: Network, angles: np.ndarray, plan: Plan) -> np.ndarray:
+    """The same voltages, without the whole turns by which a solver may end away from the branches' limits."""
+    lines = grid.branches
+    turns = whole_turns(angles[lines.from_bus] - angles[lines.to_bus] - (lines.angle_min + lines.angle_max) / 2)
+    return angles - angles_along_a_tree(grid.graph, turns, grid.buses.is_reference, plan) if turns.any() else angles
 
 
 def _set(m: Model, name: str, values: Any) -> None:

@@ -75,10 +75,14 @@ def assemble(job: Job, answer: Answer) -> Result:
 
 
 def _verdict(found: Dispatch | None) -> str | None:
-    return None if found is None else "verified" if found.point else found.status
+    if found is None:
+        return None
+    return "verified" if found.point else "infeasible" if found.status == "infeasible" else "no_solution"
 
 
 def _reason(answer: Answer) -> str:
+    if answer.best.status == "error":
+        return f"{answer.best.error}. This says nothing of the grid; try another solver."
     if answer.best.status == "infeasible":
         return "No operating point meets all limits in this formulation's model; this is proved."
     if interrupted.is_set():

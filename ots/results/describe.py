@@ -1,5 +1,6 @@
 """A result in words, for the terminal."""
 
+from ots.errors import listing
 from ots.results.result import Result
 
 
@@ -66,7 +67,12 @@ def _outages(result: Result, both: bool) -> list[tuple[str, str]]:
     for kind, harm in harms.items():
         old, new = (getattr(result, f"{prefix}{kind}_outages") for prefix in ("ac_base_", "ac_"))
         if old or new:
-            facts.append(("", _change(len(old or ()), len(new), bool(before), f"outages {harm}", 0)))
+            added = sorted(set(new) - set(old)) if before else []
+            news = f"; new: row{'s' * (len(added) > 1)} {listing(added, 5)}" * bool(added)
+            facts.append(("", _change(len(old or ()), len(new), bool(before), f"outages {harm}", 0) + news))
+    if result.new_bridges:
+        rows = f"row{'s' * (len(result.new_bridges) > 1)} {listing(result.new_bridges, 5)}"
+        facts.append(("", f"left as the only link to some buses: {rows}"))
     return facts
 
 

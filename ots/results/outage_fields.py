@@ -5,10 +5,8 @@ from typing import Any
 from ots.clock import Deadline, interrupted
 from ots.grid.point import Point
 from ots.methods.job import Answer, Job
-from ots.security.outages import Verdict, assess
+from ots.security.outages import HARMS, Verdict, assess
 from ots.solvers.outcome import finite
-
-_HARMS = ("islanding", "overloading", "voltage", "diverging")
 
 
 def outage_fields(job: Job, answer: Answer, points: dict[str, Point]) -> dict[str, Any]:
@@ -24,13 +22,13 @@ def outage_fields(job: Job, answer: Answer, points: dict[str, Point]) -> dict[st
             )
     fields: dict[str, Any] = {}
     for prefix, verdict in verdicts.items():
-        for kind in _HARMS:
+        for kind in HARMS:
             fields[f"{prefix}{kind}_outages"] = (grid.branches.row[getattr(verdict, kind)] + 1).tolist()
         fields[f"{prefix}secure"] = verdict.secure
         fields[f"{prefix}worst_outage_loading"] = finite(verdict.worst_loading)
         fields[f"{prefix}unconfirmed_outages"] = verdict.unconfirmed
-    if len(verdicts) == 2:
-        after, before = verdicts.values()
-        more = any(len(getattr(after, kind)) > len(getattr(before, kind)) for kind in _HARMS)
-        fields["less_secure"] = bool(more or after.worst_loading > max(1.0, before.worst_loading) + 1e-3)
+    if after := verdicts.get("ac_"):
+        fields["new_bridges"] = (grid.branches.row[after.new_bridges] + 1).tolist()
+        if before := verdicts.get("ac_base_"):
+            fields["less_secure"] = after.is_worse_than(before)
     return fields

@@ -49,6 +49,7 @@ RESULT: dict[str, Any] = {
     **_each_point(MARKET_FIGURES),
     **{prefix + name: kind for prefix in POINTS[2:] for name, kind in OUTAGE_FIGURES.items()},
     "less_secure": bool,
+    "new_bridges": list[int],
     "hopeless_outages": list[int],
     "case_name": str,
     "bus_count": int,

@@ -17,6 +17,7 @@ from ots.progress import Progress
 from ots.search.dc_topologies import DcTopologies
 from ots.solvers import highs
 from ots.solvers.matrices import Matrices
+from ots.solvers.outcome import SolverError
 from ots.workers import Team
 
 _REGION = 40  # branches
@@ -75,7 +76,11 @@ class Neighbourhoods(DcTopologies):
         self.mip.changeColsBounds(len(z), z, 1.0 * (closed & ~free), 1.0 * (closed | free))
         self.mip.setSolution(len(z), z, 1.0 * closed)
         self.mip.setOptionValue("random_seed", seed)
-        if not highs.run(self.mip, deadline.share(0.5)):
+        try:
+            highs.run_until(self.mip, deadline.share(0.5))
+        except SolverError:  # no claim rests on this solve
+            return start
+        if not highs.has_point(self.mip):
             return start
         opened = np.array(self.switches)[np.array(self.mip.getSolution().col_value)[z] < 0.5]
         return self.assess(frozenset(graph.openable(opened.tolist())))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import highspy
 import numpy as np
 
 from ots.grid.network import ALL_CLOSED, Plan
@@ -12,6 +11,7 @@ from ots.models.build import build
 from ots.models.problem import Problem
 from ots.solvers import highs
 from ots.solvers.matrices import Matrices
+from ots.solvers.outcome import SolverError
 
 
 class DcTopologies:
@@ -40,11 +40,11 @@ class DcTopologies:
                 sides = (-math.inf, math.inf) if k in plan else (program.row_lower[row], program.row_upper[row])
                 self.highs.changeRowBounds(row, *sides)
         self.plan = plan
-        self.highs.run()
-        status = self.highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kOptimal:
-            return self.highs.getObjectiveValue()
-        return math.inf if status == highspy.HighsModelStatus.kInfeasible else math.nan
+        try:
+            ending = highs.run(self.highs)
+        except SolverError:
+            return math.nan
+        return {"optimal": self.highs.getObjectiveValue(), "infeasible": math.inf, "stopped": math.nan}[ending]
 
     def duals(self) -> dict[str, np.ndarray]:
         """Of the last solve, by constraint family; zero where a branch or bus has no such constraint."""

@@ -15,7 +15,8 @@ from ots.models.build import build
 from ots.models.envelopes import Sector, sector
 from ots.models.problem import Problem
 from ots.search.cycles import semidefinite_block
-from ots.solvers.clarabel import Block, Conic
+from ots.solvers.clarabel import Block, Conic, ConicSolution
+from ots.solvers.outcome import SolverError
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,10 @@ class Relaxation:
         blocks = [*self.conic.blocks, self._envelopes(node)]
         cycles, reach = semidefinite_block(self.problem.grid.graph, closed, column, node.voltage[:, 1], len(lower))
         lower, upper = np.append(lower, -reach), np.append(upper, reach)
-        found = self.conic.solve(lower, upper, [*blocks, *cycles], deadline, tolerance=1e-7)
+        try:
+            found = self.conic.solve(lower, upper, [*blocks, *cycles], deadline, tolerance=1e-7)
+        except SolverError:  # the node keeps its parent's bound
+            found = ConicSolution(-math.inf, False, np.zeros(len(lower)), [], np.zeros(len(lower)))
         return Relaxed(
             found.bound,
             {name: found.x[column[name]] for name in ("z", "w", "c", "s", "p", "q")},

@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ots.analysis.verify import is_feasible
 from ots.clock import Deadline
 from ots.dispatch import Dispatch, conclude, solve_with_warm_starts
 from ots.grid.network import Plan
+from ots.grid.point import Point
 from ots.models.build import build
+from ots.models.points import unwound
 from ots.models.problem import Problem
 from ots.solvers.ipopt import Iterate, Nlp
 
@@ -35,6 +38,7 @@ class Topologies:
         self.switches = sorted(problem.switchable)
         self.column = np.full(len(m.lines), -1)
         self.column[self.switches] = self.nlp.columns("z")
+        self._state = [self.nlp.columns(name) for name in ("v", "theta", "pg", "qg")]
 
     def allows(self, plan: Plan) -> bool:
         return len(plan) <= self.problem.budget and not self.graph.splits(plan)
@@ -49,7 +53,7 @@ class Topologies:
     def from_scratch(self, plan: Plan, deadline: Deadline) -> Trial | None:
         """None if the plan is proved infeasible."""
         point = solve_with_warm_starts(self.nlp, self.problem.fixed(plan), deadline, **self._bounds(plan))
-        return None if point is None else Trial(plan, point)
+        return None if point is None else self._verified(plan, point, deadline)
 
     def solve(
         self, plan: Plan, start: Trial, deadline: Deadline, style: str = "trial", cutoff: float = math.inf
@@ -58,7 +62,22 @@ class Topologies:
         point = self.nlp.solve(style, start.point, deadline, cutoff, **self._bounds(plan))
         if point.cost < math.inf:  # those that are cut off would make it look too short
             self.seconds_per_solve += 0.1 * (monotonic() - started - self.seconds_per_solve)
+        return self._verified(plan, point, deadline)
+
+    def _verified(self, plan: Plan, point: Iterate, deadline: Deadline) -> Trial:
+        """A point that the verifier rejects, even at full precision, is no point: nothing may rest on it."""
+        if point.cost < math.inf and not self._passes(plan, point):
+            point = self.nlp.solve("polish", point, deadline, math.inf, **self._bounds(plan))
+            if point.cost < math.inf and not self._passes(plan, point):
+                point = point._replace(cost=math.inf)
+        if point.cost < math.inf:  # or it would be a poor start for other plans
+            point.x[self._state[1]] = unwound(self.problem.grid, point.x[self._state[1]], plan)
         return Trial(plan, point)
+
+    def _passes(self, plan: Plan, point: Iterate) -> bool:
+        vm, va, pg, qg = (point.x[columns] for columns in self._state)
+        unknown = np.zeros(0)
+        return is_feasible(self.problem.grid, Point(plan, point.cost, vm, va, pg, qg, unknown, unknown, unknown))
 
     def relax(
         self, plan: Plan, free: Plan, start: Iterate, reward: np.ndarray, deadline: Deadline, cutoff: float

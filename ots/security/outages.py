@@ -14,6 +14,7 @@ from ots.grid.point import Point
 from ots.security.power_flow import PowerFlow, State
 
 TOLERANCE = 1e-5  # share of a rating, or per unit of voltage
+HARMS = ("islanding", "overloading", "voltage", "diverging")
 _CONFIRMED_BRANCHES = 60_000  # outages times branches that a verdict solves in AC; all of them up to 240 branches
 
 
@@ -87,9 +88,15 @@ class Verdict:
     overloading: list[int]  # by AC power flow where that was run, else by the screen
     voltage: list[int]
     diverging: list[int]
+    new_bridges: list[int]  # branches that the plan leaves as the only link to some buses
     worst_loading: float
     unconfirmed: int  # outages that were only screened
     secure: bool | None  # None: nothing was found, but not every outage was solved in AC
+
+    def is_worse_than(self, other: "Verdict") -> bool:
+        """One outage's relief does not make up for another's harm, so the lists are compared as sets."""
+        harms_more = any(set(getattr(self, harm)) - set(getattr(other, harm)) for harm in (*HARMS, "new_bridges"))
+        return harms_more or bool(self.worst_loading > max(1.0, other.worst_loading) + 1e-3)
 
 
 def assess(
@@ -113,17 +120,14 @@ def assess(
             voltage.append(k)
     confirmed = list(known.union(confirmed))
     overloading = [k for k in studied if loading[k] > 1 + TOLERANCE]
-    fails = (
-        voltage
-        or diverging
-        or set(overloading) & set(confirmed)
-        or grid.graph.bridges(point.plan) - grid.graph.bridges()
-    )
+    new_bridges = sorted(grid.graph.bridges(point.plan) - grid.graph.bridges())
+    fails = voltage or diverging or new_bridges or set(overloading) & set(confirmed)
     return Verdict(
         islanding_outages(grid, point.plan),
         overloading,
         sorted(voltage),
         sorted(diverging),
+        new_bridges,
         max(filter(math.isfinite, loading.values()), default=0.0) if np.isfinite(limits).any() else math.nan,
         len(studied) - len(confirmed),
         False if fails else True if len(confirmed) == len(studied) else None,

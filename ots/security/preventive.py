@@ -122,7 +122,7 @@ class Preventive:
             elif (failures := failures + bool(_excess(found))) > (0 if cutoff < math.inf else 2):
                 self.blamed = _excess(found)
                 break
-        return found if found.status == "infeasible" else Dispatch("no_solution")
+        return found if found.status in ("infeasible", "error") else Dispatch("no_solution")
 
     def _cuts(self, point: Point, is_dc: bool, margin: float, deadline: Deadline) -> list[Cut]:
         outages, limits = [k for k in self.outages if k not in point.plan], self.limits

@@ -13,7 +13,7 @@ from ots.clock import Deadline
 from ots.models.model import Model
 from ots.progress import relative_gap
 from ots.solvers.matrices import Matrices
-from ots.solvers.outcome import Options, Outcome, finite, judge
+from ots.solvers.outcome import Options, Outcome, SolverError, finite, judge
 from ots.solvers.translate import assign
 
 _UNLIMITED = 1e5  # per unit; stands in for a limit that a case gives as infinite
@@ -79,7 +79,12 @@ class Conic(Matrices):
             settings,
         )
         solver.set_termination_callback(lambda _: deadline.passed)
-        found = solver.solve()
+        try:
+            found = solver.solve()
+        except BaseException as error:
+            if type(error).__name__ == "PanicException":  # Rust's, which is no Exception and cannot be imported
+                raise SolverError(f"Clarabel failed: {error}") from None
+            raise
         x[free] = found.x
         x, dual = np.clip(np.nan_to_num(x), -_UNLIMITED, _UNLIMITED), np.nan_to_num(found.z)
         dual /= max(1.0, np.abs(dual).max(initial=0.0) / 1e30)  # a diverging solve would overflow below

@@ -1,7 +1,7 @@
 """HiGHS, for DC models: linear, quadratic or mixed-integer linear."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import highspy
 import numpy as np
@@ -10,31 +10,48 @@ from ots.clock import Deadline
 from ots.models.model import Model
 from ots.progress import Progress
 from ots.solvers.matrices import Matrices
-from ots.solvers.outcome import Options, Outcome, judge
+from ots.solvers.outcome import Options, Outcome, SolverError, judge
+from ots.solvers.threads import on_kept_thread
 from ots.solvers.translate import assign
+
+Ending = Literal["optimal", "infeasible", "stopped"]
+_STATUS = highspy.HighsModelStatus
+_STOPPED = (_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
+_ENDINGS: dict[Any, Ending] = {_STATUS.kOptimal: "optimal", _STATUS.kInfeasible: "infeasible"}
+_ENDINGS |= dict.fromkeys(_STOPPED, "stopped")
 
 
 def load(program: Matrices) -> Any:
     highs = highspy.Highs()
-    highs.setOptionValue("log_to_console", False)
-    highs.setOptionValue("threads", 1)
-    size, rows = len(program.cost), program.rows
-    highs.addVars(size, program.lower, program.upper)
-    highs.changeColsCost(size, np.arange(size), program.cost)
-    highs.changeObjectiveOffset(program.constant)
-    highs.addRows(rows.shape[0], program.row_lower, program.row_upper, rows.nnz, rows.indptr, rows.indices, rows.data)
-    switches = program.columns("z")
-    highs.changeColsIntegrality(len(switches), switches, np.full(len(switches), highspy.HighsVarType.kInteger))
+    size, rows, switches = len(program.cost), program.rows, program.columns("z")
+    statuses = [
+        highs.setOptionValue("log_to_console", False),
+        highs.setOptionValue("threads", 1),
+        highs.addVars(size, program.lower, program.upper),
+        highs.changeColsCost(size, np.arange(size), program.cost),
+        highs.changeObjectiveOffset(program.constant),
+        highs.addRows(
+            rows.shape[0], program.row_lower, program.row_upper, rows.nnz, rows.indptr, rows.indices, rows.data
+        ),
+        highs.changeColsIntegrality(len(switches), switches, np.full(len(switches), highspy.HighsVarType.kInteger)),
+    ]
     if program.square.any():
-        highs.setOptionValue("qp_iteration_limit", 20 * size + 1000)  # its active-set method can cycle
-        triangular = highspy.HessianFormat.kTriangular
-        highs.passHessian(size, size, triangular, np.arange(size + 1), np.arange(size), 2 * program.square)
+        diagonal = highspy.HessianFormat.kTriangular, np.arange(size + 1), np.arange(size), 2 * program.square
+        statuses.append(highs.passHessian(size, size, *diagonal))
+        statuses.append(highs.setOptionValue("qp_iteration_limit", 20 * size + 1000))  # its active set can cycle
+    if highspy.HighsStatus.kError in statuses:
+        raise SolverError("HiGHS refused the model; some of its numbers may be too large")
     return highs
 
 
-def run(highs: Any, deadline: Deadline, progress: Progress | None = None) -> bool:
-    """Whether it found a feasible point."""
+def run(highs: Any) -> Ending:
+    failed, status = on_kept_thread(highs.run) == highspy.HighsStatus.kError, highs.getModelStatus()
+    if failed or status not in _ENDINGS:
+        raise SolverError(f"HiGHS {'failed' if failed else 'ended'} with status '{highs.modelStatusToString(status)}'")
+    return _ENDINGS[status]
 
+
+def run_until(highs: Any, deadline: Deadline, progress: Progress | None = None) -> Ending:
     def watch(event: Any) -> None:
         if progress:
             progress.record(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
@@ -42,8 +59,13 @@ def run(highs: Any, deadline: Deadline, progress: Progress | None = None) -> boo
 
     highs.setOptionValue("time_limit", deadline.left)
     highs.cbMipInterrupt.subscribe(watch)
-    highs.run()
-    highs.cbMipInterrupt.unsubscribe(watch)
+    try:
+        return run(highs)
+    finally:
+        highs.cbMipInterrupt.unsubscribe(watch)
+
+
+def has_point(highs: Any) -> bool:
     return highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
 
 
@@ -57,15 +79,14 @@ def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
         highs.setOptionValue(name, value)
     if options.has_start:
         highs.setSolution(len(program.cost), np.arange(len(program.cost)), [v.value for v in program.variables])
-    found = run(highs, deadline, options.progress)
-    status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
-    if status == highspy.HighsModelStatus.kInfeasible:
+    if (ending := run_until(highs, deadline, options.progress)) == "infeasible":
         return Outcome("infeasible")
+    found, info, solution = has_point(highs), highs.getInfo(), highs.getSolution()
     if found:
         assign(program.variables, solution.col_value)
     objective = info.objective_function_value if found else math.inf
     if m["z"]:
-        return judge(objective, info.mip_dual_bound, options.gap)
-    if status != highspy.HighsModelStatus.kOptimal:
+        return judge(objective, info.mip_dual_bound if info.valid else -math.inf, options.gap)
+    if ending != "optimal" or not found:
         return Outcome("no_solution")
     return Outcome("optimal", objective, objective, dict(zip(program.constraints, solution.row_dual)))

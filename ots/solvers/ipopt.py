@@ -9,11 +9,17 @@ import numpy as np
 
 from ots.clock import Deadline
 from ots.models.model import Model
-from ots.solvers.outcome import Outcome
+from ots.solvers.outcome import Outcome, SolverError
 from ots.solvers.tape import to_casadi
 from ots.solvers.translate import assign, bounds_of, constraints_of, variables_of
 
 _COST = casadi.nlpsol_out().index("f")
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+_GAVE_UP = (
+    "Infeasible_Problem_Detected", "Maximum_Iterations_Exceeded", "User_Requested_Stop", "Restoration_Failed",
+    "Search_Direction_Becomes_Too_Small", "Diverging_Iterates", "Error_In_Step_Computation", "Invalid_Number_Detected",
+    "Not_Enough_Degrees_Of_Freedom",
+)  # fmt: skip
 _COMMON = {"print_level": 0, "sb": "yes", "mumps_pivot_order": 0, "mumps_permuting_scaling": 0, "mumps_scaling": 0}
 _WARM = {
     "warm_start_init_point": "yes",
@@ -114,7 +120,9 @@ class Nlp:
         self._watch.reset(deadline, cutoff)
         limits = {"lbx": self.lower, "ubx": self.upper, "lbg": self.row_lower, "ubg": self.row_upper} | bounds
         found = solver(x0=start.x, lam_x0=start.lam_x, lam_g0=start.lam_g, **limits)
-        cost = float(found["f"]) if solver.stats()["success"] else math.inf
+        if (status := solver.stats()["return_status"]) not in _CONVERGED + _GAVE_UP:
+            raise SolverError(f"Ipopt ended with status '{status}'")
+        cost = float(found["f"]) if status in _CONVERGED else math.inf
         return Iterate(cost, *(found[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
 
     def derivatives(self, point: Iterate) -> tuple[np.ndarray, Any, Any]:

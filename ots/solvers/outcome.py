@@ -10,6 +10,10 @@ from ots.progress import Progress, relative_gap
 Status = Literal["optimal", "locally_optimal", "feasible", "infeasible", "no_solution", "error"]
 
 
+class SolverError(Exception):
+    """A solver failed, or ended in a way that its adapter does not know. It says nothing of the problem."""
+
+
 @dataclass(frozen=True)
 class Options:
     gap: float = 1e-4
@@ -25,6 +29,11 @@ class Outcome:
     objective: float | None = None
     bound: float | None = None  # only if proved
     duals: dict[Any, float] = field(default_factory=dict)  # by constraint: d(cost) / d(binding side)
+    error: str | None = None
+
+    @property
+    def proved_bound(self) -> float:
+        return math.inf if self.status == "infeasible" else -math.inf if self.bound is None else self.bound
 
 
 def judge(objective: float, bound: float, gap: float) -> Outcome:

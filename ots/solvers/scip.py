@@ -1,7 +1,7 @@
 """SCIP, for mixed-integer and non-convex models. It gives no duals."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor, wait
+import threading
 from time import monotonic
 from typing import Any
 
@@ -10,13 +10,35 @@ from pyomo.repn.standard_repn import generate_standard_repn
 
 from ots.clock import Deadline
 from ots.models.model import Model
-from ots.solvers.outcome import Options, Outcome, judge
+from ots.solvers.outcome import Options, Outcome, SolverError, judge
+from ots.solvers.threads import on_kept_thread
 from ots.solvers.translate import assign, constraints_of, translator, variables_of
+
+_BOUNDED = ("optimal", "gaplimit", "timelimit", "userinterrupt")  # the statuses after which its bounds hold
 
 
 def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
+    scip, solving = pyscipopt.Model(), threading.Event()
+
+    def whole_solve() -> Outcome:
+        try:
+            return _solve(scip, m, deadline, options, solving)
+        except Exception as error:
+            if type(error) is Exception or isinstance(error, MemoryError):  # as PySCIPOpt reports SCIP's own errors
+                raise SolverError(f"SCIP failed: {error}") from None
+            raise
+        finally:
+            scip.freeProb()  # here, since this too counts the thread that calls it
+
+    def stop_when_due() -> None:
+        if solving.is_set() and deadline.passed:
+            scip.interruptSolve()
+
+    return on_kept_thread(whole_solve, stop_when_due)
+
+
+def _solve(scip: Any, m: Model, deadline: Deadline, options: Options, solving: threading.Event) -> Outcome:
     started = monotonic()
-    scip = pyscipopt.Model()
     scip.hideOutput()
     if options.log:
         scip.setLogfile(str(options.log))
@@ -59,15 +81,16 @@ def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
         "randomization/randomseedshift": options.seed,
         "misc/catchctrlc": False,
     })  # fmt: skip
-    with ThreadPoolExecutor(1) as thread:  # so that this one can notice Ctrl-C
-        running = thread.submit(scip.optimizeNogil)
-        while wait([running], timeout=0.1).not_done:
-            if deadline.passed:
-                scip.interruptSolve()
-        running.result()
+    solving.set()
+    try:
+        scip.optimizeNogil()
+    finally:
+        solving.clear()
 
-    if scip.getStatus() == "infeasible":
+    if (status := scip.getStatus()) == "infeasible":
         return Outcome("infeasible")
+    if status not in _BOUNDED:
+        raise SolverError(f"SCIP ended with status '{status}'")
     if scip.getNSols():
         best = scip.getBestSol()
         assign(variables, (scip.getSolVal(best, symbol) for symbol in symbols))

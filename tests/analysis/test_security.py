@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from grids import QUIET, connected_plans, is_connected, random_case, solve, tables, with_open
-from hypothesis import given, settings
+from grids import FAULTS, QUIET, connected_plans, is_connected, random_case, solve, tables, with_open
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pypower.api import ext2int, makePTDF, runpf
 from scipy.optimize import linprog
 
 import ots
+from ots.security.outages import Verdict
 
 PJM = "pglib_opf_case5_pjm"
 
@@ -63,6 +64,62 @@ def test_a_plan_that_makes_a_bridge_says_so():
     result = solve(PJM, gap=0.01)
     assert (result.ac_base_islanding_outages, result.ac_islanding_outages, result.less_secure) == ([], [1, 4], True)
     assert "less secure" in result.warnings[-1]
+
+
+def test_a_new_bridge_that_cuts_off_only_generation_is_less_secure():
+    result = solve(FAULTS / "new_bridge.m")
+    assert (result.open_branches, result.new_bridges, result.ac_islanding_outages) == ([4], [3], [])
+    assert (result.ac_base_secure, result.ac_secure, result.less_secure) == (True, False, True)
+    assert "less secure" in result.warnings[-1]
+
+
+outage_sets = st.lists(st.sets(st.integers(0, 3), max_size=2).map(sorted), min_size=5, max_size=5)
+
+
+@given(outage_sets, outage_sets, st.integers(0, 4))
+def test_one_new_harm_is_less_secure_whatever_else_is_relieved(before, after, kind):
+    def verdict(lists):
+        return Verdict(*lists, worst_loading=1.0, unconfirmed=0, secure=False)
+
+    relieved = [[k for k in new if k in old] for old, new in zip(before, after)]
+    assert not verdict(relieved).is_worse_than(verdict(before))
+    relieved[kind] = [9]
+    assert verdict(relieved).is_worse_than(verdict(before))
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10_000))
+def test_the_verdicts_on_random_plans_match_pypower(tmp_path_factory, seed):
+    ppc, folder = random_case(seed, extra=3), tmp_path_factory.getbasetemp()
+    ppc["branch"][:, 5] *= 1.5
+    result = solve(ppc, n_sw=1, gap=0.02, time_limit=5)
+    assume(result.ac_feasible and result.ac_base_cost)
+    assume(not result.ac_diverging_outages + result.ac_base_diverging_outages)
+    before, after = harms(solve(ppc, formulation="ac_opf"), folder), harms(result, folder)
+    new_bridges = sorted(bridges(with_open(ppc, result.open_branches)))
+    assert (result.ac_base_overloading_outages, result.ac_base_voltage_outages) == before
+    assert (result.ac_overloading_outages, result.ac_voltage_outages, result.new_bridges) == (*after, new_bridges)
+    assert result.ac_secure == (not any((*after, new_bridges)))
+    worse = result.ac_worst_outage_loading > max(1, result.ac_base_worst_outage_loading) + 1e-3
+    assert result.less_secure == any((new_bridges, worse, *(set(new) - set(old) for old, new in zip(before, after))))
+
+
+def two_buses(load_mw, reactance, vmin):
+    ppc = tables(FAULTS / "new_bridge.m")
+    ppc |= {name: ppc[name][:count] for name, count in (("bus", 2), ("branch", 2), ("gen", 1), ("gencost", 1))}
+    ppc["bus"][:, [1, 2, 3, 11, 12]] = [[3, 0, 0, 1, 1], [1, load_mw, 0, 1.1, vmin]]
+    ppc["branch"][:, 2:6] = [0, reactance, 0, 1000]
+    return ppc
+
+
+@pytest.mark.parametrize(
+    ("load_mw", "vmin", "voltage", "diverging"), [(100, 0.9, [], []), (150, 0.95, [1, 2], []), (220, 0.9, [], [1, 2])]
+)
+def test_low_voltage_and_collapse_on_one_of_two_lines(load_mw, vmin, voltage, diverging):
+    """One line of x = 0.25 carries at most 200 MW, and V^4 - V^2 + (x P)^2 = 0 gives 0.966 and 0.912 below that."""
+    result = solve(two_buses(load_mw, 0.25, vmin), n_sw=0)
+    assert (result.ac_voltage_outages, result.ac_diverging_outages) == (voltage, diverging)
+    assert result.ac_secure == (not voltage + diverging)
 
 
 @settings(max_examples=15)

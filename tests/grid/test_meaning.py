@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from grids import pypower_cost, solve, tables, with_open
+from grids import FAULTS, pypower_cost, solve, tables, with_open
 
 import ots
 from ots.flows.cli import main
@@ -151,3 +151,9 @@ def test_check_shows_what_was_read(capsys):
     assert main(["check", "case118"]) == 0
     text = capsys.readouterr().out
     assert all(part in text for part in ("4,242.00 MW", "177 branches, at most 69", "no congestion to relieve"))
+
+
+def test_a_dc_line_that_can_make_power_is_named():
+    assert any("makes power" in warning for warning in ots.load_case(FAULTS / "dcline_negative_loss.m").warnings)
+    ppc = tables(FAULTS / "dcline_negative_loss.m") | {"dcline": [[3, 1, 1, 0, 0, 0, 0, 1, 1, 0, 40, *[0] * 5, 0.05]]}
+    assert ots.load_case(ppc).warnings == ()

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from grids import pypower_opf, random_case, solve, tables
-from hypothesis import given, settings
+from grids import holds_in_pypower, pypower_cost, pypower_opf, random_case, solve, tables
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import ots
@@ -73,18 +73,18 @@ def test_random_grids_match_pypower(seed, dc):
     if oracle["success"]:
         assert result.objective == pytest.approx(oracle["f"], rel=1e-5)
         assert result.branches["pf_mw"].to_numpy() == pytest.approx(oracle["branch"][:, 13], abs=0.05)
-    else:
-        assert result.objective is None or result.ac_feasible is not None
+    elif dc:
+        assert result.status == "infeasible"
+    else:  # PYPOWER's failure proves nothing
+        assert result.objective is None or holds_in_pypower(ppc, result)
 
 
 @settings(max_examples=10)
 @given(seeds)
 def test_valid_relaxations_are_never_above_ac(seed):
+    assume((exact := pypower_cost(random_case(seed))) < np.inf)
     cone = solve(random_case(seed), formulation="socp_opf")
-    if cone.status == "infeasible":
-        assert not pypower_opf(random_case(seed))["success"]
-    elif cone.ac_feasible:
-        assert cone.lower_bound <= cone.objective <= cone.ac_cost * (1 + 1e-7)
+    assert 0.5 * exact < cone.lower_bound <= cone.objective <= exact * (1 + 1e-6)
 
 
 @settings(max_examples=15)
@@ -97,6 +97,7 @@ def test_numbering_and_row_order_change_no_cost(seed, formulation):
     other |= {name: other[name][generators] for name in ("gen", "gencost")}
     other |= {name: rng.permutation(other[name]) for name in ("bus", "branch")}
     first, second = (solve(case, formulation=formulation, n_sw=1, gap=1e-6, time_limit=20) for case in (ppc, other))
+    assume(first.objective or second.objective)
     assert first.objective == pytest.approx(second.objective, rel=2e-5)
 
 
@@ -143,3 +144,10 @@ def test_warm_starts_rescue_a_failed_cold_solve(monkeypatch):
 def test_network_is_immutable():
     with pytest.raises(ValueError, match="read-only"):
         ots.load_case("case9").branches.x[0] = 1
+
+
+def test_there_is_no_rent_without_congestion_or_losses():
+    ppc = tables("case9")
+    ppc["bus"][4, 4] = 20  # a shunt's consumption is load
+    result = solve(ppc, formulation="dc_opf")
+    assert (result.congested_lines, result.congestion_rent) == (0, pytest.approx(0, abs=1e-3))

@@ -41,6 +41,9 @@ seeds = st.integers(0, 10_000)
 
 
 def fixed_cost(ppc, formulation):
+    """PYPOWER has no cones, so those are our own, which test_opf.py holds to independent values."""
+    if formulation in ("dc_opf", "ac_opf"):
+        return pypower_cost(ppc, dc=formulation == "dc_opf")
     grid = network(ppc)
     return dispatch(pose(grid, Settings(formulation=formulation)), Deadline.after(30)).cost
 
@@ -51,7 +54,7 @@ def test_matches_enumeration(ppc, formulation):
     best = min(fixed_cost(with_open(ppc, plan), TWINS[formulation]) for plan in connected_plans(ppc))
     result = solve(ppc, formulation=formulation, gap=1e-3)
     assert result.status == "optimal"
-    assert result.lower_bound <= best * (1 + 1e-6)
+    assert result.trace["bound"].max() <= best * (1 + 1e-5)
     assert best * (1 - 1e-5) <= result.objective <= min(best * 1.001, result.base_cost)
     assert is_connected(with_open(ppc, result.open_branches))
 

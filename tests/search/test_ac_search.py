@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from grids import connected_plans, network, pypower_cost, random_case, solve, tables, with_open
-from hypothesis import given, settings
+from grids import connected_plans, holds_in_pypower, network, pypower_cost, random_case, solve, tables, with_open
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import ots
@@ -31,7 +31,7 @@ def test_plan_and_bound_hold_against_pypower_enumeration(n_sw, seed):
         assert result.ac_cost <= best * (1 + 1e-4)
         assert all(bound <= best * (1 + 1e-6) for bound in result.trace["bound"].drop_nulls())
     else:
-        assert result.objective is None or result.ac_feasible
+        assert result.objective is None or holds_in_pypower(ppc, result)
 
 
 @settings(max_examples=25)
@@ -41,8 +41,7 @@ def test_a_node_never_cuts_off_an_ac_point_inside_it(seed, width):
     bench = Workbench(pose(network(ppc), Settings()))
     plan = frozenset(bench.graph.openable(rng.permutation(9)[: seed % 3].tolist()))
     trial = bench.from_scratch(plan, FOREVER)
-    if not trial or trial.cost == np.inf:
-        return
+    assume(trial and trial.cost < np.inf)
     point, root, lines = bench.settled(trial, FOREVER).point, bench.relaxation.root, bench.problem.grid.branches
 
     def around(values, limits):
@@ -138,3 +137,31 @@ def test_a_very_short_limit_still_gives_an_honest_result():
     assert result.hit_time_limit
     assert result.status in ("feasible", "no_solution")
     assert result.objective is None or result.ac_saving >= 0
+
+
+def rejecting(monkeypatch, *plans):
+    from ots.analysis import verify
+
+    honest = verify.violations
+
+    def violations(grid, point):
+        return honest(grid, point) | {"planted": float(tuple(sorted(k + 1 for k in point.plan)) in plans)}
+
+    monkeypatch.setattr(verify, "violations", violations)
+
+
+def test_when_the_verifier_rejects_the_best_plan_the_next_is_returned(monkeypatch):
+    ppc = tables("pglib_opf_case5_pjm")
+    best, second = sorted(connected_plans(ppc, 1), key=lambda plan: pypower_cost(with_open(ppc, plan)))[:2]
+    rejecting(monkeypatch, best)
+    result = solve(ppc, n_sw=1, time_limit=5)
+    assert (tuple(result.open_branches), result.status) == (second, "feasible")
+
+
+def test_no_saving_or_order_rests_on_a_rejected_point(monkeypatch):
+    keys = {"case": "pglib_opf_case30_ieee", "switchable": [3, 14], "n_sw": 2, "gap": 0.01, "time_limit": 3}
+    first, second = solve(**keys).opening_order
+    rejecting(monkeypatch, (first,))
+    result = solve(**keys)
+    assert result.opening_order == [second, first]
+    assert dict(zip(result.open_branches, result.opening_savings))[second] is None
