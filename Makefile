@@ -12,7 +12,7 @@ test: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/pytest -n auto -m "not slow"
 
-# Needs Chromium on PATH.
+# Needs Chromium on PATH, and the oldest and newest supported Python: see `python` in tests/test_install.py.
 test-slow: .venv/.dev
 	$(BIN)/pytest -m slow
 

@@ -79,7 +79,8 @@ class Child:
 
         with suppress(psutil.Error):
             if self.process.poll() is None:  # or else its id may be another's by now
-                return [first := psutil.Process(self.process.pid), *first.children(recursive=True)]
+                first = psutil.Process(self.process.pid)
+                return [first, *first.children(recursive=True)]
         return []
 
 
