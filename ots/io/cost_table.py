@@ -51,6 +51,9 @@ def with_costs(grid: Network, costs: str, load_scale: float) -> Network:
         table[rows, COST.COST :] = [
             0 if skip else sheet.number(line, cells[i or 0]) for i, skip in zip(factors, optional)
         ]
+    for i in (i for i in factors if i is not None):
+        if empty := [line for line, cells in sheet.rows if not cells[i]]:
+            sheet.warn(f"{sheet.names([i])} is taken as 0 where it is empty: line {listing(empty)}")
     if missing := [row + 1 for row in used.tolist() if row not in given]:
         raise InputError(f"{costs}: gives no cost for generator rows {listing(missing)}")
     warnings = (*case.warnings, *sheet.warnings)

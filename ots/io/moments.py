@@ -85,6 +85,8 @@ def _has_offsets(sheet: Sheet, cells: Cells, day_first: bool) -> bool:
     if all(end - start <= HOUR for start, _, end in rows):
         if changes:
             return False
+        if any(start < later < end for (start, _, end), (later, _, _) in pairwise(rows)):
+            return True  # as ranges they would overlap
         line, match = matches[0]
         raise sheet.error(
             line,

@@ -97,21 +97,23 @@ def read_sheet(path: Path, is_known: Callable[[str], bool]) -> Sheet:
             raise InputError(f"{path}: {error}") from None
         return [cell.strip() for cell in cells]
 
-    def score(line: str, delimiter: str) -> tuple[int, bool, int]:
+    def score(line: str, delimiter: str) -> tuple[int, int, bool]:
         cells = split(line, delimiter)
         names = sum(is_known(normal(cell)) for cell in cells)
         if delimiter == " " and names < len(cells):
-            return 0, False, 0
-        return names, not any(cell[:1].isdigit() for cell in cells), len(cells) * (delimiter != " ")
+            return 0, 0, False
+        return names, len(cells) * (delimiter != " "), not any(cell[:1].isdigit() for cell in cells)
 
     header: list[str] = []
     above: list[int] = []  # lines that look like data, and stand above the header
     delimiter = next((mark for mark in "\t;|," if any(mark in line for _, line in lines)), " ")
     scores = [(score(line, mark), at, mark) for at, (_, line) in enumerate(lines[:30]) for mark in ";\t|, "]
-    (names, _, _), at, mark = max(scores, key=lambda entry: entry[:2], default=((0, False, 0), 0, ""))
+    (names, _, _), at, mark = max(scores, key=lambda entry: entry[:2], default=((0, 0, False), 0, ""))
     if names:
-        above = [n for n, line in lines[:at] if _NUMBER.fullmatch(split(line, mark)[0].replace(":", ""))]
-        header, lines = split(lines[at][1], mark), lines[at + 1 :]
+        heading = lines[at][1]  # comes again where files were joined
+        at = [line for _, line in lines].index(heading)
+        above = [n for n, line in lines[:at] if re.fullmatch(r"\d[\d\WTZ]*", split(line, mark)[0])]
+        header, lines = split(heading, mark), [(n, line) for n, line in lines[at:] if line != heading]
         delimiter = mark if len(header) > 1 else delimiter.replace(" ", ";")
     rows = [(n, split(line, delimiter)) for n, line in lines]
     for n, cells in rows:

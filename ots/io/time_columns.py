@@ -87,6 +87,10 @@ def find_time_columns(sheet: Sheet) -> TimeColumns:
         return first if ranks else None
 
     date, time = best(*_TIME_OF_DAY, "date", "day", "index", "end", "end_date", dated=True), best(*_TIME_OF_DAY)
+    if date is None and (serial := best("date")) is not None and re.fullmatch(r"\d{5}([.,]\d+)?", texts[serial][0]):
+        raise sheet.error(
+            sheet.rows[0][0], f"'{texts[serial][0]}' is no date; format this column as dates, such as 2030-01-31"
+        )
     year = month = None
     if date is None and None not in (parts := (best("year"), best("month"), best("day"))):
         year, month, date = parts

@@ -105,6 +105,7 @@ def test_three_hours_around_midnight(path, text):
         ("time|2030-01-14T00:00Z|2030-01-14T00:15Z", "00:00+00:00|00:15+00:00", [0.25, 0.25], ""),
         ("time|14.01.2030 00:00 +0100|14.01.2030 00:00 UTC-01:00", "00:00+01:00|00:00-01:00", [2, 2], ""),
         ("time|2030-11-03 01:00-04:00|2030-11-03 01:00-05:00", "01:00-04:00|01:00-05:00", [1, 1], ""),
+        ("time|2030-01-14 00:00-01:00|2030-01-14 00:30-01:00", "00:00-01:00|00:30-01:00", [0.5, 0.5], ""),
         # Clock changes
         ("time|2030-10-27 02:00|2030-10-27 02:00", "02:00|02:00 (repeated)", [1, 1], "back an hour on 2030-10-27"),
         ("time|2030-03-10 00:00|2030-03-10 01:00|2030-03-10 03:00", "", [1, 1, 1], "forward an hour on 2030-03-10"),
@@ -211,6 +212,7 @@ def test_a_day_that_is_numbered_straight_through(path, day, count, fourth):
         ("Date,Period|2030-01-14,59|2030-01-14,60", "line 3: periods up to '60' do not show how long"),
         ("Year,Month,Day,Period|2030,2,30,1", "line 2: cannot read the time '2030-2-30'"),
         ("timestamp,datetime|1:00,2:00", "'timestamp', 'datetime' mean the same"),
+        ("Date,Hour|47497,1", "line 2: '47497' is no date"),
         ("time|1:75", "line 2: cannot read the time '1:75'"),
     ],
 )

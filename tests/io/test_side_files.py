@@ -35,6 +35,7 @@ def saved(tmp_path_factory):
         'row,note\n1,"never closed\n67,12" pipe\n',
         '# a,"comment\nrow,kind\n1,line\n67,line"\n',
         "row,kind\n1,line\n67,line\n",
+        "row\n1\nrow\n67\n",
         "row\tfrom_bus\tto_bus\n1\t1\t2\n67\t42\t49\n",
     ],
 )
@@ -101,6 +102,7 @@ def test_a_note_of_two_lines():
         ("switchable", "bus\n4\n5\n", "'bus' is taken as a title"),
         ("switchable", "2\nline\n5\n", "above the header is ignored: line 1"),
         ("switchable", "row\n2\n9\n", "out of service, so listing them has no effect: 9"),
+        ("costs", "gen,c1,c2\n1,5,1\n2,6,\n3,7,1\n", "'c2' is taken as 0 where it is empty: line 3"),
         ("costs", "gen,c1,startup\n1,5,9\n2,6,9\n3,7,9\n", "the column 'startup' is ignored"),
     ],
 )
