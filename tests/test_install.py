@@ -85,7 +85,8 @@ def installed(version, folder, *what):
 
 def assert_solves_and_sweeps(programs, command, *sweep_keys):
     folder = programs.parent.parent / "elsewhere"
-    options = {"cwd": folder, "env": command.environment | {"PREFECT_HOME": str(folder / "prefect")}}
+    variables = {"PREFECT_HOME": str(folder / "prefect"), "PYTHONDONTWRITEBYTECODE": ""}  # pip compiled nothing
+    options = {"cwd": folder, "env": command.environment | variables}
     result = json.loads(run(programs / "ots", "solve", "pglib_opf_case5_pjm", "--json", "workers=2", **options).stdout)
     assert (result["open_branches"], result["ac_cost"]) == ([5], pytest.approx(15174.03, abs=0.01))
 
