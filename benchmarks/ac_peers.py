@@ -18,7 +18,7 @@ from common import markdown
 
 import ots
 from ots.clock import Deadline
-from ots.dispatch import dispatch
+from ots.evaluation.dispatch import dispatch
 from ots.models.build import build
 from ots.models.points import start_at
 from ots.progress import Progress
@@ -64,7 +64,7 @@ def isolated(method: str, path: Path, seconds: float) -> History:
     import ac_peers  # by name, so that the worker can find the method
 
     worker = Worker()
-    (alarm := Timer(1.1 * seconds + 8, worker.process.kill)).start()
+    (alarm := Timer(1.1 * seconds + 8, worker.kill)).start()
     with TemporaryDirectory() as folder:
         (log := Path(folder) / "log").touch()
         try:

@@ -1,6 +1,6 @@
 """`ac_ots` against the published AC switching records, as an ordinary sweep.
 
-Usage: python benchmarks/ac_records.py FOLDER_OF_PGLIB_V20.07_CASES OUTPUT_DIR [--size small] [--large-limit 600]
+Usage: python benchmarks/ac_records.py FOLDER_OF_PGLIB_V20.07_CASES OUTPUT_DIR [--size small]
 """
 
 import argparse
@@ -10,13 +10,16 @@ from pathlib import Path
 
 import polars as pl
 import vl_convert
-from common import OTS, markdown, reference
+from common import OTS, markdown
+from common import records as published
 
 from ots.report import vega
 
+_EQUAL = 0.01  # per cent, for wins and losses alike
 
-def sweep(folder: Path, output: Path, records: pl.DataFrame, large_limit: int) -> None:
-    limit = pl.when(pl.col("buses") <= 57).then(30).when(pl.col("buses") <= 300).then(120).otherwise(large_limit)
+
+def sweep(folder: Path, output: Path, records: pl.DataFrame) -> None:
+    limit = pl.when(pl.col("buses") <= 57).then(10).when(pl.col("buses") <= 300).then(30).otherwise(120)
     parts = {
         f"limit_{seconds}": {"time_limit": seconds, "case": [str(folder / f"{case}.m") for case in cases]}
         for seconds, cases in records.group_by(limit.alias("limit")).agg("case").rows()
@@ -31,10 +34,12 @@ def compared(output: Path, records: pl.DataFrame) -> pl.DataFrame:
     rows = records.join(results.drop("case"), left_on="case", right_on="case_name", maintain_order="left")
     trace = pl.read_parquet(output / "trace.parquet").join(rows.select("run_id", "record_cost"), on="run_id")
     reached = trace.filter(pl.col("cost") <= 1.0001 * pl.col("record_cost")).group_by("run_id").agg(pl.min("seconds"))
+    best_known = pl.min_horizontal("ac_cost", "record_cost")
     return rows.join(reached, on="run_id", how="left", maintain_order="left").with_columns(
         name=pl.col("case").str.strip_prefix("pglib_opf_case"),
         change=100 * (pl.col("ac_cost") / pl.col("record_cost") - 1),
-        published_gap=100 * (1 - pl.col("published_bound") / pl.col("record_cost")),
+        gap=100 * (1 - pl.col("lower_bound") / best_known),
+        published_gap=100 * (1 - pl.col("published_bound") / best_known),
     )
 
 
@@ -43,7 +48,7 @@ def show(rows: pl.DataFrame) -> None:
         Case="name",
         **{"Record ($/h)": "record_cost", "Ours ($/h)": pl.col("ac_cost").round(2)},
         **{"Difference (%)": pl.col("change").round(3) + 0.0, "Open": "open_lines"},
-        **{"Gap (%)": (100 * pl.col("optimality_gap")).round(2), "Published gap (%)": pl.col("published_gap").round(2)},
+        **{"Gap (%)": pl.col("gap").round(2), "Published gap (%)": pl.col("published_gap").round(2)},
         **{
             "Within 0.01% of the record after (s)": pl.col("seconds").round(1),
             "Run (s)": pl.col("solve_seconds").round().cast(int),
@@ -56,17 +61,26 @@ def show(rows: pl.DataFrame) -> None:
         print(
             f"\n{'Larger' if size[0] else 'Up to 300 buses'}: {len(part)} cases, {part['ac_feasible'].sum()} verified"
         )
-        print(f"within 0.1% or better: {(change <= 0.1).sum()}; at or below: {(change <= 1e-4).sum()}")
-        print(f"better by 0.01% or more: {(change <= -0.01).sum()}; worst: {change.max():+.3f}%")
+        print(f"cheaper: {(change <= -_EQUAL).sum()}; dearer: {part.filter(change >= _EQUAL)['name'].to_list()}")
+        print(f"median {change.median():+.3f}%, mean {change.mean():+.3f}%, worst {change.max():+.3f}%")
         print(f"proved optimal: {(part['status'] == 'optimal').sum()}; over time: {late.sum()}")
+        print(f"without an order: {part.filter(pl.col('opening_order').is_null())['name'].to_list()}")
+        hurried = pl.col("warnings").list.join(" ").str.contains("Time ran out")
+        print(f"without time for each saving: {part.filter(hurried)['name'].to_list()}")
     if len(bounded := rows.drop_nulls("published_bound")):
-        gaps = bounded.select(100 * pl.median("optimality_gap"), pl.median("published_gap")).row(0)
-        print(f"median gap on {len(bounded)} cases: {gaps[0]:.3f}% (published {gaps[1]:.3f}%)")
+        wider = bounded["gap"] - bounded["published_gap"]
+        print(f"\ngaps on {len(bounded)} cases: ours wider on {(wider >= _EQUAL).sum()},", end=" ")
+        print(f"narrower on {(wider <= -_EQUAL).sum()}; worst {bounded['name'][wider.arg_max()]}")
+        for column in ("gap", "published_gap"):
+            print(f"{column}: median {bounded[column].median():.2f}%, mean {bounded[column].mean():.2f}%")
 
 
 def chart(rows: pl.DataFrame) -> str:
     outcome = (
-        pl.when(pl.col("change") <= -0.01).then(pl.lit("cheaper")).when(pl.col("change") < 0.01).then(pl.lit("equal"))
+        pl.when(pl.col("change") <= -_EQUAL)
+        .then(pl.lit("cheaper"))
+        .when(pl.col("change") < _EQUAL)
+        .then(pl.lit("equal"))
     )
     frame = rows.select("name", "change", outcome=outcome.otherwise(pl.lit("dearer")))
     colours = {"cheaper": vega.BLUE, "equal": vega.GREY, "dearer": vega.VERMILION}
@@ -86,11 +100,10 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("output", type=Path)
     parser.add_argument("--size", choices=["small", "large", "all", "none"], default="all", help="which cases to solve")
-    parser.add_argument("--large-limit", type=int, default=600, help="seconds for cases of over 300 buses")
     options = parser.parse_args()
-    records = reference("ac_ots_records")
+    records = published()
     chosen = {"small": pl.col("buses") <= 300, "large": pl.col("buses") > 300, "all": pl.lit(True)}
     if options.size != "none":
-        sweep(options.folder.resolve(), options.output, records.filter(chosen[options.size]), options.large_limit)
+        sweep(options.folder.resolve(), options.output, records.filter(chosen[options.size]))
     show(rows := compared(options.output, records))
     (options.output / "records.svg").write_text(chart(rows))

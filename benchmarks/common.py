@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import json
 import subprocess
 import sys
 import time
@@ -15,6 +16,28 @@ OTS = [sys.executable, "-P", "-c", "import sys; from ots.flows.cli import main; 
 
 def reference(name: str) -> pl.DataFrame:
     return pl.read_csv(HERE / "reference" / f"{name}.csv")
+
+
+def records() -> pl.DataFrame:
+    """The lower of the two published costs. One source rounds to 1 $/h, so its costs count as half a dollar more."""
+    rounded = reference("ac_ots_taheri_molzahn").select(
+        case="pglib_opf_case" + pl.col("case"), other="best_cost", other_seconds="seconds"
+    )
+    is_lower = (pl.col("other") + 0.5 < pl.col("record_cost")).fill_null(False)
+    return (
+        reference("ac_ots_records")
+        .join(rounded, on="case", how="left", maintain_order="left")
+        .with_columns(
+            record_cost=pl.when(is_lower).then(pl.col("other") + 0.5).otherwise("record_cost"),
+            record_seconds=pl.when(is_lower).then("other_seconds").otherwise("record_seconds"),
+        )
+    )
+
+
+def solved(python: str, case: object, **keys: object) -> dict[str, Any]:
+    """The result of `ots solve`, in a process of its own, by whichever version that Python has."""
+    words = [python, *OTS[1:], "solve", str(case), "--json", *(f"{key}={value}" for key, value in keys.items())]
+    return json.loads(subprocess.run(words, capture_output=True, text=True).stdout)
 
 
 def markdown(frame: pl.DataFrame) -> str:

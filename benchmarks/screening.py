@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from pypower.api import ppoption, rundcpf
 
 import ots
 from ots.grid.factors import Factors
@@ -30,7 +31,15 @@ def screening(grid: ots.Network) -> None:
     print(
         f"{len(outages)} outages: screened in {screened:.2f} s, solved in {solved:.1f} s, ratio {solved / screened:.0f}"
     )
-    print(f"largest difference: {abs(quick - slow).max():.1e} per unit")
+    # Both of those use our own factors, so PYPOWER checks a sample.
+    case, errors = grid.case, []
+    for place in range(0, len(outages), len(outages) // 20):
+        ppc = {"baseMVA": case.base_mva, **{name: getattr(case, name).copy() for name in ("bus", "gen", "branch")}}
+        ppc["branch"][grid.branches.row[outages[place]], 10] = ppc["gen"][:, 1] = ppc["bus"][:, 4] = 0
+        ppc["bus"][grid.buses.row, 2] = -injection * case.base_mva
+        flows = rundcpf(ppc, ppoption(VERBOSE=0, OUT_ALL=0))[0]["branch"][:, 13] / case.base_mva
+        errors += [abs(abs(flows).max() - ours[place]) for ours in (quick, slow)]
+    print(f"largest difference from PYPOWER: {max(errors):.1e} per unit")
 
 
 def reading(buses: int) -> None:

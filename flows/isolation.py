@@ -1,6 +1,7 @@
 """Each run is solved in a process of its own, so that a crash, a hang or a leak costs that run alone."""
 
 import faulthandler
+import math
 import os
 import shutil
 import tempfile
@@ -43,6 +44,7 @@ class Work(Protocol):
     def seconds(self) -> float: ...
     @property
     def code_version(self) -> str: ...
+    def prepare(self) -> None: ...
     def solve(self, folder: Path, cores: int) -> Files: ...
 
 
@@ -99,10 +101,9 @@ def solve_isolated(run: Work, memory_limit_gb: float | None = None, cores: int =
 
 def _solve_watched(run: Work, memory_limit_gb: float | None, cores: int) -> Files:
     worker, done, ended = _take_worker(), threading.Event(), list[str]()
-    hung_after = 1.5 * run.seconds + 20
+    hung_after, started = 1.5 * run.seconds + 20, math.inf
 
     def watch() -> None:
-        started = monotonic()
         while not (ended or done.wait(0.2)):
             if stopping.is_set():
                 ended.append("the sweep was stopped")
@@ -117,6 +118,8 @@ def _solve_watched(run: Work, memory_limit_gb: float | None, cores: int) -> File
     watcher.start()
     with _scratch_folder() as folder:
         try:
+            worker.call(run.prepare)  # a first compilation is no hang
+            started = monotonic()
             files = worker.call(solve_here, run, folder, cores)
         except WorkerError as error:
             worker.end()

@@ -19,8 +19,9 @@ from ots.progress import Progress
 from ots.results.parquet import Files, run_files
 from ots.results.schema import key_text
 from ots.results.versions import solver_code_version
-from ots.run import pose, run
+from ots.run import pose, prepare, run
 from ots.settings import Settings
+from ots.solvers.outcome import SolverError
 
 _ESSENTIAL = ("formulation", "solver", "switchable", "outages", "costs")
 
@@ -62,6 +63,9 @@ class Run:
     def seconds(self) -> float:
         return self.settings.time_limit + len(self.grid.buses) / 150
 
+    def prepare(self) -> None:
+        prepare(self.settings)
+
     def solve(self, folder: Path, cores: int) -> Files:
         def note(progress: Progress) -> None:
             if not progress.stage.startswith("branch and bound"):  # those solvers write their own log
@@ -69,6 +73,8 @@ class Run:
 
         result = run(self.grid, self.settings, cores, note, folder / "solver.log")
         print(result, *result.warnings, sep="\n")
+        if result.status == "error":  # so that it is retried, and fails its task
+            raise SolverError(result.reason)
         return run_files(self.run_id, self.identity, result)
 
     @property

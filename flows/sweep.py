@@ -13,11 +13,11 @@ import polars as pl
 
 from ots.errors import InputError, unknown
 from ots.flows.config import Config
+from ots.flows.cross_checks import CrossCheck, check_options, schedule_table, series_of
 from ots.flows.isolation import RunError, end_workers
 from ots.flows.runs import Run, expand
 from ots.flows.server import prepare_environment
-from ots.flows.timetable import CrossCheck, check_options, series_of, timetable
-from ots.results.parquet import Files, encoded, run_files
+from ots.results.parquet import SCHEMAS, Files, encoded, run_files
 from ots.results.store import Store
 from ots.results.versions import versions
 from ots.workers import core_count
@@ -140,6 +140,15 @@ class Sweep:
             self.errors += 1
             self.say(f"error: {check.name}: {error}")
 
+    def _earlier_schedules(self) -> pl.DataFrame:
+        """Those of series whose runs all stay in the folder, though this sweep has none of them."""
+        earlier = self.manifest["runs"].keys() - {run.run_id for run in self.runs}
+        try:
+            table = self.store.table("schedule")
+        except InputError:
+            return pl.DataFrame(schema=SCHEMAS["schedule"])
+        return table.filter(pl.col("run_id").is_in(list(earlier)).all().over("series_id"))
+
     def finish(self) -> str:
         """Join the tables and write the report. Gives a summary in Markdown."""
         from ots.report.page import write_report
@@ -151,8 +160,9 @@ class Sweep:
 
         self.store.gather(list(self.manifest["runs"]), warn)
         rules = self.config.options["switch_cost"], self.config.options["max_switchings"]
-        if tables := [timetable(series, self.store, *rules) for series in series_of(self.runs, self.store)]:
-            self.store.write("schedule.parquet", encoded(pl.concat(tables)))
+        tables = [schedule_table(series, self.store, *rules) for series in series_of(self.runs, self.store)]
+        if len(schedules := pl.concat([self._earlier_schedules(), *tables])):
+            self.store.write("schedule.parquet", encoded(schedules))
         else:
             (self.store.folder / "schedule.parquet").unlink(missing_ok=True)
         try:

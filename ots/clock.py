@@ -10,7 +10,7 @@ from time import monotonic
 interrupted = threading.Event()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Deadline:
     at: float
     interruptible: bool = True

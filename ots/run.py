@@ -4,15 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ots.analysis.shortfall import explain_infeasibility
 from ots.clock import stop_on_ctrl_c
-from ots.dispatch import Dispatch
+from ots.evaluation.dispatch import Dispatch
+from ots.evaluation.shortfall import explain_infeasibility
 from ots.grid.network import Network
 from ots.io.branch_list import branch_rows
 from ots.io.cost_table import with_costs
 from ots.io.load import CaseLike, load_case
 from ots.io.side_files import with_side_files
-from ots.methods.ac_search import solve_by_search
 from ots.methods.continuous import solve_continuous
 from ots.methods.job import Answer, Job
 from ots.methods.mixed_integer import choose_solver, solve_mixed_integer
@@ -54,6 +53,14 @@ def pose(grid: Network, settings: Settings) -> Problem:
     return problem
 
 
+def prepare(settings: Settings) -> None:
+    """Loads the kernel if the run needs it. The first time that means compiling it, which no time limit pays for."""
+    if settings.studies_outages:
+        from ots.solvers.kernel import load_kernel
+
+        load_kernel()
+
+
 def run(
     grid: Network,
     settings: Settings,
@@ -61,15 +68,17 @@ def run(
     listener: Callable[[Progress], None] | None = None,
     log: Path | None = None,
 ) -> Result:
+    problem = pose(grid, settings)
+    prepare(settings)
     progress = Progress(listener)
-    job = Job(pose(grid, settings), settings, progress, cores, log, branch_rows(grid.case, "outages", settings.outages))
+    job = Job(problem, settings, progress, cores, log, branch_rows(grid.case, "outages", settings.outages))
     formulation = job.problem.formulation
     if settings.security != "none":
-        from ots.methods.secure import solve_secure as method  # SciPy is slow to import
+        from ots.methods.secure import solve_secure as method  # SciPy and Numba are slow to import
     elif settings.solver == "scip":
         method = solve_mixed_integer
     elif formulation.name == "ac_ots":
-        method = solve_by_search
+        from ots.methods.ac_search import solve_by_search as method
     else:
         method = solve_mixed_integer if job.problem.budget else solve_continuous
     with stop_on_ctrl_c(), one_blas_thread():
@@ -78,10 +87,14 @@ def run(
         except SolverError as error:
             answer = Answer(Dispatch("error", error=str(error)))
         if settings.effective()["conditioning"]:
-            from ots.analysis.conditioning import condition_number  # SciPy is slow to import
+            from ots.methods.conditioning import condition_number  # SciPy is slow to import
 
             answer.condition_number = condition_number(job.problem)
         if answer.best.status in ("infeasible", "no_solution") and not answer.cause and not job.deadline.passed:
             progress.enter("looking for the cause")
             answer.cause = explain_infeasibility(job.problem, job.deadline)
+        if settings.studies_outages:
+            from ots.methods.outage_study import study_outages
+
+            study_outages(job, answer)
         return assemble(job, answer)

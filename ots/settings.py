@@ -52,6 +52,10 @@ class Settings:
                 raise InputError("security=n-1 needs solver=auto and big_m=auto")
         return settings
 
+    @property
+    def studies_outages(self) -> bool:
+        return bool(FORMULATIONS[self.formulation].switching) or self.security != "none"
+
     def effective(self) -> dict[str, Any]:
         """The keys, with None for those that the formulation ignores."""
         formulation = FORMULATIONS[self.formulation]

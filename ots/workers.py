@@ -1,4 +1,4 @@
-"""Worker processes that each hold one object and answer calls on it.
+"""Worker processes that hold objects of their own and answer calls on them.
 
 They are plain subprocesses: unlike multiprocessing's, they need no `__main__` guard in the user's script, can be
 started by a Dask worker, and end when their parent does.
@@ -14,17 +14,18 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice
 from queue import SimpleQueue
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ots.child import Child, listen
-from ots.clock import interrupted
+from ots.clock import Deadline, interrupted
 from ots.errors import InputError
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _INTERRUPT = b""
-State = TypeVar("State")
+State = TypeVar("State", covariant=True)
 
 
 class WorkerError(Exception):
@@ -84,38 +85,49 @@ def serve() -> None:
             replies.flush()
 
 
-_held: list[Any] = []
+_argument: list[Any] = []
+_held: dict[Callable[[Any], Any], Any] = {}
 
 
-def _hold(make: Callable[[Any], Any], argument: Any) -> None:
-    _held[:] = [make(argument)]
+def _receive(argument: Any) -> None:
+    _argument.append(argument)
 
 
-def _on_held(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(_held[0], *arguments)
+def _hold(make: Callable[[Any], Any]) -> None:
+    if make not in _held:
+        _held[make] = make(*_argument)
 
 
-class Team(Generic[State]):
-    """This process and `size - 1` workers, each with its own `make(argument)`.
+def _on_held(make: Callable[[Any], Any], function: Callable[..., Any], *arguments: Any) -> Any:
+    _hold(make)
+    return function(_held[make], *arguments)
+
+
+class _Call(NamedTuple):
+    future: Future[Any]
+    shared: "Shared[Any]"
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    is_long: bool
+
+
+class Team:
+    """This process and `cores - 1` workers, which all know one argument.
 
     Work that no worker has taken is done here, so a slow start or a lost worker costs only time.
     """
 
-    def __init__(self, size: int, make: Callable[[Any], State], argument: Any) -> None:
-        self.size = size
-        self._waiting: deque[tuple[Future[Any], tuple[Any, ...]]] = deque()
+    def __init__(self, cores: int, argument: Any = None) -> None:
+        self.cores, self.argument = cores, argument
+        self._waiting: deque[_Call] = deque()
+        self._wanted: list[Callable[[Any], Any]] = []
         self._changed = threading.Condition()
         self._closed = False
-        self._workers = [Worker() for _ in range(size - 1)]
+        self._workers = [Worker() for _ in range(cores - 1)]
         for worker in self._workers:
-            threading.Thread(target=self._feed, args=(worker, make, argument), daemon=True).start()
-        try:
-            self.local = make(argument)
-        except BaseException:
-            self.__exit__()
-            raise
+            threading.Thread(target=self._feed, args=(worker,), daemon=True).start()
 
-    def __enter__(self) -> "Team[State]":
+    def __enter__(self) -> "Team":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -125,50 +137,73 @@ class Team(Generic[State]):
         for worker in self._workers:
             worker.end()
 
-    @property
-    def depth(self) -> int:
-        """Calls to keep in hand so that nobody idles. Results depend on it, so it is the same up to 3 cores."""
-        return max(4, self.size + 1)
+    def share(self, make: Callable[[Any], State], lazily: bool = False) -> "Shared[State]":
+        """Each process gets its own `make(argument)`: before it takes any work, or only once it needs it."""
+        with self._changed:
+            self._wanted += [] if lazily else [make]
+            self._changed.notify_all()
+        return Shared(self, make)
 
-    def _feed(self, worker: Worker, make: Callable[[Any], State], argument: Any) -> None:
-        job = None
+    def _feed(self, worker: Worker) -> None:
+        call, made = None, list[Callable[[Any], Any]]()
         try:
-            worker.call(_hold, make, argument)
+            worker.call(_receive, self.argument)
             while True:
                 with self._changed:
-                    self._changed.wait_for(lambda: self._waiting or self._closed)
+                    self._changed.wait_for(lambda: self._waiting or self._closed or made != self._wanted)
                     if self._closed:
                         return
-                    job = self._waiting.popleft()
-                job[0].set_result(worker.call(_on_held, *job[1]))
-                job = None
+                    call = self._waiting.popleft() if made == self._wanted else None
+                if call:
+                    call.future.set_result(worker.call(_on_held, call.shared.make, call.function, *call.arguments))
+                else:
+                    made.append(self._wanted[len(made)])
+                    worker.call(_hold, made[-1])
         except WorkerError:
-            if job:
-                self._waiting.appendleft(job)
+            with self._changed:
+                self._waiting.extendleft([call] if call else [])
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        """function(state, *arguments), wherever there is a free core."""
-        future: Future[Any] = Future()
+    def submit(self, call: _Call) -> None:
         with self._changed:
-            self._waiting.append((future, (function, *arguments)))
+            self._waiting.append(call)
             self._changed.notify()
-        return future
 
-    def result(self, future: Future[Any]) -> Any:
+    def finish(self, future: Future[Any], deadline: Deadline | None = None) -> bool:
+        """Works here meanwhile. False if a worker was still at it at the deadline."""
         while not future.done():
             with self._changed:
-                job = self._waiting.popleft() if self._waiting else None
-            if job:
-                job[0].set_result(job[1][0](self.local, *job[1][1:]))
+                call = next((call for call in self._waiting if call.future is future or not call.is_long), None)
+                self._waiting = deque(other for other in self._waiting if other is not call)
+            if call:
+                call.future.set_result(call.function(call.shared.local, *call.arguments))
+            elif deadline and deadline.passed:
+                return False
             elif wait([future], timeout=0.1).not_done and interrupted.is_set():
                 for worker in self._workers:
                     worker.interrupt()
-        return future.result()
+        return True
+
+
+class Shared(Generic[State]):
+    """Calls function(state, *arguments) wherever there is a free core."""
+
+    def __init__(self, team: Team, make: Callable[[Any], State]) -> None:
+        self.team, self.make, self.cores = team, make, team.cores
+
+    @cached_property
+    def local(self) -> State:
+        return self.make(self.team.argument)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any, is_long: bool = False) -> Future[Any]:
+        """A long call is left to the workers until its result is asked for."""
+        self.team.submit(_Call(future := Future[Any](), self, function, arguments, is_long))
+        return future
 
     def map(self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
-        """Results in order. `calls` is read only `depth` ahead, so it may depend on earlier results."""
-        calls = iter(calls)
-        ahead = deque(self.submit(function, *call) for call in islice(calls, self.depth))
+        """Results in order. `calls` is read only a little ahead, so it may depend on earlier results."""
+        calls, depth = iter(calls), max(4, self.cores + 1)  # results depend on it, so it is the same up to 3 cores
+        ahead = deque(self.submit(function, *call) for call in islice(calls, depth))
         while ahead:
-            yield self.result(ahead.popleft())
+            self.team.finish(ahead[0])
+            yield ahead.popleft().result()
             ahead.extend(self.submit(function, *call) for call in islice(calls, 1))

@@ -25,12 +25,21 @@ def angles_along_a_tree(
     return np.array(angles)
 
 
+def unwound(
+    graph: Graph, angles: np.ndarray, usual: np.ndarray, roots: np.ndarray, opened: Collection[int]
+) -> np.ndarray:
+    """The same voltages, without the whole turns by which a solver may end away from the `usual` angles across."""
+    f, t = graph.end_buses
+    turns = whole_turns(angles[f] - angles[t] - usual)
+    return angles - angles_along_a_tree(graph, turns, roots, opened) if turns.any() else angles
+
+
 def principal_shifts(graph: Graph, shift: np.ndarray) -> np.ndarray:
     """Within half a turn of zero, except where a loop's shifts would then add up to more than half a turn."""
     shift = shift - whole_turns(shift)
     if np.abs(shift).sum() < np.pi:
         return shift
-    no_load, (f, t) = angles_along_a_tree(graph, shift, np.zeros(0)), np.array(graph.ends).T
+    no_load, (f, t) = angles_along_a_tree(graph, shift, np.zeros(0)), graph.end_buses
     return shift - whole_turns(shift - (no_load[f] - no_load[t]))
 
 

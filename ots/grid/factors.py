@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ots.grid.network import ALL_CLOSED, Network, Plan
+from ots.grid.network import Network
+from ots.grid.plan import ALL_CLOSED, Plan
 
 
 class SingularError(Exception):

@@ -3,11 +3,14 @@
 from collections.abc import Collection, Iterable, Sequence
 from heapq import heappop, heappush
 
+import numpy as np
+
 
 class Graph:
     def __init__(self, size: int, from_bus: Sequence[int], to_bus: Sequence[int]) -> None:
         self.size = size
         self.ends = list(zip(from_bus, to_bus))
+        self.end_buses = np.array([from_bus, to_bus], dtype=int)
         self.incident: list[list[tuple[int, int]]] = [[] for _ in range(size)]  # (branch, far bus)
         for branch, (i, j) in enumerate(self.ends):
             self.incident[i].append((branch, j))
@@ -58,13 +61,15 @@ class Graph:
                         visit[other] = low[other] = clock = clock + 1
                         stack.append((other, branch, iter(self.incident[other])))
                         break
-                    low[bus] = min(low[bus], visit[other])
+                    if visit[other] < low[bus]:
+                        low[bus] = visit[other]
                 else:
                     stack.pop()
                     if stack:
                         parent = stack[-1][0]
-                        low[parent] = min(low[parent], low[bus])
-                        if low[bus] > visit[parent]:
+                        if low[bus] < low[parent]:
+                            low[parent] = low[bus]
+                        elif low[bus] > visit[parent]:
                             found.add(entry)
         return found
 

@@ -11,9 +11,7 @@ import numpy as np
 from ots.grid.case import Case
 from ots.grid.costs import Cost
 from ots.grid.graph import Graph
-
-Plan = frozenset[int]  # the branches to open
-ALL_CLOSED: Plan = frozenset()
+from ots.grid.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +70,10 @@ class Branches(_Table):
     rating: np.ndarray  # infinite where there is none
     angle_min: np.ndarray  # likewise, until a scenario sets one
     angle_max: np.ndarray
+
+    @property
+    def middle_angle(self) -> np.ndarray:
+        return (self.angle_min + self.angle_max) / 2
 
     @property
     def winding_shift(self) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ots.grid.network import Plan
+from ots.grid.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +20,9 @@ class Point:
     flows: np.ndarray  # by branch: pf, qf, pt, qt
     prices: np.ndarray  # by bus: $/h for one more unit of real, and of reactive, demand
     flow_prices: np.ndarray  # by branch: $/h saved by one more unit of rating at the from, and at the to, end
+
+
+def where_binding(flow_prices: np.ndarray, flows: np.ndarray, ratings: np.ndarray) -> np.ndarray:
+    """An interior-point solver leaves a trace of price on limits that do not bind."""
+    loading = np.hypot(flows[:, ::2], np.nan_to_num(flows[:, 1::2])) / ratings[:, None]
+    return np.where(loading < 1 - 1e-3, 0.0, np.maximum(flow_prices, 0.0))

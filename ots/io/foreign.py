@@ -41,6 +41,8 @@ _BY_SUFFIX = {
     ".seq": f"PSS/E sequence data, not a grid; {_GRID}",
     ".rop": f"PSS/E optimal power flow data, not a grid; {_GRID}",
     ".pfd": f"a PowerFactory project, which only PowerFactory reads; {_CONVERT}",
+    ".dgs": f"a PowerFactory exchange file; {_CONVERT}",
+    ".sin": f"a PSS SINCAL project; {_CONVERT}",
     ".csv": _TABLE,
     ".tsv": _TABLE,
 }

@@ -17,7 +17,7 @@ from ots.io.matpower import from_fields, parse_script
 from ots.io.text import decode, read_bytes
 
 CaseLike = str | PathLike[str] | Network | Mapping[str, Any]
-_POWERIO_SUFFIXES = {".rawx", ".xiidm", ".jiidm", ".xml", ".zip", ".uct", ".aux", ".pwb", ".epc", ".dgs", ".sin"}
+_POWERIO_SUFFIXES = {".rawx", ".xiidm", ".jiidm", ".xml", ".zip", ".uct", ".aux", ".pwb", ".epc"}
 _RAW_HEADER = re.compile(r"(?:\s*+@.*\n)*+\s*+[01](?:\s*+[,/]|\s++[0-9.])")
 _CASE_SIGNS = re.compile(r"mpc\.bus|baseMVA|END OF BUS DATA", re.IGNORECASE)
 

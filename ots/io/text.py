@@ -66,6 +66,9 @@ def written_whole(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
-        partial.replace(path)
+        try:
+            partial.replace(path)
+        except PermissionError as error:  # on Windows, while another program has it open
+            raise PermissionError(error.errno, f"{path.name} cannot be replaced; close it if it is open") from None
     finally:
         partial.unlink(missing_ok=True)

@@ -2,93 +2,144 @@
 
 import math
 from dataclasses import replace
+from time import monotonic
 
+from ots.bounds.relaxation import Relaxation
+from ots.bounds.tree import BoundTree
 from ots.clock import Deadline, interrupted
-from ots.dispatch import Dispatch
-from ots.grid.network import ALL_CLOSED
+from ots.evaluation.dispatch import Dispatch, dispatch, polished
+from ots.evaluation.evaluator import Solution
+from ots.evaluation.on_kernel import KernelEvaluator
+from ots.grid.plan import ALL_CLOSED
 from ots.methods.job import UNKNOWN, Answer, Job
-from ots.search.explain import opening_order, prune
-from ots.search.plans import Search
-from ots.search.topologies import Trial
-from ots.search.workbench import Workbench
+from ots.search.enumeration import is_enumerable, try_all_plans
+from ots.search.explain import order_of_actions, prune, seconds_to_explain
+from ots.search.search import Search
 from ots.workers import Team
+
+# Building a Pyomo model cannot be cut short, so its time is reckoned in advance. These are on the slow side.
+_IPOPT_SECONDS_PER_BRANCH = 4e-3  # to build and solve one topology
+_RELAXATION_SECONDS_PER_BRANCH = 3e-3  # to build it
+_ROOT_SECONDS_PER_BRANCH = 3e-3  # to solve it
+_PYOMO_SHARE = 0.1  # of the time limit that the two final points may take
 
 
 def solve_by_search(job: Job) -> Answer:
-    from ots.search.bounds import BoundTree  # needs SciPy, which a plain OPF should not wait for
-
     settings, progress, answer = job.settings, job.progress, Answer()
-    progress.enter("compiling")
-    with Team(job.cores, Workbench, job.problem) as team:
-        answer.build_seconds = progress.seconds
-        search = Search(team, settings.seed, settings.min_saving, progress=progress)
-        tree = BoundTree(search, settings.gap)
-        progress.enter("dispatching with all branches closed")
-        essential = job.deadline.earlier(-1.5)  # a little overtime beats having no cost or no bound to report
-        search.begin(essential)
-        base = _settled(search, search.base, job.last_call)
-        progress.enter("bounding")
-        tree.run(essential, most_nodes=1)
-
-        if tree.bound < math.inf:
-            progress.enter("searching")
-            search.run(_before_finishing(search, job).share(0.6))
-            progress.enter("tightening the bound")
-            tree.run(_before_finishing(search, job).share(1.0 if search.finished else 0.25))
-            progress.enter("searching")
-            while (
-                not search.finished and (deadline := _before_finishing(search, job)).left > 0.01 * settings.time_limit
-            ):
-                search.run(deadline.share(0.8))
-            progress.enter("tightening the bound")
-            tree.run(_before_finishing(search, job))
-        answer.hit_time_limit = not (search.finished and tree.finished) and tree.bound < math.inf
-
+    progress.enter("dispatching with all branches closed")
+    with Team(job.cores, job.problem) as team:
+        evaluators = team.share(KernelEvaluator)
+        evaluator, answer.build_seconds = evaluators.local, progress.seconds
+        base, by_ipopt = _all_closed(job, evaluator)
+        search = Search(evaluators, base, settings.seed, settings.min_saving, progress)
+        tree = BoundTree(team.share(Relaxation, lazily=True), search, settings.gap)
+        _search_and_bound(job, search, tree, answer)
         progress.enter("checking the plan")
-        best = _finish(job, search, base, answer)
-    answer.settle(replace(best, solver="ipopt"), tree.bound, settings.gap)
-    answer.ac = best if best.point else None
-    if search.base_is_infeasible or answer.best.status == "infeasible":
-        answer.ac_base = Dispatch("infeasible")
+        _explain(job, search, answer)
+
+    answer.base = min(_priced(job, evaluator, search.base), by_ipopt, key=lambda found: found.cost)
+    best = _priced(job, evaluator, search.best) if search.best.plan else answer.base
+    if answer.base.cost <= best.cost:
+        best, answer.opening_savings, answer.opening_order = answer.base, {}, []
+    answer.settle(replace(best, solver=best.solver or "ipopt"), tree.bound, settings.gap, by_ipopt.error)
+    is_infeasible = "infeasible" in (by_ipopt.status, answer.best.status)
+    answer.ac, answer.ac_base = best if best.point else None, Dispatch("infeasible") if is_infeasible else answer.base
+    answer.all_plans_tried |= answer.best.status in ("optimal", "infeasible")
     answer.solver_seconds = progress.seconds - answer.build_seconds
     return answer
 
 
+def _all_closed(job: Job, evaluator: KernelEvaluator) -> tuple[Solution, Dispatch]:
+    """Where the kernel finds no point, Ipopt tries, and the cone may prove that there is none."""
+    essential = job.deadline.earlier(-1.5)  # a little overtime beats having no cost to report
+    base = evaluator.insist(ALL_CLOSED, Solution(ALL_CLOSED), essential)
+    if base.cost < math.inf:
+        return base, UNKNOWN
+    found = dispatch(job.problem.using("ac_opf").fixed(ALL_CLOSED), essential.share(0.5))
+    return evaluator.adopt(found.point) if found.point else base, found
+
+
+def _search_and_bound(job: Job, search: Search, tree: BoundTree, answer: Answer) -> None:
+    progress, branches = job.progress, len(job.problem.grid.branches)
+
+    def search_for(share: float) -> None:
+        progress.enter("searching")
+        end = _before_finishing(search, job).share(share)
+        while not search.finished and (now := min(end, _before_finishing(search, job))).left > 0.01 * job.deadline.left:
+            search.run(now.share(0.8))  # the plan may grow, and need more time to explain
+
+    def bound_for(share: float) -> None:
+        progress.enter("tightening the bound")
+        tree.run(_before_finishing(search, job).share(share))
+
+    has_time_to_bound = branches * _RELAXATION_SECONDS_PER_BRANCH < 0.5 * job.deadline.left + 1.5
+    if has_time_to_bound:
+        tree.start(job.deadline.earlier(-1.5).share(0.9))  # on another core, if there is one
+    else:
+        answer.warnings.append("No bound was sought: building its model would take too much of the time limit.")
+    if search.base.cost < math.inf:  # else the relaxation may prove at once that no plan is feasible
+        search_for(0.25)
+    root_seconds = branches * _ROOT_SECONDS_PER_BRANCH
+    if job.cores == 1 or search.finished or search.base.cost == math.inf or progress.seconds > 3 * root_seconds:
+        progress.enter("bounding")
+        tree.finish_root(job.deadline.earlier(-1.5))
+    if tree.bound < math.inf:
+        search_for(0.95)
+        tree.finish_root(_before_finishing(search, job))
+        has_time_to_branch = (
+            job.deadline.left > 8 * root_seconds
+        )  # it hands out several nodes, each slower than the root
+        if is_enumerable(search.choices):
+            bound_for(0.2 * has_time_to_branch)
+            if search.best.cost > search.target:
+                progress.enter("trying every plan")
+                answer.all_plans_tried = try_all_plans(search, _before_finishing(search, job).share(0.9))
+        bound_for(1.0 * has_time_to_branch)
+        search_for(1.0)
+    answer.hit_time_limit = not (search.finished and tree.finished) and tree.bound < math.inf
+
+
+def _pyomo_seconds(job: Job) -> float:
+    """For the final points, or zero where that would be too long and the kernel's own are reported."""
+    seconds = 2 * _IPOPT_SECONDS_PER_BRANCH * len(job.problem.grid.branches)
+    return seconds if seconds <= _PYOMO_SHARE * job.settings.time_limit + 1 else 0.0
+
+
 def _before_finishing(search: Search, job: Job) -> Deadline:
-    """Pruning and ordering take a few solves for each opening; this leaves time for them."""
-    needed = (5 * len(search.best.plan) / job.cores + 4) * search.bench.seconds_per_solve
-    return job.deadline.earlier(min(needed, 0.3 * job.settings.time_limit))
+    """Finishing may use the overtime that a time limit allows, but is not planned to use more than half of it."""
+    needed = min(seconds_to_explain(search), 0.3 * job.settings.time_limit) + _pyomo_seconds(job)
+    return job.deadline.earlier(max(0.0, needed - (job.last_call.at - job.deadline.at) / 2))
 
 
-def _settled(search: Search, trial: Trial, deadline: Deadline) -> Dispatch:
-    return search.bench.settled(trial, deadline) if trial.cost < math.inf else UNKNOWN
-
-
-def _finish(job: Job, search: Search, base: Dispatch, answer: Answer) -> Dispatch:
-    last_call = job.last_call
-    explaining = last_call.earlier(6 * search.bench.seconds_per_solve)
+def _explain(job: Job, search: Search, answer: Answer) -> None:
+    deadline = job.last_call.earlier(_pyomo_seconds(job) / 2 + 6 * search.seconds_per_solve)
     if interrupted.is_set():
-        explaining = Deadline.after(min(2.0, explaining.left), interruptible=False)
-    savings, outdated = prune(search, explaining)
-    best = _settled(search, search.best, last_call)
-    if best.point and best.point.plan and not search.base_is_infeasible:
+        deadline = Deadline(min(monotonic() + 2, deadline.at), interruptible=False)
+    if search.best.plan and search.base.cost < math.inf:
         # The saving would be overstated if the first solve had stopped at a poor local optimum.
-        again = search.bench.solve(ALL_CLOSED, search.best, explaining, "relaxed")
-        if again.cost < base.cost - 1e-5 * abs(again.cost):
-            base = min(base, _settled(search, again, last_call), key=lambda found: found.cost)
-    if base.cost <= best.cost:
-        best = base
-    answer.base = answer.ac_base = best if best.point and not best.point.plan else base
-    if best.point:
-        plan = best.point.plan
-        answer.opening_savings = {k: savings[k] for k in plan if math.isfinite(savings.get(k, math.inf))}
-        answer.opening_order = opening_order(search, savings, explaining) if plan else []
-        late = {
-            "were checked for their own saving": plan - savings.keys(),
-            "were measured again after others were closed, so their own savings are approximate": plan & outdated,
-        }
-        answer.warnings += [f"Time ran out before {len(ks)} openings {what}." for what, ks in late.items() if ks]
-        if answer.opening_order is None:
-            when = " before time ran out" if explaining.passed else ""
-            answer.warnings.append(f"No order of opening in which every step is feasible in AC was found{when}.")
-    return best
+        again = search.evaluator.insist(ALL_CLOSED, search.best, deadline)
+        search.base = min(search.base, again, key=lambda found: found.cost)
+    savings, outdated = prune(search, deadline)
+    if not (plan := search.best.plan):
+        search.base = min(search.base, search.best, key=lambda found: found.cost)
+    answer.opening_savings = {k: savings[k] for k in plan if math.isfinite(savings.get(k, math.inf))}
+    answer.opening_order = order_of_actions(search, savings, deadline) if plan else []
+    late = {
+        "were checked for their own saving": plan - savings.keys(),
+        "were measured again after others were closed, so their own savings are approximate": plan & outdated,
+    }
+    answer.warnings += [f"Time ran out before {len(ks)} openings {what}." for what, ks in late.items() if ks]
+    if answer.opening_order is None:
+        when = " before time ran out" if deadline.passed else ""
+        answer.warnings.append(f"No order of opening in which every step is feasible in AC was found{when}.")
+
+
+def _priced(job: Job, evaluator: KernelEvaluator, solution: Solution) -> Dispatch:
+    """From the Pyomo model where time allows and it agrees; else the kernel's own point. Both are verified."""
+    if solution.cost == math.inf:
+        return UNKNOWN
+    own = Dispatch("locally_optimal", evaluator.point(solution), solver="kernel")
+    if own.point and _pyomo_seconds(job) and not job.last_call.passed:
+        found = polished(job.problem.using("ac_opf").fixed(solution.plan), own.point, job.last_call)
+        return found if found.cost <= own.cost + 2e-5 * abs(own.cost) else own
+    return own

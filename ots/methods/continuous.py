@@ -1,7 +1,7 @@
 """Formulations with nothing to switch: one dispatch, and its check in AC."""
 
-from ots.dispatch import dispatch
-from ots.grid.network import ALL_CLOSED
+from ots.evaluation.dispatch import dispatch
+from ots.grid.plan import ALL_CLOSED
 from ots.methods.job import Answer, Job
 
 

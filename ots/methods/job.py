@@ -3,14 +3,18 @@
 import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ots.clock import Deadline
-from ots.dispatch import Dispatch, dispatch, relaxed
-from ots.grid.network import Plan
+from ots.evaluation.dispatch import Dispatch, dispatch, relaxed
+from ots.grid.plan import Plan
 from ots.models.problem import Problem
 from ots.progress import Progress
 from ots.settings import Settings
 from ots.solvers.outcome import judge
+
+if TYPE_CHECKING:
+    from ots.security.outages import Verdict
 
 UNKNOWN = Dispatch("no_solution")
 
@@ -56,6 +60,9 @@ class Answer:
     solver_seconds: float = 0.0
     opening_savings: dict[int, float] | None = None
     opening_order: list[int] | None = None
+    all_plans_tried: bool = False
+    verdict: "Verdict | None" = None
+    base_verdict: "Verdict | None" = None
     condition_number: float | None = None
     outages: list[int] | None = None  # those that the plan had to survive
     hopeless_outages: list[int] | None = None

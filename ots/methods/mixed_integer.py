@@ -3,17 +3,14 @@
 from dataclasses import replace
 
 from ots.clock import Deadline
-from ots.dispatch import Dispatch, conclude, dispatch, run_solver
 from ots.errors import InputError
-from ots.grid.network import ALL_CLOSED, Plan
+from ots.evaluation.dispatch import Dispatch, conclude, dispatch, run_solver
+from ots.grid.plan import ALL_CLOSED, Plan
 from ots.methods.job import Answer, Job
 from ots.models.build import build
 from ots.models.points import read_plan, start_at
 from ots.models.problem import Problem
-from ots.search.plans import Search
-from ots.search.workbench import Workbench
 from ots.solvers.outcome import Options, Outcome, SolverError, judge
-from ots.workers import Team
 
 _FEW_SWITCHES = 40  # among so few, branch and bound finds good plans by itself
 
@@ -66,8 +63,8 @@ def solve_mixed_integer(job: Job) -> Answer:
 
 
 def _sift(job: Job, start: Dispatch, deadline: Deadline) -> tuple[Outcome, Dispatch] | None:
+    from ots.bounds import dc_sieve  # needs SciPy, which a plain OPF should not wait for
     from ots.grid.factors import SingularError
-    from ots.search import dc_sieve  # needs SciPy, which a plain OPF should not wait for
 
     if not dc_sieve.applies(job.problem):
         return None
@@ -82,28 +79,16 @@ def _sift(job: Job, start: Dispatch, deadline: Deadline) -> tuple[Outcome, Dispa
 
 
 def _searched(job: Job, start: Dispatch, deadline: Deadline) -> Dispatch:
-    """A better start. A cone borrows a plan from AC, and leaves most of the time to the solver that is studied."""
-    from ots.search.dc_neighbourhoods import find_dc_plan
-
-    problem, settings, physics = job.problem, job.settings, job.problem.formulation.physics
+    problem, physics = job.problem, job.problem.formulation.physics
     has_cone_start = physics == "cone" and start.point is not None
     is_easy = len(problem.switchable) <= _FEW_SWITCHES and (physics == "dc" or has_cone_start)
     is_hull = has_cone_start and problem.formulation.link == "limits"  # it has no loop flows for an AC plan to relieve
     if not problem.budget or is_easy or is_hull:
         return start
+    from ots.methods.first_plan import first_plan  # the kernel is slow to import, and a plain OPF does without
+
     job.progress.enter("searching for a first plan")
-    deadline = deadline.share(0.25 if has_cone_start else 0.7)
-    if physics == "dc":
-        try:
-            plan = find_dc_plan(problem, job.cores, settings.seed, settings.gap, deadline, job.progress)
-        except SolverError:  # branch and bound can do without, and reports its own failures
-            return start
-    else:
-        with Team(job.cores, Workbench, problem.using("ac_ots")) as team:
-            search = Search(team, settings.seed, min_saving=1e-6, patience=0.1)
-            search.begin(deadline)
-            search.run(deadline)
-        plan = search.best.plan
+    plan = first_plan(job, deadline.share(0.25 if has_cone_start else 0.7))
     return _cheaper(start, _dispatched(problem, plan, start, job.last_call))
 
 

@@ -3,21 +3,26 @@
 import math
 from dataclasses import replace
 
+from ots.bounds.relaxation import Relaxation
 from ots.clock import Deadline
-from ots.dispatch import Dispatch, run_solver
 from ots.errors import InputError, listing
+from ots.evaluation.dispatch import Dispatch, run_solver
+from ots.evaluation.evaluator import Evaluator, Solution
+from ots.evaluation.preventive import Preventive
+from ots.evaluation.secure import SecureAcEvaluator, SecureDcEvaluator
 from ots.grid.factors import SingularError
-from ots.grid.network import ALL_CLOSED, Plan
+from ots.grid.plan import ALL_CLOSED, Plan
 from ots.methods.job import Answer, Job
 from ots.methods.mixed_integer import choose_solver
 from ots.models.build import build
 from ots.models.outage_copies import add_outage_copies, can_copy, forbid_new_bridges, forbid_plans
 from ots.models.points import read_plan
-from ots.search.relaxation import Relaxation
+from ots.progress import Progress
+from ots.search.enumeration import try_all_plans
+from ots.search.search import Search
 from ots.security.outages import survivable_outages
-from ots.security.plans import SecureDc, find_secure_ac_plan, is_allowed
-from ots.security.preventive import Preventive
 from ots.solvers.outcome import Options, judge
+from ots.workers import Team
 
 
 def solve_secure(job: Job) -> Answer:
@@ -54,7 +59,10 @@ def _solve(job: Job) -> Answer:
         bound = relaxation.solve(relaxation.root, job.deadline).bound
         progress.record(bound=bound)
         progress.enter("searching")
-        best = find_secure_ac_plan(problem, security, best, settings.min_saving, job.deadline.share(0.97), progress)
+        if best.point:
+            evaluator = SecureAcEvaluator(problem, security)
+            base = evaluator.adopt(ALL_CLOSED, best)
+            best = _searched(job, evaluator, base, settings.min_saving, job.deadline.share(0.97), progress).state
     answer.solver_seconds = progress.seconds
     answer.best = best
     if problem.formulation.switching:
@@ -73,6 +81,22 @@ def _solve(job: Job) -> Answer:
         answer.ac = in_ac(best.point.plan, job.last_call.share(0.5 if best.point.plan else 0.9))
         answer.ac_base = in_ac(ALL_CLOSED, job.last_call.share(0.9)) if best.point.plan else answer.ac
     return answer
+
+
+def _searched(
+    job: Job,
+    evaluator: Evaluator,
+    base: Solution,
+    min_saving: float,
+    deadline: Deadline,
+    progress: Progress | None = None,
+) -> Solution:
+    """On one core, since these evaluators learn which outages matter; and briefly, since each solve is slow."""
+    search = Search(Team(1).share(lambda _: evaluator), base, job.settings.seed, min_saving, progress, effort=0.03)
+    search.run(deadline)
+    if search.choices.budget == 1:
+        try_all_plans(search, deadline)
+    return search.best
 
 
 def _all_closed(job: Job, security: Preventive, answer: Answer) -> Dispatch:
@@ -116,7 +140,9 @@ def _switch_in_dc(
             best = found
             progress.record(best.cost)
 
-    consider(SecureDc(problem, security).descend(deadline.share(0.5)))
+    evaluator = SecureDcEvaluator(problem, security)
+    base = evaluator.insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline)
+    consider(_searched(job, evaluator, base, 1e-6, deadline.share(0.5)).plan)
     progress.enter(f"branch and bound ({solver})")
     while not deadline.passed and judge(best.cost, bound, settings.gap).status not in ("optimal", "infeasible"):
         m = build(problem)
@@ -128,7 +154,7 @@ def _switch_in_dc(
         progress.record(bound=bound)
         if outcome.objective is None:
             return best, bound, outcome.error
-        if is_allowed(problem, plan := read_plan(m)):
+        if evaluator.choices.allows(plan := read_plan(m)):
             consider(plan)
         else:
             bridged.append(plan)

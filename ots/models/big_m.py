@@ -89,7 +89,6 @@ def open_angles(problem: Problem) -> dict[int, float]:
         fixed = graph.shortest_path(*graph.ends[k], length, problem.switchable)
         worst = _worst_path(graph, k, length, problem, searches)
         angles[k] = min(longest[part[graph.ends[k][0]]], worst, fixed[0] if fixed else math.inf)
-        angles[k] = min(angles[k], problem.guessed_open_angle)
     return angles
 
 

@@ -1,24 +1,11 @@
 """Limits after an outage, as linear constraints on the state before it."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-if TYPE_CHECKING:
-    from ots.models.model import Model
+from ots.models.model import Model
 
 
-class Cut(NamedTuple):
-    """sum(factor * variable) <= high."""
-
-    outage: int
-    terms: dict[tuple[str, Any], float]  # by the variable's name and key
-    high: float
-    per_demand: np.ndarray | None = None  # by bus, real and reactive: how demand moves the left side, for the prices
-
-
-def add_cuts(m: "Model") -> None:
+def add_cuts(m: Model) -> None:
     """With a price on exceeding them, each outage's cuts share one slack variable."""
     price = m.problem.excess_price
     outages = {cut.outage for cut in m.problem.cuts} if price else set()

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ots.grid.network import Plan
+from ots.grid.plan import Plan
 from ots.models.big_m import flow_limit, open_angles
 from ots.models.envelopes import sector
 from ots.models.equations import dc_flow

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from pyomo.core import value
 
-from ots.grid.angles import angles_along_a_tree, whole_turns
-from ots.grid.network import Network, Plan
-from ots.grid.point import Point
+from ots.grid.angles import angles_along_a_tree, unwound
+from ots.grid.plan import Plan
+from ots.grid.point import Point, where_binding
 from ots.models.model import Model
 
 
@@ -37,9 +37,6 @@ def read_point(m: Model, cost: float, duals: dict[Any, float]) -> Point:
                 flow_prices[k] = np.array([-1, 1]) * dual("rating", k, 0.0)
             else:  # the dual of (43) belongs to the squared flow
                 flow_prices[k] = [-2 * line.rating * dual("rating", (k, end), 0.0) for end in (0, 1)]
-    # An interior-point solver leaves a trace of price on limits that do not bind.
-    loading = np.hypot(flows[:, ::2], np.nan_to_num(flows[:, 1::2])) / grid.branches.rating[:, None]
-    flow_prices = np.where(loading < 1 - 1e-3, 0.0, np.maximum(flow_prices, 0.0))
 
     gens = grid.generators
     return Point(
@@ -51,7 +48,7 @@ def read_point(m: Model, cost: float, duals: dict[Any, float]) -> Point:
         qg=np.full(len(gens), np.nan) if dc else np.clip(_values(m, "qg"), gens.qmin, gens.qmax),
         flows=flows,
         prices=prices,
-        flow_prices=flow_prices,
+        flow_prices=where_binding(flow_prices, flows, grid.branches.rating),
     )
 
 
@@ -60,18 +57,12 @@ def _values(m: Model, name: str) -> np.ndarray:
 
 
 def _bus_angles(m: Model, plan: Plan) -> np.ndarray:
-    if m["theta"]:
-        theta = _values(m, "theta")
-        return unwound(m.grid, theta, plan) if m.problem.formulation.physics == "polar" else theta
-    across = np.arctan2(_values(m, "s"), _values(m, "c"))
-    return unwound(m.grid, angles_along_a_tree(m.grid.graph, across, m.grid.buses.is_reference, plan), plan)
-
-
-def unwound(grid: Network, angles: np.ndarray, plan: Plan) -> np.ndarray:
-    """The same voltages, without the whole turns by which a solver may end away from the branches' limits."""
-    lines = grid.branches
-    turns = whole_turns(angles[lines.from_bus] - angles[lines.to_bus] - (lines.angle_min + lines.angle_max) / 2)
-    return angles - angles_along_a_tree(grid.graph, turns, grid.buses.is_reference, plan) if turns.any() else angles
+    graph, roots, angles = m.grid.graph, m.grid.buses.is_reference, _values(m, "theta")
+    if not m["theta"]:
+        angles = angles_along_a_tree(graph, np.arctan2(_values(m, "s"), _values(m, "c")), roots, plan)
+    elif m.problem.formulation.physics != "polar":
+        return angles
+    return unwound(graph, angles, m.grid.branches.middle_angle, roots, plan)
 
 
 def _set(m: Model, name: str, values: Any) -> None:
@@ -88,6 +79,14 @@ def start_near(m: Model, point: Point) -> None:
     values = {"theta": point.va, "v": vm, "w": vm**2, "pg": point.pg, "qg": point.qg}
     for name, column in (values | {"c": product.real, "s": product.imag, "delta": across, "flow": point.flows}).items():
         _set(m, name, column)
+
+
+def duals_of(m: Model, point: Point) -> dict[Any, float]:
+    """Those of the balances and ratings of an AC model that give the point's prices."""
+    duals = {
+        row: point.prices[bus, n] for n, name in enumerate(("p_balance", "q_balance")) for bus, row in m[name].items()
+    }
+    return duals | {row: -point.flow_prices[key] / (2 * m.lines[key[0]].rating) for key, row in m["rating"].items()}
 
 
 def start_at(m: Model, solved: Model) -> None:

@@ -1,12 +1,23 @@
 """What is to be solved: a grid, a formulation and the freedom to switch."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
-from ots.grid.network import Network, Plan
-from ots.models.cuts import Cut
+import numpy as np
+
+from ots.grid.network import Network
+from ots.grid.plan import Choices, Plan
 from ots.models.formulations import FORMULATIONS, Formulation
+
+
+class Cut(NamedTuple):
+    """sum(factor * variable) <= high."""
+
+    outage: int
+    terms: dict[tuple[str, Any], float]  # by the variable's name and key
+    high: float
+    per_demand: np.ndarray | None = None  # by bus, real and reactive: how demand moves the left side, for the prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +28,6 @@ class Problem:
     n_sw: int | None = None
     big_m: float | None = None  # None: a valid value for each branch
     strengthen: bool = True
-    guessed_open_angle: float = math.inf  # for heuristics only: caps the proved angle across an open branch
     cuts: tuple[Cut, ...] = ()  # limits after outages
     excess_price: float = 0.0  # $/h for each per unit by which they are exceeded; 0 forbids that
     opened: Plan = frozenset()  # open whatever the solver decides
@@ -29,6 +39,9 @@ class Problem:
 
     def using(self, formulation: Formulation | str) -> "Problem":
         return replace(self, formulation=FORMULATIONS[formulation] if isinstance(formulation, str) else formulation)
+
+    def choices(self, keeps_loops: bool = False) -> Choices:
+        return Choices(self.grid.graph, self.switchable, self.budget, keeps_loops)
 
     @cached_property
     def budget(self) -> int:

@@ -12,7 +12,7 @@ from ots.report import answer, plans, security, studies
 from ots.report.cells import cell, inert
 from ots.report.changes import changes
 from ots.report.content import Chart, Section, Table, labelled
-from ots.report.timetable import over_the_profile
+from ots.report.schedule import over_the_profile
 from ots.report.vega import finished
 from ots.results.store import Store
 
@@ -62,7 +62,8 @@ def _save_items(folder: Path, sections: list[Section]) -> None:
         (folder / name).mkdir(exist_ok=True)
     for item in (item for section in sections for item in section.items):
         if isinstance(item, Table):
-            (folder / "tables" / f"{item.name}.csv").write_bytes(inert(item.frame).write_csv().encode())
+            with written_whole(folder / "tables" / f"{item.name}.csv") as partial:
+                partial.write_bytes(inert(item.frame).write_csv().encode())
         elif isinstance(item, Chart):
             svg = vl_convert.vegalite_to_svg(finished(item.spec), allowed_base_urls=[])
             (folder / "charts" / f"{item.name}.svg").write_text(svg, encoding="utf-8")

@@ -8,7 +8,7 @@ import polars as pl
 from ots.report.answer import answer_table, trouble_table
 from ots.report.cells import cell
 from ots.report.content import labelled
-from ots.report.timetable import strategies
+from ots.report.schedule import strategies
 from ots.results.store import Store
 
 _MOST_ROWS = 12

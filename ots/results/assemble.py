@@ -4,14 +4,17 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ots.analysis.market import market_figures
+import numpy as np
+
 from ots.clock import interrupted
-from ots.dispatch import Dispatch
+from ots.evaluation.dispatch import Dispatch
 from ots.methods.job import Answer, Job
 from ots.models.big_m import valid_big_m
 from ots.progress import relative_gap
+from ots.results.market import market_figures
 from ots.results.result import Result
 from ots.results.schema import MARKET_FIGURES, POINTS
+from ots.solvers.outcome import finite
 
 
 def assemble(job: Job, answer: Answer) -> Result:
@@ -59,10 +62,9 @@ def assemble(job: Job, answer: Answer) -> Result:
 
     if answer.hopeless_outages is not None:
         fields["hopeless_outages"] = (grid.branches.row[answer.hopeless_outages] + 1).tolist()
-    if job.problem.formulation.switching or job.settings.security != "none":
-        from ots.results.outage_fields import outage_fields  # needs SciPy, which a plain OPF should not wait for
-
-        fields |= outage_fields(job, answer, points)
+    fields |= _outage_fields(answer, grid.branches.row + 1)
+    if job.settings.effective()["min_saving"] is not None:
+        fields["all_plans_tried"] = answer.all_plans_tried
 
     fields["big_m_too_small"] = None if fields["big_m"] is None else bool(small)
     fields["warnings"] = [*grid.warnings, *small, *answer.warnings, *_ac_warnings(fields)]
@@ -72,6 +74,19 @@ def assemble(job: Job, answer: Answer) -> Result:
         fields["warnings"].append("The run was interrupted; this is the best it had found.")
     fields["solve_seconds"] = job.progress.seconds
     return Result(fields, grid, points, job.progress.history)
+
+
+def _outage_fields(answer: Answer, rows: np.ndarray) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for prefix, verdict in (("ac_", answer.verdict), ("ac_base_", answer.base_verdict)):
+        if verdict:
+            fields |= {f"{prefix}{harm}_outages": rows[outages].tolist() for harm, outages in verdict.harms.items()}
+            fields[f"{prefix}secure"], fields[f"{prefix}unconfirmed_outages"] = verdict.secure, verdict.unconfirmed
+            fields[f"{prefix}worst_outage_loading"] = finite(verdict.worst_loading)
+    if answer.verdict:
+        fields["new_bridges"] = rows[answer.verdict.new_bridges].tolist()
+        fields["less_secure"] = answer.base_verdict and answer.verdict.is_worse_than(answer.base_verdict)
+    return fields
 
 
 def _verdict(found: Dispatch | None) -> str | None:
@@ -84,7 +99,7 @@ def _reason(answer: Answer) -> str:
     if answer.best.status == "error":
         return f"{answer.best.error}. This says nothing of the grid; try another solver."
     if answer.best.status == "infeasible":
-        return "No operating point meets all limits in this formulation's model; this is proved."
+        return "With taps and shunts as set, no point meets all limits in this formulation's model; this is proved."
     if interrupted.is_set():
         return "The run was interrupted before a solution was found."
     if answer.hit_time_limit:

@@ -42,6 +42,7 @@ RESULT: dict[str, Any] = {
     "open_lines": int,
     "opening_savings": list[float],
     "opening_order": list[int],
+    "all_plans_tried": bool,
     "ac_feasible": bool,
     "ac_status": str,
     "ac_base_status": str,

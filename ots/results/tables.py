@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from ots.analysis.market import flow_price
 from ots.grid.columns import BRANCH, BUS, GEN
 from ots.grid.network import Network
 from ots.grid.point import Point
+from ots.results.market import flow_price
 from ots.results.schema import TABLES
 
 Columns = dict[str, np.ndarray]

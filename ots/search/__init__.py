@@ -1,1 +1,1 @@
-"""Finding plans, and proving bounds."""
+"""One search, over any evaluator and any kind of action."""

@@ -1,75 +1,78 @@
-"""What each opening of a plan is worth, and an order in which to make them."""
+"""What each action of a plan is worth, and an order in which to take them. Every point behind these is confirmed."""
 
 import itertools
 import math
 
 from ots.clock import Deadline
-from ots.grid.network import Plan
-from ots.search.plans import Search
-from ots.search.topologies import Trial
-from ots.search.workbench import Workbench
+from ots.evaluation.evaluator import Evaluator, Solution
+from ots.grid.plan import ALL_CLOSED, Action, Plan
+from ots.search.search import Search
 
 
-def _solve(bench: Workbench, plan: Plan, start: Trial, deadline: Deadline) -> Trial | None:
-    """With a second, more patient try. None if time ran out."""
-    trial = bench.solve(plan, start, deadline)
-    if trial.cost == math.inf:
-        trial = bench.solve(plan, start, deadline, "relaxed")
-    return None if trial.cost == math.inf and deadline.passed else trial
+def _solve(evaluator: Evaluator, plan: Plan, near: Solution, deadline: Deadline) -> Solution | None:
+    """None if time ran out."""
+    found = evaluator.insist(plan, near, deadline)
+    return None if found.cost == math.inf and deadline.passed else found
 
 
-def prune(search: Search, deadline: Deadline) -> tuple[dict[int, float], set[int]]:
-    """Close again what saves less than the toll. Gives the rise in cost if each opening that is left is closed alone.
+def seconds_to_explain(search: Search) -> float:
+    """Two rounds of pruning and one of ordering, with solves that are not cut short as the search's are."""
+    return (3 * len(search.best.plan) / search.evaluators.cores + 4) * 2 * search.seconds_per_solve
 
-    That is infinite where no feasible point is then found, and missing where time ran out. Also gives the openings
-    whose figure dates from before others were closed, since there was no time to measure it again.
+
+def prune(search: Search, deadline: Deadline) -> tuple[dict[Action, float], set[Action]]:
+    """Withdraws what saves less than `min_saving`. Gives the rise in cost if each action that is left goes alone.
+
+    That is infinite where no feasible point is then found, and missing where time ran out. Also gives the actions
+    whose figure dates from before others were withdrawn, since there was no time to measure it again.
     """
-    known: dict[int, float] = {}
+    known: dict[Action, float] = {}
     until = deadline.share(0.7)
     while True:
-        best, opened = search.best, sorted(search.best.plan)
-        trials = search.team.map(_solve, ((best.plan - {k}, best, until) for k in opened))
-        without = {k: trial for k, trial in zip(opened, trials) if trial}
-        savings = {k: trial.cost - best.cost for k, trial in without.items()}
-        toll = search.min_saving * abs(best.cost)
-        known = {k: saving for k, saving in known.items() if k in best.plan and saving >= toll} | savings
-        idle = sorted((k for k in savings if savings[k] < toll), key=savings.__getitem__)
+        best, actions = search.best, sorted(search.best.plan)
+        solved = search.evaluators.map(_solve, ((best.plan - {action}, best, until) for action in actions))
+        without = {action: found for action, found in zip(actions, solved) if found}
+        savings = {action: found.cost - best.cost for action, found in without.items()}
+        least = search.min_saving * abs(best.cost)
+        known = {
+            action: saving for action, saving in known.items() if action in best.plan and saving >= least
+        } | savings
+        idle = sorted((action for action in savings if savings[action] < least), key=savings.__getitem__)
         if not idle:
             return known, known.keys() - savings.keys()
         search.best = without[idle[0]]
-        for k in idle[1:]:
-            trial = _solve(search.bench, search.best.plan - {k}, search.best, deadline)
-            if trial and trial.cost - search.best.cost < toll:
-                search.best = trial
-        # An order matters more than a second look. It takes a solve for each opening, each slower than the search's.
-        until = deadline.earlier((3 * len(search.best.plan) / search.team.size + 12) * search.bench.seconds_per_solve)
+        for action in idle[1:]:
+            found = _solve(search.evaluator, search.best.plan - {action}, search.best, deadline)
+            if found and found.cost - search.best.cost < least:
+                search.best = found
+        until = deadline.earlier(seconds_to_explain(search) / 2)  # an order matters more than a second look
 
 
-def opening_order(search: Search, savings: dict[int, float], deadline: Deadline) -> list[int] | None:
-    """An order in which the grid can be dispatched after every step; found backwards, from the least valuable."""
-    team, best = search.team, search.best
-    wanted = sorted(best.plan, key=lambda k: (-savings.get(k, math.inf), k))
+def order_of_actions(search: Search, savings: dict[Action, float], deadline: Deadline) -> list[Action] | None:
+    """One in which the grid can be dispatched after every step; found backwards, from the least valuable action."""
+    wanted = sorted(search.best.plan, key=lambda action: (-savings.get(action, math.inf), action))
     dead_ends: set[Plan] = set()
-    tries = 100 + 20 * len(wanted)
 
     # Mostly the obvious order works, and its steps can be checked side by side.
-    path = [best]
-    steps = ((frozenset(wanted[:size]), path[-1], deadline) for size in range(len(wanted) - 1, 0, -1))
-    for trial in team.map(_solve, steps):
-        if trial and trial.cost < math.inf and len(trial.plan) == len(path[-1].plan) - 1:
-            path.append(trial)
+    path = [search.best]
+    sizes = itertools.takewhile(lambda _: not dead_ends, range(len(wanted) - 1, 0, -1))
+    for found in search.evaluators.map(_solve, ((frozenset(wanted[:size]), path[-1], deadline) for size in sizes)):
+        if found and len(found.plan) == len(path[-1].plan) - 1:
+            path.append(found) if found.cost < math.inf else dead_ends.add(found.plan)
+
     while path and len(path[-1].plan) > 1:
-        state = path[-1]
-        plans = (state.plan - {k} for k in reversed(wanted) if k in state.plan)
-        if (plan := next((plan for plan in plans if plan not in dead_ends), None)) is None:
+        last = path[-1]
+        steps = [action for action in reversed(wanted) if action in last.plan and last.plan - {action} not in dead_ends]
+        if not steps:
             dead_ends.add(path.pop().plan)
-        elif (tries := tries - 1) < 0 or (trial := _solve(search.bench, plan, state, deadline)) is None:
+        elif (found := _solve(search.evaluator, last.plan - {steps[0]}, last, deadline)) is None:
             return None
-        elif trial.cost < math.inf:
-            path.append(trial)
+        elif found.cost < math.inf:
+            path.append(found)
         else:
-            dead_ends.add(plan)
+            dead_ends.add(found.plan)
+            wanted.insert(0, wanted.pop(wanted.index(steps[0])))  # it is likely to be needed for some steps more
     if not path:
         return None
-    plans_in_order = [frozenset[int](), *(trial.plan for trial in reversed(path))]
-    return [k for before, after in itertools.pairwise(plans_in_order) for k in after - before]
+    plans = [ALL_CLOSED, *(found.plan for found in reversed(path))]
+    return [action for before, after in itertools.pairwise(plans) for action in after - before]

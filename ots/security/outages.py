@@ -9,13 +9,13 @@ import numpy as np
 from ots.clock import Deadline
 from ots.grid.columns import BRANCH
 from ots.grid.factors import Factors, SingularError
-from ots.grid.network import Network, Plan
+from ots.grid.network import Network
+from ots.grid.plan import Plan
 from ots.grid.point import Point
 from ots.security.power_flow import PowerFlow, State
 
 TOLERANCE = 1e-5  # share of a rating, or per unit of voltage
-HARMS = ("islanding", "overloading", "voltage", "diverging")
-_CONFIRMED_BRANCHES = 60_000  # outages times branches that a verdict solves in AC; all of them up to 240 branches
+_CONFIRMED_BRANCHES = 1_000_000  # outages times branches that a verdict solves in AC; all up to 1,000 branches
 
 
 def emergency_ratings(grid: Network, factor: float) -> np.ndarray:
@@ -93,9 +93,14 @@ class Verdict:
     unconfirmed: int  # outages that were only screened
     secure: bool | None  # None: nothing was found, but not every outage was solved in AC
 
+    @property
+    def harms(self) -> dict[str, list[int]]:
+        return {harm: getattr(self, harm) for harm in ("islanding", "overloading", "voltage", "diverging")}
+
     def is_worse_than(self, other: "Verdict") -> bool:
         """One outage's relief does not make up for another's harm, so the lists are compared as sets."""
-        harms_more = any(set(getattr(self, harm)) - set(getattr(other, harm)) for harm in (*HARMS, "new_bridges"))
+        lists = zip((*self.harms.values(), self.new_bridges), (*other.harms.values(), other.new_bridges))
+        harms_more = any(set(now) - set(before) for now, before in lists)
         return harms_more or bool(self.worst_loading > max(1.0, other.worst_loading) + 1e-3)
 
 

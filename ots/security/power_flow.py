@@ -1,4 +1,4 @@
-"""AC power flow after an outage, by Newton's method, and how its results depend on the state before.
+"""AC power flow after an outage, on the kernel, and how its results depend on the state before.
 
 Generators keep their real power and their voltage, as in MATPOWER's default power flow: one slack bus in each island
 takes up the change in losses, and reactive limits are not enforced.
@@ -14,6 +14,9 @@ from scipy.sparse.linalg import splu
 from ots.grid.columns import BUS, BusType
 from ots.grid.network import Network
 from ots.grid.point import Point
+from ots.kernel import system as kernel
+from ots.kernel.power_flow import balance
+from ots.solvers.kernel_arrays import flow_system
 
 
 class PowerFlow:
@@ -35,23 +38,18 @@ class PowerFlow:
         self.regulated[slack] = True
         # The unknown angles and magnitudes, which are also the places of the real and reactive equations.
         self.unknown = np.append(~np.isin(np.arange(size), slack), ~self.regulated)
+        self.system = flow_system(grid, self.injection, self.regulated, ~self.unknown[:size])
+        self.work = kernel.Work.for_system(self.system)
 
     def after(self, outage: int) -> "State | None":
         """None if Newton's method does not converge."""
-        closed = np.tile(self.grid.closed(self.point.plan | {outage}), 2)
-        x = np.append(self.point.va, self.point.vm)
-        for _ in range(15):
-            state = State(self, closed, x)
-            if not (error := np.abs(state.mismatch).max(initial=0.0)) < 1e6:
-                return None
-            if error < 1e-9:
-                return state
-            try:
-                x = x.copy()
-                x[self.unknown] -= state.factor.solve(state.mismatch)
-            except RuntimeError:
-                return None
-        return None
+        closed, buses = self.grid.closed(self.point.plan | {outage}), np.zeros((len(self.regulated), 4))
+        buses[:, 0], buses[:, 1] = self.point.va, self.point.vm
+        if not balance(
+            self.system, closed, kernel.State(buses.ravel(), np.zeros(0), np.zeros(len(self.work.limit))), self.work
+        ):
+            return None
+        return State(self, np.tile(closed, 2), buses[:, :2].T.ravel())
 
 
 class State:
@@ -61,9 +59,6 @@ class State:
         self.own = closed * flow.near.conj() * self.vm[flow.near_bus] ** 2
         self.mutual = closed * voltage[flow.near_bus] * (flow.far * voltage[flow.far_bus]).conj()
         self.power, self.shunt = self.own + self.mutual, (buses.gs - 1j * buses.bs) * self.vm**2
-        leaving = self.shunt - flow.injection
-        np.add.at(leaving, flow.near_bus, self.power)
-        self.mismatch = np.append(leaving.real, leaving.imag)[flow.unknown]
 
     @cached_property
     def slopes(self) -> tuple[np.ndarray, np.ndarray]:

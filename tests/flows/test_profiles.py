@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import ots
 from ots.io.profile import read_periods
-from ots.search.sequence import cheapest_sequence
+from ots.periods.schedule import cheapest_schedule
 
 PJM = "pglib_opf_case5_pjm"
 
@@ -73,7 +73,7 @@ def test_the_sequence_matches_enumeration(seed, price, cap):
         actions = sum(len(plans[a] ^ plans[b]) for a, b in itertools.pairwise([0, *sequence]))
         return np.inf if cap is not None and actions > cap else costs[range(4), sequence].sum() + price * actions
 
-    found = cheapest_sequence(costs, plans, price, cap)
+    found = cheapest_schedule(costs, plans, price, cap)
     assert (total(found) if found else np.inf) == pytest.approx(
         min(map(total, itertools.product(range(4), repeat=4))), abs=1e-4
     )

@@ -87,7 +87,10 @@ def test_ctrl_c_keeps_the_best_plan(command, as_on_windows, formulation, windows
 
 @pytest.mark.parametrize(
     ("words", "absent"),
-    [(["--help"], "prefect pyomo numpy"), (["solve", "case9", "formulation=ac_opf"], "prefect hydra polars")],
+    [
+        (["--help"], "prefect pyomo numpy"),
+        (["solve", "case9", "formulation=ac_opf"], "prefect hydra polars numba scipy"),
+    ],
 )
 def test_commands_import_only_what_they_need(words, absent):
     script = "import sys, atexit; from ots.flows.cli import main; atexit.register(lambda: print(*sys.modules))"

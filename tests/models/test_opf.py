@@ -134,8 +134,8 @@ def test_warm_starts_rescue_a_failed_cold_solve(monkeypatch):
 
     original = Nlp.solve
 
-    def fails_from_flat(self, style, start, *arguments, **bounds):
-        return start if start is self.flat else original(self, style, start, *arguments, **bounds)
+    def fails_from_flat(self, start, *arguments):
+        return start if start is self.flat else original(self, start, *arguments)
 
     monkeypatch.setattr(Nlp, "solve", fails_from_flat)
     assert solve("case39", formulation="ac_opf").objective == pytest.approx(41864.18, rel=1e-6)

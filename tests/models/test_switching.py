@@ -16,9 +16,9 @@ from grids import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ots.analysis.conditioning import condition_number
 from ots.clock import Deadline
-from ots.dispatch import dispatch
+from ots.evaluation.dispatch import dispatch
+from ots.methods.conditioning import condition_number
 from ots.models.big_m import open_angles
 from ots.models.build import build
 from ots.models.points import start_at

@@ -1,12 +1,6 @@
 import pytest
 from grids import is_connected, pypower_cost, solve, tables, with_open
 
-from ots import load_case
-from ots.clock import Deadline
-from ots.run import pose
-from ots.search.dc_neighbourhoods import Neighbourhoods
-from ots.settings import Settings
-
 CONGESTED = "pglib_opf_case118_ieee__api"
 
 
@@ -21,18 +15,18 @@ def test_the_sieve_agrees_with_branch_and_bound(case, n_sw):
 
 
 def test_an_unlimited_plan_is_connected_and_costs_what_pypower_says():
-    result = solve(CONGESTED, formulation="dc_ots", time_limit=12)
+    result = solve(CONGESTED, formulation="dc_ots", time_limit=4)
     switched = with_open(tables(CONGESTED), result.open_branches)
     assert is_connected(switched)
     assert result.objective == pytest.approx(pypower_cost(switched, dc=True), rel=1e-6)
-    assert result.objective <= result.base_cost
+    assert result.objective < 0.9 * result.base_cost
 
 
-def test_one_step_of_the_descent_is_the_best_single_opening():
-    found = Neighbourhoods(pose(load_case(CONGESTED), Settings("dc_ots", n_sw=1))).descend(Deadline.after(300))
-    switched = with_open(tables(CONGESTED), [k + 1 for k in found.plan])
-    assert found.cost == pytest.approx(pypower_cost(switched, dc=True), rel=1e-6)
-    assert found.cost == pytest.approx(213480.97, abs=0.01)  # proved by the sieve
+def test_the_search_reaches_what_the_sieve_proves():
+    keys = {"formulation": "dc_ots", "n_sw": 2, "gap": 1e-6}
+    proved, searched = solve(CONGESTED, **keys), solve(CONGESTED, solver="highs", time_limit=4, **keys)
+    assert proved.status == "optimal"
+    assert searched.objective == pytest.approx(proved.objective, rel=1e-6)
 
 
 def test_branch_and_bound_opens_nothing_for_nothing():

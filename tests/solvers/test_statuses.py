@@ -35,7 +35,7 @@ def test_any_number_of_scip_solves_from_any_number_of_threads():
     script = """
 import threading, ots
 from ots.clock import Deadline
-from ots.dispatch import dispatch
+from ots.evaluation.dispatch import dispatch
 from ots.run import pose
 from ots.settings import Settings
 problem, done = pose(ots.load_case("case9"), Settings("dc_opf")), threading.Event()
@@ -94,9 +94,9 @@ def test_an_unknown_scip_status_gives_no_bound(monkeypatch, status):
 
 def test_an_unknown_ipopt_status_is_an_error(monkeypatch):
     monkeypatch.setattr(ipopt, "_CONVERGED", ())
-    for formulation in ("ac_opf", "ac_ots"):
-        result = solve(PJM, formulation=formulation)
-        assert (result.status, "Solve_Succeeded" in result.reason) == ("error", True)
+    result = solve(PJM, formulation="ac_opf")
+    assert (result.status, "Solve_Succeeded" in result.reason) == ("error", True)
+    assert solve(PJM, gap=0.1).solver_used == "kernel"
 
 
 def test_a_cost_without_a_floor_is_not_called_optimal_or_infeasible():

@@ -1,0 +1,110 @@
+"""A profile's second stage as tasks, and its outcome as a table."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ots.clock import Deadline
+from ots.errors import InputError
+from ots.flows.runs import Run
+from ots.periods.schedule import strategies
+from ots.results.parquet import SCHEMAS, Files, encoded
+from ots.results.store import Store
+from ots.run import pose
+
+_MOST_PLANS = 50
+_COSTS = pl.Schema({"cost": float, "curtailment_mw": float})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossCheck:
+    """One period's grid, with all the plans of its series."""
+
+    run: Run
+    plans: tuple[tuple[int, ...], ...]
+
+    @property
+    def run_id(self) -> str:
+        return hashlib.sha256(json.dumps([self.run.run_id, self.plans]).encode()).hexdigest()[:16]
+
+    @property
+    def name(self) -> str:
+        return f"{self.run.grid.name} {len(self.plans)} plans at {self.run.keys['period']}"
+
+    @property
+    def tags(self) -> list[str]:
+        return [self.run.grid.name, "cross-check"]
+
+    @property
+    def seconds(self) -> float:
+        return 30 + len(self.plans) * len(self.run.grid.buses) / 50
+
+    @property
+    def code_version(self) -> str:
+        return self.run.code_version
+
+    def prepare(self) -> None:
+        self.run.prepare()
+
+    def solve(self, folder: Path, cores: int) -> Files:
+        from ots.periods.cross_check import cross_check, curtailment_mw  # only workers need the kernel
+
+        problem = pose(self.run.grid, replace(self.run.settings, formulation="ac_opf", solver="auto"))
+        points = cross_check(problem, self.plans, Deadline.after(self.seconds))
+        rows = [(p.cost, curtailment_mw(problem.grid, p, self.run.variable)) if p else (None, None) for p in points]
+        return {"costs.parquet": encoded(pl.DataFrame(rows, _COSTS, orient="row"))}
+
+
+def series_of(runs: Sequence[Run], store: Store) -> Iterator[list[CrossCheck]]:
+    """Switching runs that differ only in their period, once none of them is missing or in error."""
+    series: dict[str, list[Run]] = {}
+    for run in runs:
+        if run.keys.get("period") is not None and run.settings.formulation.endswith("_ots"):
+            series.setdefault(repr(run.keys | {"period": None}), []).append(run)
+    for members in series.values():
+        if all(store.status(run.run_id) not in (None, "error", "unreadable") for run in members):
+            found = [store.read_run(run.run_id, "result").row(0, named=True) for run in members]
+            found.sort(key=lambda result: -(result["ac_saving"] or 0))
+            plans = dict.fromkeys([(), *(tuple(result["open_branches"] or ()) for result in found)])
+            yield [CrossCheck(run, tuple(plans)[:_MOST_PLANS]) for run in members]
+
+
+def schedule_table(
+    series: list[CrossCheck], store: Store, switch_cost: float, max_switchings: int | None
+) -> pl.DataFrame:
+    """One row for each strategy and period. Empty while some cross-check is missing."""
+    tables = [store.cross_check(check.run_id) for check in series]
+    if not (complete := [table for table in tables if table is not None]) or len(complete) < len(tables):
+        return pl.DataFrame(schema=SCHEMAS["schedule"])
+    plans, hours = [frozenset(plan) for plan in series[0].plans], np.array([check.run.hours for check in series])
+    costs = np.array([table["cost"].fill_null(np.inf).to_numpy() for table in complete]) * hours[:, None]
+    rows = []
+    for strategy, chosen in strategies(costs, plans, switch_cost, max_switchings).items():
+        for i, check in enumerate(series):
+            row: dict[str, object] = {"series_id": series[0].run_id, "strategy": strategy, "run_id": check.run.run_id}
+            row |= {"period": check.run.keys["period"], "hours": check.run.hours}
+            if chosen:
+                plan = sorted(plans[chosen[i]])
+                actions = len(plans[chosen[i]] ^ plans[chosen[i - 1] if i else 0])
+                row |= complete[i].row(chosen[i], named=True) | {
+                    "actions": actions,
+                    "action_cost": actions * switch_cost,
+                }
+                row |= {
+                    "open_branches": plan,
+                    "open_branch_labels": [check.run.grid.case.branch_label(r - 1) for r in plan],
+                }
+            rows.append(row)
+    return pl.DataFrame(rows, SCHEMAS["schedule"])
+
+
+def check_options(switch_cost: object, max_switchings: object) -> None:
+    if not (isinstance(switch_cost, int | float) and 0 <= switch_cost < np.inf):
+        raise InputError(f"switch_cost must be a number of $, 0 or more, not {switch_cost!r}")
+    if max_switchings is not None and not (type(max_switchings) is int and max_switchings >= 0):
+        raise InputError(f"max_switchings must be null or a whole number of 0 or more, not {max_switchings!r}")

@@ -1,0 +1,123 @@
+"""The cheapest dispatch of one topology, in any formulation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from importlib import import_module
+
+from ots.clock import Deadline
+from ots.evaluation.verify import is_feasible
+from ots.grid.point import Point
+from ots.models.build import build
+from ots.models.model import Model
+from ots.models.points import duals_of, read_point, start_near
+from ots.models.problem import Problem
+from ots.solvers.ipopt import Iterate, Nlp
+from ots.solvers.outcome import Options, Outcome, SolverError, Status, judge
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    status: Status
+    point: Point | None = None  # in exact AC, only ever one that the verifier passed
+    bound: float | None = None
+    model: Model | None = None
+    solver: str | None = None
+    build_seconds: float = 0.0
+    error: str | None = None
+
+    @property
+    def cost(self) -> float:
+        return self.point.cost if self.point else math.inf
+
+
+def run_solver(name: str, m: Model, deadline: Deadline, options: Options) -> Outcome:
+    """Adapters are imported on first use, since each import costs a short run more than its solve."""
+    if m.contradictory:
+        return Outcome("infeasible")
+    try:
+        return (
+            _ipopt(m, deadline) if name == "ipopt" else import_module(f"ots.solvers.{name}").solve(m, deadline, options)
+        )
+    except SolverError as error:
+        return Outcome("error", error=str(error))
+
+
+def dispatch(problem: Problem, deadline: Deadline, solver: str = "auto", gap: float = 1e-4) -> Dispatch:
+    """With `auto`, each solver that gives prices is tried until one has an answer."""
+    continuous = replace(problem.formulation, switching=None)
+    names = [name for name in continuous.solvers if name != "scip"] if solver == "auto" else [solver]
+    found, bound = Dispatch("no_solution"), -math.inf
+    for name in names:
+        if deadline.passed:
+            break
+        m = build(problem.using(problem.formulation.conic()) if name == "clarabel" else problem)
+        outcome = run_solver(name, m, deadline, Options(gap))
+        bound = bound if outcome.bound is None else max(bound, outcome.bound)
+        if outcome.objective is not None and bound > -math.inf:
+            outcome = replace(judge(outcome.objective, bound, gap), duals=outcome.duals)
+        error = found.error
+        found = replace(conclude(m, outcome), solver=name, build_seconds=found.build_seconds + m.build_seconds)
+        if found.point or found.status == "infeasible":
+            break
+        if error:
+            found = replace(found, status="error", error=error)
+    return found
+
+
+def polished(problem: Problem, near: Point, deadline: Deadline) -> Dispatch:
+    """Ipopt's optimum of the exact model, from that of another method."""
+    start_near(m := build(problem), near)
+    nlp = Nlp(m, warm=True)
+    try:
+        return replace(conclude(m, nlp.load(nlp.solve(nlp.current(duals_of(m, near)), deadline))), solver="ipopt")
+    except SolverError as error:
+        return Dispatch("error", error=str(error))
+
+
+def conclude(m: Model, outcome: Outcome) -> Dispatch:
+    if outcome.objective is None:
+        return Dispatch(outcome.status, bound=outcome.bound, error=outcome.error)
+    point = read_point(m, outcome.objective, outcome.duals)
+    if m.problem.formulation.is_exact and not is_feasible(m.grid, point):
+        return Dispatch("no_solution")
+    return Dispatch(outcome.status, point, outcome.bound, m)
+
+
+def _ipopt(m: Model, deadline: Deadline) -> Outcome:
+    nlp = Nlp(m)
+    found = _with_warm_starts(nlp, m.problem, deadline)
+    return Outcome("infeasible") if found is None else nlp.load(found)
+
+
+def _with_warm_starts(nlp: Nlp, problem: Problem, deadline: Deadline) -> Iterate | None:
+    """A cold solve, then the paper's warm starts until one converges. None if a relaxation proves it infeasible."""
+    found = nlp.solve(nlp.flat, deadline)
+    if found.cost < math.inf or problem.formulation.is_convex:
+        return found
+    relaxation = dispatch(relaxed(problem, "socp_opf"), deadline, "clarabel")
+    if relaxation.status == "infeasible":
+        return None
+
+    def starts() -> Iterator[Iterate]:
+        if problem.grid.branches.x.all() and (dc := dispatch(relaxed(problem, "dc_opf"), deadline)).point:
+            start_near(nlp.model, dc.point)
+            yield nlp.current()
+        if relaxation.point:
+            start_near(nlp.model, relaxation.point)
+            yield nlp.current()
+        without_ratings = nlp.row_upper.copy()
+        without_ratings[nlp.rows("rating")] = math.inf
+        yield nlp.solve(nlp.flat, deadline, without_ratings)
+
+    attempts = (nlp.solve(start, deadline) for start in starts())
+    return next((attempt for attempt in attempts if attempt.cost < math.inf), found)
+
+
+def relaxed(problem: Problem, name: str) -> Problem:
+    """The same problem in a convex formulation. Costs that it cannot hold are dropped: it then only finds points."""
+    grid = problem.grid
+    if not all(cost.is_convex_quadratic for cost in grid.costs):
+        grid = replace(grid, costs=())
+    # The cone's extra cuts hold at AC points, but not at every point of formulation 3.
+    return replace(problem.using(name), grid=grid, cuts=(), strengthen=problem.formulation.is_exact)

@@ -1,0 +1,87 @@
+"""Where compiled code is kept, so that an installation compiles once."""
+
+import getpass
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from filelock import FileLock
+from llvmlite import binding
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_HERE = Path(__file__).parent
+_KEEPS_NAN = {"contract", "reassoc", "arcp", "nsz"}  # a diverging solve must still be noticed
+
+
+def _homes() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield _HERE / "__pycache__"
+    with suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache") / "ots"
+    with suppress(OSError, KeyError):
+        shared = Path(tempfile.gettempdir()) / f"ots-{getpass.getuser()}"
+        shared.mkdir(0o700, exist_ok=True)
+        if not hasattr(os, "getuid") or (shared.lstat().st_uid, shared.lstat().st_mode & 0o077) == (os.getuid(), 0):
+            yield shared  # nobody else may put code there
+    yield Path(tempfile.mkdtemp(prefix="ots-"))
+
+
+@cache
+def folder() -> Path:
+    """Named after all the sources, since Numba does not notice when a function's callee changes in another file."""
+    identity = numba.__version__, sys.version, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    sources = [(path, path.stat().st_mtime, path.read_bytes()) for path in sorted(_HERE.glob("*.py"))]
+    name = "kernel-" + hashlib.sha256(repr((identity, sources)).encode()).hexdigest()[:16]
+    for home in _homes():
+        with suppress(OSError):
+            (home / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=home / name).close()
+            return home / name
+    raise OSError("there is no folder to keep the compiled kernel in; set NUMBA_CACHE_DIR")
+
+
+def _jit(function: Function, **options: Any) -> Function:
+    # Nothing here allocates, and counting references to arrays would cost more than the arithmetic.
+    return numba.njit(function, **{"fastmath": _KEEPS_NAN, "error_model": "numpy", "_nrt": False} | options)
+
+
+def compiled(function: Function) -> Function:
+    """For what Python calls."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
+    try:
+        return _jit(function, cache=True, nogil=True)
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def internal(function: Function) -> Function:
+    """For what only compiled code calls."""
+    return _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    return _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+
+
+def vectorised(function: Function) -> Function:
+    """For loops that take a maximum, which only run on several numbers at once if NaN may be ignored."""
+    return _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath=True)
+
+
+def compile_once(call_everything: Callable[[], None]) -> None:
+    """Of processes that start together, one compiles and the others wait for it."""
+    if not (done := folder() / "done").exists():
+        with FileLock(folder() / "lock"):
+            if not done.exists():
+                print("Compiling the AC kernel, once for this installation...", file=sys.stderr, flush=True)
+                call_everything()
+                done.touch()
+    call_everything()

@@ -1,0 +1,48 @@
+"""The search's constants. None depends on a case, though some are scaled by its number of actions."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # A descent
+    resolution: float = 2e-7  # share of the cost below which two plans are equally good
+    failures: int = 3  # flips in a row that end a descent after a kick
+    first_failures: int = 12  # and one from all closed
+    actions_per_flip: int = 200  # on a larger grid, several flips are tried in one solve
+    distrust: float = 0.6  # factor on a flip's estimated gain for each time that it has disappointed
+    noise: float = 0.4  # spread of the random factor on each estimate, so that descents differ
+    optimism: float = 0.6  # a descent after a kick ends once this many times its estimated gains cannot make up for it
+
+    # A walk
+    neighbourhood: int = 300  # places around a kick that its descent may change
+    temperature: float = 0.002  # mean setback that is accepted, as a share of the saving on 200 actions
+    kick_room: float = 0.09  # how much a kick may cost before it is dropped, likewise
+    relink_room: float = 0.3  # the same, for a kick that copies part of another plan
+    unchecked_kicks: float = 0.1  # share that is never dropped, since an early estimate of the cost can mislead
+    relink: float = 0.5  # this and the next three: how often each kind of kick is chosen
+    withdraw: float = 0.175
+    add: float = 0.15
+    substitute: float = 0.175
+    beside_plan: float = 0.7  # share of kicks that are centred on one of the plan's actions
+    walk_work: int = 4500  # kicks in one walk, times actions
+    walk_kicks: tuple[int, int] = (3, 25)  # but within these
+    looseness: tuple[float, float] = (
+        0.03,
+        0.5,
+    )  # a loose walk's first penalty, as a share of the dearest limit's price
+    loose_kicks: tuple[float, ...] = (0.5, 0.15, 0.15)  # share of its kicks at each penalty
+    tightening: float = 3.0  # from one penalty to the next
+
+    # The search
+    elite: int = 6  # plans kept to walk from
+    elite_work: int = 1500  # but no more than this over the number of actions: a large grid has no time for several
+    variety: float = 0.3  # elite plans differ by at least this share of the best one's actions
+    restarts: float = 0.3  # share of walks that begin from all closed
+    loose_walks: float = 0.6  # share of loose walks, reached as the search runs out of patience
+    patience: int = 30  # kicks without a gain that end the search, for each action
+    worthwhile: float = 1e-5  # share of the cost that counts as a gain for that
+    enumeration_work: float = 1.5e7  # plans times (branches + 100) up to which all are tried
+
+
+TUNING = Tuning()

@@ -1,0 +1,66 @@
+"""A network as the kernel's arrays."""
+
+import numpy as np
+
+from ots.grid.network import Network
+from ots.kernel.pattern import analyse
+from ots.kernel.system import HELD, System
+from ots.solvers.kernel_units import Units
+
+
+def opf_system(grid: Network, is_dc: bool, units: Units, price: float) -> System:
+    """With costs counted in `price`."""
+    buses, lines = grid.buses, grid.branches
+    ends, unit_bus = np.column_stack([lines.from_bus, lines.to_bus]), grid.generators.bus[units.outputs // 2]
+    pattern = analyse(len(buses), np.vstack([ends, unit_bus]))
+    demand = np.column_stack([buses.pd, buses.qd, buses.gs, -buses.bs])
+    np.subtract.at(demand[:, :2], grid.generators.bus, units.rest.reshape(-1, 2))
+
+    is_fixed, held = is_dc | (buses.vmax - buses.vmin < 1e-7), np.zeros((len(buses), 4))
+    held[:, 1], held[:, 3] = HELD * is_fixed, -HELD * is_dc
+    # Each island's angles are counted from the bus that is eliminated last, whose pivot would otherwise be singular.
+    island = grid.graph.islands()
+    held[list({island[bus]: bus for bus in pattern.order.tolist()}.values()), 0] = HELD
+    arrays = (
+        ends,
+        *(_dc_branches(grid) if is_dc else _ac_branches(grid)),
+        demand,
+        np.where(is_fixed[:, None], [-np.inf, np.inf], np.column_stack([buses.vmin, buses.vmax])),
+        held,
+        4 * unit_bus + 2 + units.outputs % 2,
+        units.shares,
+        units.ranges,
+        units.costs / price,
+    )
+    return System(pattern, is_dc, *(np.array(array, order="C") for array in arrays))  # or Numba would compile again
+
+
+def flow_system(grid: Network, injection: np.ndarray, regulated: np.ndarray, slack: np.ndarray) -> System:
+    """For a power flow, with a complex injection at each bus."""
+    none = np.zeros((0, 2))
+    no_units = Units(none.astype(np.int64), none, none, none, none[:, 0], np.zeros(2 * len(grid.generators)), 0.0)
+    system = opf_system(grid, False, no_units, 1.0)
+    system.demand[:, 0], system.demand[:, 1] = -injection.real, -injection.imag
+    system.held[:] = HELD * np.column_stack([slack, regulated, slack, regulated]) * [1, 1, -1, -1]
+    return system
+
+
+def _ac_branches(grid: Network) -> tuple[np.ndarray, ...]:
+    """pf + j qf = conj(Yff) wf + conj(Yft) (c + js), and pt + j qt = conj(Ytt) wt + conj(Ytf) (c - js)."""
+    lines = grid.branches
+    series, ratio = 1 / (lines.r + 1j * lines.x), lines.tap * np.exp(1j * lines.shift)
+    ytt = series + 0.5j * lines.charging
+    yff, yft, ytf = ytt / lines.tap**2, -series / ratio.conj(), -series / ratio
+    factors = np.array([[yff.conj(), ytt.conj()], [yft.conj(), ytf.conj()], [1j * yft.conj(), -1j * ytf.conj()]])
+    admittance = np.ascontiguousarray(factors.transpose(2, 0, 1)).view(float)
+    return admittance, lines.rating, np.column_stack([lines.angle_min, lines.angle_max]), np.ones(len(lines))
+
+
+def _dc_branches(grid: Network) -> tuple[np.ndarray, ...]:
+    """pf = -pt = (angle - shift) / (x tap), so a rating is one more limit on the angle."""
+    lines = grid.branches
+    susceptance = 1 / (lines.x * lines.tap)
+    admittance = np.array([0 * susceptance, -susceptance * lines.shift, susceptance]).T[:, :, None] * [1, 0, -1, 0]
+    reach = lines.rating / np.abs(susceptance)
+    angles = np.maximum(lines.angle_min, lines.shift - reach), np.minimum(lines.angle_max, lines.shift + reach)
+    return admittance, np.full(len(lines), np.inf), np.column_stack(angles), np.abs(susceptance)
