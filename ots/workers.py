@@ -169,15 +169,15 @@ class Team:
             self._changed.notify()
 
     def finish(self, future: Future[Any], deadline: Deadline | None = None) -> bool:
-        """Works here meanwhile. False if a worker was still at it at the deadline."""
+        """Works here meanwhile. False if the deadline came first."""
         while not future.done():
+            if deadline and deadline.passed:
+                return False
             with self._changed:
                 call = next((call for call in self._waiting if call.future is future or not call.is_long), None)
                 self._waiting = deque(other for other in self._waiting if other is not call)
             if call:
                 call.future.set_result(call.function(call.shared.local, *call.arguments))
-            elif deadline and deadline.passed:
-                return False
             elif wait([future], timeout=0.1).not_done and interrupted.is_set():
                 for worker in self._workers:
                     worker.interrupt()

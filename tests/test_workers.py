@@ -55,12 +55,12 @@ def test_ctrl_c_reaches_a_busy_worker(platform):
     program = """
         from operator import call
         wait = "__import__('ots.clock').clock.interrupted.wait(100)"
-        with Team(2, eval, f"__import__('functools').partial(eval, {wait!r})") as team:
-            future = team.submit(call)
+        with Team(2, f"__import__('functools').partial(eval, {wait!r})") as team:
+            future = team.share(eval).submit(call, is_long=True)
             while team._waiting:
                 time.sleep(0.01)
             interrupted.set()
-            print(team.result(future))
+            print(team.finish(future) and future.result())
     """
     assert printed(program, platform) == ["True"]
 

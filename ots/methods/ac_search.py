@@ -60,43 +60,45 @@ def _all_closed(job: Job, evaluator: KernelEvaluator) -> tuple[Solution, Dispatc
 
 
 def _search_and_bound(job: Job, search: Search, tree: BoundTree, answer: Answer) -> None:
-    progress, branches = job.progress, len(job.problem.grid.branches)
+    progress, branches, essential = job.progress, len(job.problem.grid.branches), job.deadline.earlier(-1.5)
+    root_seconds = branches * _ROOT_SECONDS_PER_BRANCH
 
     def search_for(share: float) -> None:
         progress.enter("searching")
         end = _before_finishing(search, job).share(share)
-        while not search.finished and (now := min(end, _before_finishing(search, job))).left > 0.01 * job.deadline.left:
-            search.run(now.share(0.8))  # the plan may grow, and need more time to explain
+        # It pauses now and then, since a plan that has grown needs more time to explain.
+        while not search.run(deadline := _before_finishing(search, job), pause=min(end, deadline.share(0.3))):
+            if share < 1 and end.passed:
+                break
 
     def bound_for(share: float) -> None:
-        progress.enter("tightening the bound")
-        tree.run(_before_finishing(search, job).share(share))
+        if job.deadline.left > 8 * root_seconds:  # it hands out several nodes, each slower than the root
+            progress.enter("tightening the bound")
+            tree.run(_before_finishing(search, job).share(share))
 
-    has_time_to_bound = branches * _RELAXATION_SECONDS_PER_BRANCH < 0.5 * job.deadline.left + 1.5
-    if has_time_to_bound:
-        tree.start(job.deadline.earlier(-1.5).share(0.9))  # on another core, if there is one
-    else:
-        answer.warnings.append("No bound was sought: building its model would take too much of the time limit.")
+    if branches * _RELAXATION_SECONDS_PER_BRANCH < 0.5 * essential.left:
+        tree.start(essential.share(0.9))  # on another core, if there is one
     if search.base.cost < math.inf:  # else the relaxation may prove at once that no plan is feasible
         search_for(0.25)
-    root_seconds = branches * _ROOT_SECONDS_PER_BRANCH
     if job.cores == 1 or search.finished or search.base.cost == math.inf or progress.seconds > 3 * root_seconds:
         progress.enter("bounding")
-        tree.finish_root(job.deadline.earlier(-1.5))
-    if tree.bound < math.inf:
-        search_for(0.95)
-        tree.finish_root(_before_finishing(search, job))
-        has_time_to_branch = (
-            job.deadline.left > 8 * root_seconds
-        )  # it hands out several nodes, each slower than the root
-        if is_enumerable(search.choices):
-            bound_for(0.2 * has_time_to_branch)
-            if search.best.cost > search.target:
-                progress.enter("trying every plan")
-                answer.all_plans_tried = try_all_plans(search, _before_finishing(search, job).share(0.9))
-        bound_for(1.0 * has_time_to_branch)
-        search_for(1.0)
-    answer.hit_time_limit = not (search.finished and tree.finished) and tree.bound < math.inf
+        tree.finish_root(essential)
+    if tree.bound == math.inf:
+        return
+    search_for(0.95)
+    tree.finish_root(_before_finishing(search, job))
+    if is_enumerable(search.choices):
+        bound_for(0.2)
+        if search.best.cost > search.target:
+            progress.enter("trying every plan")
+            answer.all_plans_tried = try_all_plans(search, _before_finishing(search, job).share(0.9))
+    bound_for(1.0)
+    search_for(1.0)
+    answer.hit_time_limit = not (search.finished and tree.finished and tree.bound > -math.inf)
+    if tree.bound == -math.inf and not interrupted.is_set():
+        answer.warnings.append(
+            "There is no bound: the time limit is too short for the relaxation of a grid this large."
+        )
 
 
 def _pyomo_seconds(job: Job) -> float:

@@ -3,6 +3,8 @@
 import itertools
 import math
 
+import numpy as np
+
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Evaluator, Solution
 from ots.grid.plan import ALL_CLOSED, Action, Plan
@@ -60,7 +62,10 @@ def order_of_actions(search: Search, savings: dict[Action, float], deadline: Dea
         if found and len(found.plan) == len(path[-1].plan) - 1:
             path.append(found) if found.cost < math.inf else dead_ends.add(found.plan)
 
+    rng, restart_at = np.random.default_rng(0), 2 * len(wanted)
     while path and len(path[-1].plan) > 1:
+        if len(dead_ends) > restart_at:  # backing out of an early mistake step by step can take for ever
+            path, wanted, restart_at = path[:1], rng.permutation(wanted).tolist(), len(dead_ends) + 2 * len(wanted)
         last = path[-1]
         steps = [action for action in reversed(wanted) if action in last.plan and last.plan - {action} not in dead_ends]
         if not steps:

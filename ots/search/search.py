@@ -35,12 +35,16 @@ class Search:
         self.misses = np.zeros(self.choices.size)
         actions = max(1, len(self.choices.actions))
         self.elite_size = min(max(TUNING.elite_work // actions, 1), TUNING.elite)
-        self.patience = effort * TUNING.patience * actions * min(1.0, self.choices.budget / 12) ** 1.5
+        self.patience = (
+            effort * TUNING.patience * (actions + 30) * min(1.0, self.choices.budget / TUNING.ample_budget) ** 2
+        )
         self.kicks_per_walk = math.ceil(
             min(np.clip(TUNING.walk_work // actions, *TUNING.walk_kicks), self.patience / 4)
         )
         self.kicks = self.last_gain = self.solves = 0
         self.solving_seconds, self.has_descended = 0.0, False
+        self._deadline = Deadline(math.inf)
+        self._walked: Iterator[Walked] | None = None
         self.offer(base)
 
     @property
@@ -69,11 +73,18 @@ class Search:
             self.progress.record(solution.cost)
         return solution
 
-    def run(self, deadline: Deadline) -> None:
+    def run(self, deadline: Deadline, pause: Deadline | None = None) -> bool:
+        """False if it only paused. The walks in hand then wait for the next call, so a pause changes no plan."""
+        self._deadline = deadline
         if not (self.has_descended or self.finished):
             self._descend(deadline)
-        for walked in self.evaluators.map(run_walk, self._walks(deadline)):
+        self._walked = self._walked or self.evaluators.map(run_walk, self._walks())
+        for walked in self._walked:
             self._absorb(walked, deadline)
+            if pause and pause.passed:
+                return False
+        self._walked = None
+        return True
 
     def _descend(self, deadline: Deadline) -> None:
         """Here, since other processes are still starting, and so that every gain is seen at once."""
@@ -82,8 +93,8 @@ class Search:
         self._admit(descent.run(self.base, self.choices.actions))
         self.solves, self.solving_seconds, self.has_descended = descent.solves, monotonic() - started, True
 
-    def _walks(self, deadline: Deadline) -> Iterator[tuple[Walk]]:
-        while not (self.finished or deadline.passed):
+    def _walks(self) -> Iterator[tuple[Walk]]:
+        while not (self.finished or (deadline := self._deadline).passed):
             restarts = self.elite_size > 1 and (
                 len(self.elite) < self.elite_size or self.rng.random() < TUNING.restarts
             )

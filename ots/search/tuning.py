@@ -40,7 +40,8 @@ class Tuning:
     variety: float = 0.3  # elite plans differ by at least this share of the best one's actions
     restarts: float = 0.3  # share of walks that begin from all closed
     loose_walks: float = 0.6  # share of loose walks, reached as the search runs out of patience
-    patience: int = 30  # kicks without a gain that end the search, for each action
+    patience: int = 30  # kicks without a gain that end the search, for each action and for 30 more
+    ample_budget: int = 6  # below it, the patience shrinks with the budget's square
     worthwhile: float = 1e-5  # share of the cost that counts as a gain for that
     enumeration_work: float = 1.5e7  # plans times (branches + 100) up to which all are tried
 

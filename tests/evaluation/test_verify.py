@@ -5,6 +5,7 @@ import pytest
 from grids import network, pypower_opf, random_case
 
 from ots.evaluation.verify import TOLERANCE, is_feasible, violations
+from ots.grid.network import DcLine
 from ots.grid.point import Point
 
 
@@ -47,3 +48,24 @@ def test_catches_a_wrong_cost_a_split_grid_and_nan(solved):
     assert violations(grid, replace(point, cost=point.cost - 1))["cost"] > TOLERANCE
     assert violations(grid, replace(point, plan=frozenset(range(6))))["connectivity"] == 1
     assert not is_feasible(grid, replace(point, vm=point.vm * np.nan))
+
+
+@pytest.mark.parametrize("end", [0, 1])
+def test_a_rating_holds_at_each_end(solved, end):
+    grid, point = solved
+    apparent = np.hypot(point.flows[:, ::2], point.flows[:, 1::2])
+    k = (apparent[:, end] - apparent[:, 1 - end]).argmax()
+    rating = np.where(np.arange(len(apparent)) == k, apparent[k].mean(), np.inf)
+    assert violations(replace(grid, branches=replace(grid.branches, rating=rating)), point)["rating"] > TOLERANCE
+
+
+def test_catches_a_wrong_power_factor_and_a_wrong_dc_loss(solved):
+    grid, point = solved
+    loads = replace(grid.generators, q_per_p=np.full(4, 0.123))
+    assert violations(replace(grid, generators=loads), point)["power factor"] > TOLERANCE
+    assert violations(replace(grid, dc_lines=(DcLine(0, 1, 0.0, 0.0),)), point)["DC line loss"] > TOLERANCE
+
+
+def test_a_whole_turn_at_a_bus_is_the_same_point(solved):
+    grid, point = solved
+    assert is_feasible(grid, replace(point, va=point.va + 2 * np.pi * np.arange(5)))

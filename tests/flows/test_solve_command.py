@@ -73,7 +73,7 @@ def test_ctrl_c_keeps_the_best_plan(command, as_on_windows, formulation, windows
         try:
             assert any("best" in line for line in process.stderr)
             if windows:  # the worker behind the launcher is there, and has loaded a solver
-                until(lambda: any("casadi" in part.path for child in family(process) for part in child.memory_maps()))
+                until(lambda: any("llvmlite" in part.path for child in family(process) for part in child.memory_maps()))
             children = family(process)
             os.killpg(process.pid, signal.SIGINT)
             result = json.loads(process.communicate(timeout=120)[0])

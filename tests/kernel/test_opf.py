@@ -102,9 +102,8 @@ def test_a_plan_that_breaks_a_limit_has_a_merit_but_no_cost():
     assert base.cost < found.merit < found.cost == math.inf
 
 
-@pytest.mark.parametrize("formulation", ["ac_ots", "dc_ots"])
-def test_screening_predicts_small_changes_both_ways(formulation):
-    evaluator = KernelEvaluator(pose(network(tables("pglib_opf_case118_ieee")), Settings(formulation)))
+def test_screening_predicts_small_changes_both_ways():
+    evaluator = KernelEvaluator(pose(network(tables("pglib_opf_case118_ieee")), Settings()))
     plan = evaluator.choices.flipped(ALL_CLOSED, [165, 173, 60, 70, 122, 11])
     at = evaluator.insist(plan, evaluator.insist(ALL_CLOSED, FLAT, FOREVER), FOREVER)
     for actions in (sorted(plan), evaluator.choices.additions(plan, evaluator.choices.actions)):

@@ -176,3 +176,19 @@ def test_condition_number_matches_a_dense_svd(case):
     program = Matrices(build(problem), skip_nonlinear=True)
     dense = np.vstack([program.rows.toarray(), np.eye(len(program.lower))])
     assert condition_number(problem) == pytest.approx(np.linalg.cond(dense), rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("formulation", "solver"),
+    [("dc_ots", "auto"), ("dc_ots", "highs"), ("ac_ots", "auto"), ("misocp_hull_ots", "auto")],
+)
+def test_a_plan_stays_connected_where_islands_would_be_cheaper(formulation, solver):
+    """Two self-sufficient pairs of buses, joined by two lines whose angle limits force a costly exchange."""
+    bus = [[n, 3 if n == 1 else 1, 50, 0, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9] for n in (1, 2, 3, 4)]
+    gen = [[n, 0, 0, 200, -200, 1, 100, 1, 400, 0] for n in (1, 3)]
+    lines = [(1, 2, -30), (3, 4, -30), (3, 1, 2), (4, 2, 1)]
+    branch = [[i, j, 0.001, 0.1, 0, 300, 0, 0, 0, 0, 1, least, 30] for i, j, least in lines]
+    ppc = {"baseMVA": 100, "bus": bus, "gen": gen, "branch": branch, "gencost": [[2, 0, 0, 2, c, 0] for c in (10, 50)]}
+    result = solve(ppc, formulation=formulation, solver=solver, switchable=[3, 4], gap=1e-3)
+    assert result.open_branches == [3]
+    assert result.objective > 6500  # as two islands, the grid would cost 6,000

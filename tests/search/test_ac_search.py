@@ -144,3 +144,8 @@ def test_no_saving_or_order_rests_on_a_rejected_point(monkeypatch):
     result = solve(**keys)
     assert result.opening_order == [second, first]
     assert dict(zip(result.open_branches, result.opening_savings))[second] is None
+
+
+def test_an_opf_whose_point_is_rejected_has_no_solution(monkeypatch):
+    rejecting(monkeypatch, ())
+    assert solve("case9", formulation="ac_opf").status == "no_solution"

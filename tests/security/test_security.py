@@ -9,7 +9,11 @@ from pypower.api import ext2int, makePTDF, runpf
 from scipy.optimize import linprog
 
 import ots
-from ots.security.outages import Verdict
+from ots.clock import Deadline
+from ots.evaluation.dispatch import dispatch
+from ots.run import pose
+from ots.security.outages import Verdict, assess
+from ots.settings import Settings
 
 PJM = "pglib_opf_case5_pjm"
 
@@ -176,3 +180,10 @@ def test_secure_prices_are_finite_differences():
 def test_other_formulations_refuse_the_key():
     with pytest.raises(ots.InputError, match="cannot hold security"):
         solve("case9", formulation="misocp_mce_ots", security="n-1")
+
+
+def test_outages_that_were_only_screened_settle_nothing():
+    ppc = two_buses(100, 0.25, 0.9)
+    point = dispatch(problem := pose(ots.load_case(ppc), Settings("ac_opf")), Deadline.after(60)).point
+    hurried, whole = (assess(problem.grid, point, 1.25, Deadline.after(seconds)) for seconds in (0, 60))
+    assert (hurried.secure, hurried.unconfirmed, whole.secure, whole.unconfirmed) == (None, 2, True, 0)
