@@ -92,7 +92,7 @@ def _searched(
     progress: Progress | None = None,
 ) -> Solution:
     """On one core, since these evaluators learn which outages matter; and briefly, since each solve is slow."""
-    search = Search(Team(1).share(lambda _: evaluator), base, job.settings.seed, min_saving, progress, effort=0.01)
+    search = Search(Team(1).share(lambda _: evaluator), base, job.settings.seed, min_saving, progress, effort=0.003)
     search.run(deadline)
     if search.choices.budget == 1:
         try_all_plans(search, deadline)

@@ -18,8 +18,8 @@ def _solve(evaluator: Evaluator, plan: Plan, near: Solution, deadline: Deadline)
 
 
 def seconds_to_explain(search: Search) -> float:
-    """Two rounds of pruning and one of ordering, with solves that are not cut short as the search's are."""
-    return (3 * len(search.best.plan) / search.evaluators.cores + 4) * 2 * search.seconds_per_solve
+    """Three rounds of pruning on all cores, and one of ordering. These solves are not cut short as the search's are."""
+    return ((3 / search.evaluators.cores + 1.5) * len(search.best.plan) + 4) * 2 * search.seconds_per_solve
 
 
 def prune(search: Search, deadline: Deadline) -> tuple[dict[Action, float], set[Action]]:
@@ -51,33 +51,32 @@ def prune(search: Search, deadline: Deadline) -> tuple[dict[Action, float], set[
 
 
 def order_of_actions(search: Search, savings: dict[Action, float], deadline: Deadline) -> list[Action] | None:
-    """One in which the grid can be dispatched after every step; found backwards, from the least valuable action."""
-    wanted = sorted(search.best.plan, key=lambda action: (-savings.get(action, math.inf), action))
-    dead_ends: set[Plan] = set()
+    """One in which the grid can be dispatched after every step. None if there is none, or if time ran out.
 
-    # Mostly the obvious order works, and its steps can be checked side by side.
-    path = [search.best]
-    sizes = itertools.takewhile(lambda _: not dead_ends, range(len(wanted) - 1, 0, -1))
-    for found in search.evaluators.map(_solve, ((frozenset(wanted[:size]), path[-1], deadline) for size in sizes)):
-        if found and len(found.plan) == len(path[-1].plan) - 1:
-            path.append(found) if found.cost < math.inf else dead_ends.add(found.plan)
-
-    rng, restart_at = np.random.default_rng(0), 2 * len(wanted)
-    while path and len(path[-1].plan) > 1:
-        if len(dead_ends) > restart_at:  # backing out of an early mistake step by step can take for ever
-            path, wanted, restart_at = path[:1], rng.permutation(wanted).tolist(), len(dead_ends) + 2 * len(wanted)
-        last = path[-1]
-        steps = [action for action in reversed(wanted) if action in last.plan and last.plan - {action} not in dead_ends]
-        if not steps:
-            dead_ends.add(path.pop().plan)
-        elif (found := _solve(search.evaluator, last.plan - {steps[0]}, last, deadline)) is None:
-            return None
-        elif found.cost < math.inf:
-            path.append(found)
-        else:
-            dead_ends.add(found.plan)
-            wanted.insert(0, wanted.pop(wanted.index(steps[0])))  # it is likely to be needed for some steps more
-    if not path:
-        return None
-    plans = [ALL_CLOSED, *(found.plan for found in reversed(path))]
-    return [action for before, after in itertools.pairwise(plans) for action in after - before]
+    Backing out of an early mistake step by step can take for ever, so it starts again, from each end in turn.
+    """
+    plan, rng = search.best.plan, np.random.default_rng(0)
+    wanted = sorted(plan, key=lambda action: (-savings.get(action, math.inf), action))
+    closed = search.base if search.base.cost < math.inf else search.best._replace(plan=ALL_CLOSED)
+    dead_ends = {plan: set[Plan](), ALL_CLOSED: set[Plan]()}  # by goal
+    for start, goal in itertools.cycle([(closed, plan), (search.best, ALL_CLOSED)]):
+        path, patience = [start], len(dead_ends[goal]) + len(plan) + 10
+        while path and len(dead_ends[goal]) < patience:
+            here = path[-1].plan
+            if len(left := here ^ goal) <= 1:
+                steps = [step for a, b in itertools.pairwise(path) for step in a.plan ^ b.plan] + list(left)
+                return steps if goal == plan else steps[::-1]
+            action = next((a for a in wanted if a in left and here ^ {a} not in dead_ends[goal]), None)
+            if action is None:
+                dead_ends[goal].add(path.pop().plan)
+            elif (found := _solve(search.evaluator, here ^ {action}, path[-1], deadline)) is None:
+                return None
+            elif found.cost < math.inf:
+                path.append(found)
+            else:
+                dead_ends[goal].add(found.plan)
+                wanted.append(wanted.pop(wanted.index(action)))  # it is likely to fail for some steps more
+        if not path:
+            break
+        wanted = rng.permutation(wanted).tolist()
+    return None
