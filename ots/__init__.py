@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ots.results.result import Result
     from ots.run import solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "Network", "Result", "load_case", "solve"]
 
 # Loaded on first use, so that `ots --help` does not wait for the solvers.

@@ -42,6 +42,8 @@ def linearise(system: System, closed: np.ndarray, state: State, work: Work, damp
     for k in range(branches):
         if not closed[k]:
             store(h, k, quad(-NO_LIMIT, -NO_LIMIT, -NO_LIMIT, -NO_LIMIT))
+            store(work.normals, 2 * k, zero)  # a solve that diverged may have left NaN there
+            store(work.normals, 2 * k + 1, zero)
             continue
         i, j = system.ends[k, 0], system.ends[k, 1]
         f, t = load(state.buses, i), load(state.buses, j)

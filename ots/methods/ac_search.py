@@ -15,6 +15,7 @@ from ots.methods.job import UNKNOWN, Answer, Job
 from ots.search.enumeration import is_enumerable, try_all_plans
 from ots.search.explain import order_of_actions, prune, seconds_to_explain
 from ots.search.search import Search
+from ots.solvers.outcome import judge
 from ots.workers import Team
 
 # Building a Pyomo model cannot be cut short, so its time is reckoned in advance. These are on the slow side.
@@ -44,7 +45,7 @@ def solve_by_search(job: Job) -> Answer:
     answer.settle(replace(best, solver=best.solver or "ipopt"), tree.bound, settings.gap, by_ipopt.error)
     is_infeasible = "infeasible" in (by_ipopt.status, answer.best.status)
     answer.ac, answer.ac_base = best if best.point else None, Dispatch("infeasible") if is_infeasible else answer.base
-    answer.all_plans_tried |= answer.best.status in ("optimal", "infeasible")
+    answer.all_plans_tried |= judge(best.cost, tree.bound, min(settings.gap, 1e-4)).status in ("optimal", "infeasible")
     answer.solver_seconds = progress.seconds - answer.build_seconds
     return answer
 

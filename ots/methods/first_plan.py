@@ -1,10 +1,16 @@
 """A good plan for branch and bound to start from."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.grid.plan import ALL_CLOSED, Plan
 from ots.methods.job import Job
+from ots.models.problem import Problem
 from ots.search.search import Search
 from ots.workers import Team
 
@@ -17,5 +23,16 @@ def first_plan(job: Job, deadline: Deadline) -> Plan:
         evaluators = team.share(KernelEvaluator)
         base = evaluators.local.insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline)
         search = Search(evaluators, base, job.settings.seed, 1e-6, progress, effort=2.0 if is_dc else 0.05)
+        if is_dc:
+            search.target = _uncongested_cost(job.problem, deadline)
         search.run(deadline)
     return search.best.plan
+
+
+def _uncongested_cost(problem: Problem, deadline: Deadline) -> float:
+    """With no limit on any branch. No DC plan is cheaper, so the search can stop there."""
+    grid, unlimited = problem.grid, np.full(len(problem.grid.branches), np.inf)
+    lines = replace(grid.branches, rating=unlimited, angle_min=-unlimited, angle_max=unlimited)
+    evaluator = KernelEvaluator(replace(problem, grid=replace(grid, branches=lines)))
+    cost = evaluator.insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline).cost
+    return cost + 2e-6 * abs(cost) if cost < math.inf else -math.inf

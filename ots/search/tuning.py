@@ -27,10 +27,7 @@ class Tuning:
     beside_plan: float = 0.7  # share of kicks that are centred on one of the plan's actions
     walk_work: int = 4500  # kicks in one walk, times actions
     walk_kicks: tuple[int, int] = (3, 25)  # but within these
-    looseness: tuple[float, float] = (
-        0.03,
-        0.5,
-    )  # a loose walk's first penalty, as a share of the dearest limit's price
+    looseness: tuple[float, float] = (0.03, 0.5)  # a loose walk's first penalty, over the dearest limit's price
     loose_kicks: tuple[float, ...] = (0.5, 0.15, 0.15)  # share of its kicks at each penalty
     tightening: float = 3.0  # from one penalty to the next
 

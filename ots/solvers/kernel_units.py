@@ -68,18 +68,8 @@ def units_of(grid: Network, is_dc: bool) -> Units:
                 inside = (max(left, min(right, base) - 1) + min(right, max(left, base) + 1)) / 2
                 factors = sum((_factors(cost, out, base, inside) for out, cost in priced), np.zeros(2))
                 second = group[1] if len(group) > 1 else group[0]._replace(share=0.0)
-                rows.append(
-                    [
-                        group[0].place,
-                        second.place,
-                        group[0].share,
-                        second.share,
-                        left - base,
-                        right - base,
-                        *factors,
-                        base - origin,
-                    ]
-                )
+                moves = group[0].place, second.place, group[0].share, second.share
+                rows.append([*moves, left - base, right - base, *factors, base - origin])
 
     outputs, shares, ranges, costs, skipped = np.hsplit(np.array(rows).reshape(-1, 9), [2, 4, 6, 8])
     return Units(outputs.astype(np.int64), shares, ranges, costs, skipped.ravel(), rest, float(fixed_cost))
@@ -99,11 +89,17 @@ def _tied_outputs(grid: Network, is_dc: bool) -> Iterator[list[_Output]]:
 
 def _kinks(cost: Cost, out: _Output) -> Iterator[float]:
     """Where the highest line changes, in terms of x."""
-    for (slope, base), (other, other_base) in itertools.combinations(cost.lines, 2):
-        if abs(slope - other) > 1e-9 * abs(slope):
-            power = (other_base - base) / (slope - other)
-            if slope * power + base >= (top := cost(power)) - 1e-9 * (1 + abs(top)):
-                yield (power - out.offset) / out.share
+    upper: list[tuple[float, float, float]] = []  # each line that is highest somewhere, and the power from which it is
+    for slope, base in sorted(cost.lines):
+        start = -math.inf
+        while upper:
+            other, other_base, since = upper[-1]
+            if slope - other > 1e-9 * abs(slope) and (start := (other_base - base) / (slope - other)) > since:
+                break
+            upper.pop()
+            start = -math.inf
+        upper.append((slope, base, start))
+    return ((power - out.offset) / out.share for _, _, power in upper[1:])
 
 
 def _factors(cost: Cost, out: _Output, base: float, inside: float) -> np.ndarray:

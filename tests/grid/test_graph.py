@@ -5,6 +5,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ots.grid.graph import Graph
+from ots.grid.plan import Choices
 
 edges = st.lists(
     st.tuples(st.integers(0, 7), st.integers(0, 7)).filter(lambda e: e[0] != e[1]), min_size=1, max_size=14
@@ -24,3 +25,17 @@ def test_against_scipy(ends, opened):
     assert graph.bridges(opened) == {k for k in range(len(ends)) if parts(ends, {*opened, k}) > parts(ends, opened)}
     spare = graph.openable(range(len(ends)))
     assert parts(ends, spare) == parts(ends, ()) == 8 - (len(ends) - len(spare))
+
+
+@given(edges, st.lists(st.integers(0, 13), max_size=3, unique=True), st.booleans())
+def test_choices_allow_no_split_and_if_asked_no_new_bridge(ends, wanted, keeps_loops):
+    every, wanted = range(len(ends)), [k for k in wanted if k < len(ends)]
+    choices = Choices(Graph(8, *zip(*ends)), every, 2, keeps_loops)
+
+    def is_allowed(plan):
+        losses = [k for k in every if keeps_loops and parts(ends, {k}) == parts(ends, ())]
+        return len(plan) <= 2 and all(parts(ends, {*plan, k}) == parts(ends, ()) for k in (-1, *losses))
+
+    assert choices.allows(frozenset(wanted)) == is_allowed(wanted)
+    assert is_allowed(choices.flipped(frozenset(), wanted))
+    assert choices.additions(frozenset(), every) == [k for k in every if is_allowed([k])]

@@ -102,6 +102,14 @@ def test_a_plan_that_breaks_a_limit_has_a_merit_but_no_cost():
     assert base.cost < found.merit < found.cost == math.inf
 
 
+def test_a_solve_that_diverged_leaves_nothing_behind():
+    evaluator = KernelEvaluator(pose(network(tables("pglib_opf_case5_pjm")), Settings()))
+    base = evaluator.insist(ALL_CLOSED, FLAT, FOREVER)
+    for array in evaluator.opf.work:
+        array.fill(np.nan)
+    assert evaluator.evaluate(frozenset([4]), base, FOREVER).cost == pytest.approx(15174.03, abs=0.05)
+
+
 def test_screening_predicts_small_changes_both_ways():
     evaluator = KernelEvaluator(pose(network(tables("pglib_opf_case118_ieee")), Settings()))
     plan = evaluator.choices.flipped(ALL_CLOSED, [165, 173, 60, 70, 122, 11])

@@ -189,6 +189,6 @@ def test_a_plan_stays_connected_where_islands_would_be_cheaper(formulation, solv
     lines = [(1, 2, -30), (3, 4, -30), (3, 1, 2), (4, 2, 1)]
     branch = [[i, j, 0.001, 0.1, 0, 300, 0, 0, 0, 0, 1, least, 30] for i, j, least in lines]
     ppc = {"baseMVA": 100, "bus": bus, "gen": gen, "branch": branch, "gencost": [[2, 0, 0, 2, c, 0] for c in (10, 50)]}
-    result = solve(ppc, formulation=formulation, solver=solver, switchable=[3, 4], gap=1e-3)
+    result = solve(ppc, formulation=formulation, solver=solver, gap=1e-3)
     assert result.open_branches == [3]
     assert result.objective > 6500  # as two islands, the grid would cost 6,000

@@ -59,5 +59,7 @@ def test_a_released_experiment_resumes_in_its_released_folder(command, tmp_path)
         shutil.copy(HERE / name, tmp_path)
     assert command("sweep", "experiment=study.yaml", "output_dir=study", cwd=tmp_path).returncode == 0
     for name, column in (("results", "objective"), ("schedule", "cost")):
-        old, new = (pl.read_parquet(place / f"{name}.parquet")[column].to_list() for place in (STUDY, folder))
+        old, new = (
+            pl.read_parquet(place / f"{name}.parquet")[column].fill_null(0).to_list() for place in (STUDY, folder)
+        )
         assert new == pytest.approx(old, rel=1e-4)

@@ -35,3 +35,8 @@ def test_branch_and_bound_opens_nothing_for_nothing():
     for row in result.open_branches:
         others = [other for other in result.open_branches if other != row]
         assert pypower_cost(with_open(tables(case), others), dc=True) > result.objective + 0.01
+
+
+def test_the_search_stops_at_the_cost_without_congestion():
+    result = solve("pglib_opf_case118_ieee", formulation="dc_ots")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(93026.73, rel=1e-5))
