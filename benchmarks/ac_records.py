@@ -4,29 +4,14 @@ Usage: python benchmarks/ac_records.py FOLDER_OF_PGLIB_V20.07_CASES OUTPUT_DIR [
 """
 
 import argparse
-import json
-import subprocess
 from pathlib import Path
 
 import polars as pl
 import vl_convert
-from common import OTS, markdown
+from common import EQUAL, markdown, sweep
 from common import records as published
 
 from ots.report import vega
-
-_EQUAL = 0.01  # per cent, for wins and losses alike
-
-
-def sweep(folder: Path, output: Path, records: pl.DataFrame) -> None:
-    limit = pl.when(pl.col("buses") <= 57).then(10).when(pl.col("buses") <= 300).then(30).otherwise(120)
-    parts = {
-        f"limit_{seconds}": {"time_limit": seconds, "case": [str(folder / f"{case}.m") for case in cases]}
-        for seconds, cases in records.group_by(limit.alias("limit")).agg("case").rows()
-    }
-    output.mkdir(parents=True, exist_ok=True)
-    (output / "records.yaml").write_text(json.dumps({"parts": parts}))
-    subprocess.run([*OTS, "sweep", f"experiment={output / 'records.yaml'}", f"output_dir={output}"], check=False)
 
 
 def compared(output: Path, records: pl.DataFrame) -> pl.DataFrame:
@@ -39,7 +24,6 @@ def compared(output: Path, records: pl.DataFrame) -> pl.DataFrame:
         name=pl.col("case").str.strip_prefix("pglib_opf_case"),
         change=100 * (pl.col("ac_cost") / pl.col("record_cost") - 1),
         gap=100 * (1 - pl.col("lower_bound") / best_known),
-        published_gap=100 * (1 - pl.col("published_bound") / best_known),
     )
 
 
@@ -48,7 +32,7 @@ def show(rows: pl.DataFrame) -> None:
         Case="name",
         **{"Record ($/h)": "record_cost", "Ours ($/h)": pl.col("ac_cost").round(2)},
         **{"Difference (%)": pl.col("change").round(3) + 0.0, "Open": "open_lines"},
-        **{"Gap (%)": pl.col("gap").round(2), "Published gap (%)": pl.col("published_gap").round(2)},
+        **{"Gap (%)": pl.col("gap").round(2)},
         **{
             "Within 0.01% of the record after (s)": pl.col("seconds").round(1),
             "Run (s)": pl.col("solve_seconds").round().cast(int),
@@ -61,26 +45,17 @@ def show(rows: pl.DataFrame) -> None:
         print(
             f"\n{'Larger' if size[0] else 'Up to 300 buses'}: {len(part)} cases, {part['ac_feasible'].sum()} verified"
         )
-        print(f"cheaper: {(change <= -_EQUAL).sum()}; dearer: {part.filter(change >= _EQUAL)['name'].to_list()}")
+        print(f"cheaper: {(change <= -EQUAL).sum()}; dearer: {part.filter(change >= EQUAL)['name'].to_list()}")
         print(f"median {change.median():+.3f}%, mean {change.mean():+.3f}%, worst {change.max():+.3f}%")
         print(f"proved optimal: {(part['status'] == 'optimal').sum()}; over time: {late.sum()}")
         print(f"without an order: {part.filter(pl.col('opening_order').is_null())['name'].to_list()}")
         hurried = pl.col("warnings").list.join(" ").str.contains("Time ran out")
         print(f"without time for each saving: {part.filter(hurried)['name'].to_list()}")
-    if len(bounded := rows.drop_nulls("published_bound")):
-        wider = bounded["gap"] - bounded["published_gap"]
-        print(f"\ngaps on {len(bounded)} cases: ours wider on {(wider >= _EQUAL).sum()},", end=" ")
-        print(f"narrower on {(wider <= -_EQUAL).sum()}; worst {bounded['name'][wider.arg_max()]}")
-        for column in ("gap", "published_gap"):
-            print(f"{column}: median {bounded[column].median():.2f}%, mean {bounded[column].mean():.2f}%")
 
 
 def chart(rows: pl.DataFrame) -> str:
     outcome = (
-        pl.when(pl.col("change") <= -_EQUAL)
-        .then(pl.lit("cheaper"))
-        .when(pl.col("change") < _EQUAL)
-        .then(pl.lit("equal"))
+        pl.when(pl.col("change") <= -EQUAL).then(pl.lit("cheaper")).when(pl.col("change") < EQUAL).then(pl.lit("equal"))
     )
     frame = rows.select("name", "change", outcome=outcome.otherwise(pl.lit("dearer")))
     colours = {"cheaper": vega.BLUE, "equal": vega.GREY, "dearer": vega.VERMILION}
@@ -104,6 +79,7 @@ if __name__ == "__main__":
     records = published()
     chosen = {"small": pl.col("buses") <= 300, "large": pl.col("buses") > 300, "all": pl.lit(True)}
     if options.size != "none":
-        sweep(options.folder.resolve(), options.output, records.filter(chosen[options.size]))
+        limit = pl.when(pl.col("buses") <= 57).then(10).when(pl.col("buses") <= 300).then(30).otherwise(120)
+        sweep(options.folder, options.output, records.filter(chosen[options.size]), limit)
     show(rows := compared(options.output, records))
     (options.output / "records.svg").write_text(chart(rows))

@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 import psutil
 
+EQUAL = 0.01  # per cent, for wins and losses alike
 HERE = Path(__file__).parent
 OTS = [sys.executable, "-P", "-c", "import sys; from ots.flows.cli import main; sys.exit(main())"]
 
@@ -32,6 +33,17 @@ def records() -> pl.DataFrame:
             record_seconds=pl.when(is_lower).then("other_seconds").otherwise("record_seconds"),
         )
     )
+
+
+def sweep(folder: Path, output: Path, cases: pl.DataFrame, limit: pl.Expr, **keys: object) -> None:
+    """An ordinary one, with a time limit for each case."""
+    parts = {
+        f"limit_{seconds}": {"time_limit": seconds, "case": [str(folder.resolve() / f"{n}.m") for n in names], **keys}
+        for seconds, names in cases.group_by(limit.alias("limit")).agg("case").rows()
+    }
+    output.mkdir(parents=True, exist_ok=True)
+    (output / "cases.yaml").write_text(json.dumps({"parts": parts}))
+    subprocess.run([*OTS, "sweep", f"experiment={output / 'cases.yaml'}", f"output_dir={output}"], check=False)
 
 
 def solved(python: str, case: object, **keys: object) -> dict[str, Any]:

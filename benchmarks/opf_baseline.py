@@ -1,4 +1,4 @@
-"""`ac_opf` and `socp_opf` against PGLib's baseline, and one whole `ots solve` against PYPOWER.
+"""`ac_opf`, `socp_opf` and `qc_opf` against PGLib's baseline, and one whole `ots solve` against PYPOWER.
 
 Usage: python benchmarks/opf_baseline.py FOLDER_OF_PGLIB_V20.07_CASES
 """
@@ -6,7 +6,7 @@ Usage: python benchmarks/opf_baseline.py FOLDER_OF_PGLIB_V20.07_CASES
 import subprocess
 import sys
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 from common import OTS, measured, reference
 
@@ -22,20 +22,19 @@ def whole_process() -> None:
 
 
 def baseline(folder: Path) -> None:
-    rows, exceptions, worst = reference("opf_baseline").rows(), 0, 0.0
-    for case, _, published, gap in rows:
+    rows, matches, soc_errors, qc_excesses = reference("opf_baseline").rows(), 0, [], {}
+    for case, _, published, soc_gap, qc_gap in rows:
         grid = ots.load_case(folder / f"{case}.m")
-        cone = ots.solve(grid, formulation="socp_opf", time_limit=300)  # its check in AC is ac_opf
-        if cone.ac_cost is None:
-            print(f"{case}: {cone.status}, {cone.ac_status}")
-            exceptions += 1
-            continue
-        error = abs(100 * (1 - cone.objective / cone.ac_cost) - gap)
-        matches = f"{cone.ac_cost:.4e}" == f"{published:.4e}" and error <= 0.1
-        exceptions, worst = exceptions + (not matches), max(worst, error)
-        print(f"{case}: AC {cone.ac_cost:.4e} ({published:.4e}), gap off by {error:.3f}, {cone.status},", end=" ")
-        print(f"{cone.solve_seconds:.1f} s", "" if matches else "EXCEPTION", flush=True)
-    print(f"{len(rows) - exceptions} of {len(rows)} match; the SOC gap differs by at most {worst:.3f} points")
+        cone, qc = (ots.solve(grid, formulation=name, time_limit=300) for name in ("socp_opf", "qc_opf"))
+        matches += f"{cone.ac_cost:.4e}" == f"{published:.4e}"  # a relaxation's check in AC is ac_opf
+        soc_errors.append(abs(100 * (1 - cone.objective / cone.ac_cost) - soc_gap))
+        qc_excesses[case] = 100 * (1 - qc.objective / cone.ac_cost) - qc_gap
+        print(f"{case}: AC {cone.ac_cost:.4e} ({published:.4e}), SOC {soc_errors[-1]:.3f} off, {cone.status};", end=" ")
+        print(f"QC {qc_excesses[case]:+.3f}, {qc.status}, {qc.solver_used}, {qc.solve_seconds:.1f} s", flush=True)
+    print(f"{matches} of {len(rows)} AC costs match; the SOC gap differs by at most {max(soc_errors):.3f} points")
+    worst, excesses = max(qc_excesses, key=qc_excesses.get), list(qc_excesses.values())
+    print(f"QC gap less the baseline's: median {median(excesses):+.3f}, mean {mean(excesses):+.3f},", end=" ")
+    print(f"worst {qc_excesses[worst]:+.3f} on {worst}")
 
 
 if __name__ == "__main__":

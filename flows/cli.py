@@ -14,7 +14,7 @@ from ots.workers import ONE_THREAD
 
 _KEYS = """keys (default):
   formulation (ac_ots)  dc_opf, ac_opf, socp_atan_opf, socp_mce_opf, socp_opf, dc_ots, ac_ots,
-                        socp_bilinear_ots, socp_bigm_ots, misocp_mce_ots, misocp_hull_ots
+                        socp_bilinear_ots, socp_bigm_ots, misocp_mce_ots, misocp_hull_ots, qc_opf, qc_ots
   n_sw (null)           most branches that may be opened
   switchable (all)      or branch rows such as [3,7], or a file that lists them
   big_m (auto)          a number in per unit
@@ -42,6 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("overrides", nargs="*", metavar="key=value")
     solve.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     solve.add_argument("--export", metavar="PLAN.m", help="write the solved case, with opened branches at status 0")
+    solve.add_argument("--export-model", metavar="MODEL.lp", help="first write the model, as .lp, .mps or .nl")
 
     sweep = command("sweep", "solve every combination of some keys, and write Parquet files and a report", _KEYS)
     sweep.add_argument(

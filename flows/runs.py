@@ -20,7 +20,7 @@ from ots.results.parquet import Files, run_files
 from ots.results.schema import key_text
 from ots.results.versions import solver_code_version
 from ots.run import pose, prepare, run
-from ots.settings import Settings
+from ots.settings import LATER_KEYS, Settings
 from ots.solvers.outcome import SolverError
 
 _ESSENTIAL = ("formulation", "solver", "switchable", "outages", "costs")
@@ -52,7 +52,8 @@ class Run:
     @property
     def entry(self) -> dict[str, str]:
         """What the folder's manifest says of this run."""
-        keys = _digest({key: value for key, value in self.keys.items() if value is not None})
+        silent = {key: getattr(Settings, key) for key in LATER_KEYS}  # so that older folders' runs are recognised
+        keys = _digest({key: value for key, value in self.keys.items() if value not in (None, silent.get(key))})
         return {"name": self.name, "case": self.keys["case"], "file_digest": self.file_digest, "keys_digest": keys}
 
     @property

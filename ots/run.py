@@ -1,10 +1,12 @@
 """One run, from a case and its keys to a result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ots.clock import stop_on_ctrl_c
+from ots.errors import InputError
 from ots.evaluation.dispatch import Dispatch
 from ots.evaluation.shortfall import explain_infeasibility
 from ots.grid.network import Network
@@ -16,7 +18,7 @@ from ots.methods.continuous import solve_continuous
 from ots.methods.job import Answer, Job
 from ots.methods.mixed_integer import choose_solver, solve_mixed_integer
 from ots.models.build import check_supported
-from ots.models.formulations import FORMULATIONS
+from ots.models.formulations import FORMULATIONS, GLOBAL_SOLVERS
 from ots.models.problem import Problem
 from ots.progress import Progress
 from ots.results.assemble import assemble
@@ -47,7 +49,7 @@ def pose(grid: Network, settings: Settings) -> Problem:
     listed = {k for k, row in enumerate(grid.branches.row.tolist()) if row + 1 in rows}
     big_m = None if keys["big_m"] == "auto" else keys["big_m"]
     switchable, strengthen = frozenset(listed - grid.graph.bridges()), keys["strengthen"] is not False
-    problem = Problem(grid, formulation, switchable, settings.n_sw, big_m, strengthen)
+    problem = Problem(grid, formulation, switchable, settings.n_sw, big_m, strengthen, keys["pieces"] or 1)
     check_supported(problem)
     choose_solver(problem, settings.solver)
     return problem
@@ -55,10 +57,30 @@ def pose(grid: Network, settings: Settings) -> Problem:
 
 def prepare(settings: Settings) -> None:
     """Loads the kernel if the run needs it. The first time that means compiling it, which no time limit pays for."""
-    if settings.studies_outages:
+    if settings.studies_outages or settings.effective()["tighten"]:
         from ots.solvers.kernel import load_kernel
 
         load_kernel()
+
+
+def export_model(path: Path, grid: Network, settings: Settings) -> None:
+    from ots.io.model_file import check_format, write_model  # Pyomo's writers are slow to import
+
+    if settings.security != "none":
+        raise InputError(f"{path}: with security=n-1 limits are added as the solve goes, so there is no one model")
+    check_format(path, problem := pose(grid, settings))
+    if settings.effective()["tighten"]:
+        prepare(settings)
+    write_model(path, _tightened(Job(problem, settings, Progress())).problem)
+
+
+def _tightened(job: Job) -> Job:
+    if not (rounds := job.settings.effective()["tighten"]):
+        return job
+    from ots.methods.tightened import with_tightened_limits
+
+    job.progress.enter("tightening limits")
+    return replace(job, problem=with_tightened_limits(job.problem, rounds, job.deadline.share(0.4)), posed=job.problem)
 
 
 def run(
@@ -75,7 +97,7 @@ def run(
     formulation = job.problem.formulation
     if settings.security != "none":
         from ots.methods.secure import solve_secure as method  # SciPy and Numba are slow to import
-    elif settings.solver == "scip":
+    elif settings.solver in GLOBAL_SOLVERS or problem.pieces > 1:
         method = solve_mixed_integer
     elif formulation.name == "ac_ots":
         from ots.methods.ac_search import solve_by_search as method
@@ -83,7 +105,7 @@ def run(
         method = solve_mixed_integer if job.problem.budget else solve_continuous
     with stop_on_ctrl_c(), one_blas_thread():
         try:
-            answer = method(job)
+            answer = method(job := _tightened(job))
         except SolverError as error:
             answer = Answer(Dispatch("error", error=str(error)))
         if settings.effective()["conditioning"]:
@@ -92,7 +114,7 @@ def run(
             answer.condition_number = condition_number(job.problem)
         if answer.best.status in ("infeasible", "no_solution") and not answer.cause and not job.deadline.passed:
             progress.enter("looking for the cause")
-            answer.cause = explain_infeasibility(job.problem, job.deadline)
+            answer.cause = explain_infeasibility(problem, job.deadline)
         if settings.studies_outages:
             from ots.methods.outage_study import study_outages
 

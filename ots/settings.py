@@ -4,13 +4,14 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
+from importlib.util import find_spec
 from numbers import Real
 from typing import Any
 
 from ots.errors import InputError, unknown
-from ots.models.formulations import FORMULATIONS
+from ots.models.formulations import FORMULATIONS, GLOBAL_SOLVERS
 
-SOLVERS = ("auto", "ipopt", "scip", "highs", "clarabel")
+SOLVERS = ("auto", "ipopt", "scip", "highs", "clarabel", "gurobi")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Settings:
     costs: str | None = None
     outages: str | tuple[int, ...] = "all"
     skip_outages: bool = False
+    tighten: int = 0
+    pieces: int = 1
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any]) -> "Settings":
@@ -45,6 +48,10 @@ class Settings:
             raise InputError(
                 f"solver={settings.solver} cannot solve {formulation.name}; use auto, {', '.join(formulation.solvers)}"
             )
+        if settings.solver == "gurobi" and not find_spec("gurobipy"):
+            raise InputError("solver=gurobi needs the package gurobipy, which the extra ots[gurobi] installs")
+        if (settings.effective()["pieces"] or 1) > 1 and settings.solver not in ("auto", *GLOBAL_SOLVERS):
+            raise InputError(f"solver={settings.solver} has no binaries for pieces={settings.pieces}; use scip")
         if settings.security != "none":
             if formulation.physics == "cone":
                 raise InputError(f"{formulation.name} cannot hold security=n-1; dc_opf, dc_ots, ac_opf and ac_ots can")
@@ -62,17 +69,20 @@ class Settings:
         used = {
             "n_sw": formulation.switching,
             "switchable": formulation.switching,
-            "min_saving": formulation.name == "ac_ots" and self.solver != "scip",
+            "min_saving": formulation.name == "ac_ots" and self.solver not in GLOBAL_SOLVERS,
             "outages": self.security != "none",
             "skip_outages": self.security != "none",
             "big_m": formulation.switching == "big_m",
             "conditioning": formulation.switching == "big_m",
-            "strengthen": formulation.link == "limits" or (formulation.link and formulation.switching),
+            "strengthen": formulation.link in ("limits", "qc") or (formulation.link and formulation.switching),
+            "tighten": formulation.link in ("mccormick", "qc"),
+            "pieces": formulation.link == "mccormick",
         }
         return {key: value if used.get(key, True) else None for key, value in asdict(self).items()}
 
 
 KEYS = tuple(field.name for field in fields(Settings))
+LATER_KEYS = KEYS[KEYS.index("tighten") :]  # those that the first release did not have
 _Check = Callable[[str, Any], Any]
 
 
@@ -136,4 +146,6 @@ _CHECKS: dict[str, _Check] = {
     "costs": _file,
     "outages": _branches,
     "skip_outages": _flag,
+    "tighten": _number("a whole number of rounds, from 0 to 100", lambda x: 0 <= x <= 100 and x % 1 == 0, int),
+    "pieces": _number("a whole number from 1 to 64", lambda x: 1 <= x <= 64 and x % 1 == 0, int),
 }

@@ -20,7 +20,7 @@ from queue import SimpleQueue
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ots.child import Child, listen
-from ots.clock import Deadline, interrupted
+from ots.clock import interrupted
 from ots.errors import InputError
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -108,7 +108,6 @@ class _Call(NamedTuple):
     shared: "Shared[Any]"
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
-    is_long: bool
 
 
 class Team:
@@ -168,20 +167,16 @@ class Team:
             self._waiting.append(call)
             self._changed.notify()
 
-    def finish(self, future: Future[Any], deadline: Deadline | None = None) -> bool:
-        """Works here meanwhile. False if the deadline came first."""
+    def finish(self, future: Future[Any]) -> None:
+        """Works here meanwhile."""
         while not future.done():
-            if deadline and deadline.passed:
-                return False
             with self._changed:
-                call = next((call for call in self._waiting if call.future is future or not call.is_long), None)
-                self._waiting = deque(other for other in self._waiting if other is not call)
+                call = self._waiting.popleft() if self._waiting else None
             if call:
                 call.future.set_result(call.function(call.shared.local, *call.arguments))
             elif wait([future], timeout=0.1).not_done and interrupted.is_set():
                 for worker in self._workers:
                     worker.interrupt()
-        return True
 
 
 class Shared(Generic[State]):
@@ -194,9 +189,8 @@ class Shared(Generic[State]):
     def local(self) -> State:
         return self.make(self.team.argument)
 
-    def submit(self, function: Callable[..., Any], *arguments: Any, is_long: bool = False) -> Future[Any]:
-        """A long call is left to the workers until its result is asked for."""
-        self.team.submit(_Call(future := Future[Any](), self, function, arguments, is_long))
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        self.team.submit(_Call(future := Future[Any](), self, function, arguments))
         return future
 
     def map(self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> Iterator[Any]:

@@ -56,11 +56,12 @@ def test_ctrl_c_reaches_a_busy_worker(platform):
         from operator import call
         wait = "__import__('ots.clock').clock.interrupted.wait(100)"
         with Team(2, f"__import__('functools').partial(eval, {wait!r})") as team:
-            future = team.share(eval).submit(call, is_long=True)
+            future = team.share(eval).submit(call)
             while team._waiting:
                 time.sleep(0.01)
             interrupted.set()
-            print(team.finish(future) and future.result())
+            team.finish(future)
+            print(future.result())
     """
     assert printed(program, platform) == ["True"]
 

@@ -5,6 +5,7 @@ parts:
     formulation: misocp_mce_ots
     big_m: 1,10,100,1000,1e4,1e5,1e6,auto
     strengthen: true,false
+    solver: scip  # `auto` would first try a bound that has no M in it
     conditioning: true
     time_limit: 10
   big_m_118:

@@ -14,7 +14,7 @@ from ots.errors import InputError
 from ots.io.load import load_case
 from ots.progress import Progress, relative_gap
 from ots.results.describe import describe
-from ots.run import run
+from ots.run import export_model, run
 from ots.settings import Settings
 from ots.workers import core_count
 
@@ -23,8 +23,10 @@ def main(options: Namespace) -> int:
     keys = parse_keys(options.overrides)
     cores = core_count(keys.pop("workers", None))
     settings, grid = Settings.parse(keys), load_case(options.case)
-    if options.export:
-        _check_destination(Path(options.export), Path(options.case))
+    for path in filter(None, (options.export, options.export_model)):
+        _check_destination(Path(path), Path(options.case))
+    if options.export_model:
+        export_model(Path(options.export_model), grid, settings)
     with _native_output_to_stderr(), _progress_display(settings.time_limit) as listener:
         result = run(grid, settings, cores, listener)
     print(json.dumps(result.to_dict(), allow_nan=False) if options.json else describe(result), flush=True)

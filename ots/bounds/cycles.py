@@ -1,19 +1,19 @@
-"""Semidefinite constraints around the cycles of closed branches.
+"""What the cycles of closed branches add to the cone, which treats each branch alone.
 
-The cone treats each branch alone, so its angles need not add up around a cycle. But W = V V* is positive
-semidefinite, and so is each of its principal submatrices. Those on the cliques of a chordal graph are enough.
+W = V V* is positive semidefinite, and so is each of its principal submatrices. Those on the cliques of a chordal graph
+are enough. And round a cycle the angles add up to whole turns.
 """
 
-import math
 from heapq import heapify, heappop, heappush
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from ots.grid.angles import TURN
 from ots.grid.graph import Graph
-from ots.solvers.clarabel import Block
 
 _LARGEST_CLIQUE = 6  # a larger one costs more time than it is worth; leaving it out is still valid
+_WIDEST = 1.2  # radians from the middle of a range, beyond which the sine's envelope says nothing
 
 
 def cliques(graph: Graph, closed: list[int]) -> list[list[int]]:
@@ -40,32 +40,61 @@ def cliques(graph: Graph, closed: list[int]) -> list[list[int]]:
     return found
 
 
-def semidefinite_block(
-    graph: Graph, closed: list[int], column: dict[str, np.ndarray], vmax: np.ndarray, first_new: int
-) -> tuple[list[Block], np.ndarray]:
-    """The constraints, and the largest size of each new column: c and s for buses that no closed branch joins."""
-    entry: dict[tuple[int, int], tuple[int, int, int]] = {}  # W[i, j] = x[c] + j * sign * x[s]
-    reach: list[float] = []
+class Matrices(NamedTuple):
+    entries: np.ndarray  # matrix after matrix, by row: bus i, or buses + 2 pair for W[i, j], or one more for W[j, i]
+    sizes: list[int]
+    chords: np.ndarray  # the pairs (i, j) that no closed branch joins; they are counted after all branches
 
-    def join(i: int, j: int, c: int, s: int) -> None:
-        entry[i, j], entry[j, i] = (c, s, 1), (c, s, -1)
+
+def clique_matrices(graph: Graph, closed: list[int]) -> Matrices:
+    entry, chords = {}, list[tuple[int, int]]()
+
+    def join(i: int, j: int, pair: int) -> None:
+        entry[i, j], entry[j, i] = graph.size + 2 * pair, graph.size + 2 * pair + 1
 
     for k in closed:
-        join(*graph.ends[k], column["c"][k], column["s"][k])
-    rows, columns, values, sizes, row = [], [], [], [], 0
-    for clique in cliques(graph, closed):
-        size = len(clique)
-        sizes.append(2 * size)
-        for a, b in zip(*np.tril_indices(2 * size)):  # of the real matrix [[Re W, -Im W], [Im W, Re W]]
-            i, j, imaginary = clique[a % size], clique[b % size], a // size != b // size
-            if i != j and (i, j) not in entry:
-                join(i, j, first_new + len(reach), first_new + len(reach) + 1)
-                reach += [vmax[i] * vmax[j]] * 2
-            if i != j or not imaginary:
-                c, s, sign = entry.get((i, j), (column["w"][i], 0, 0))
-                rows.append(row)
-                columns.append(s if imaginary else c)
-                values.append((sign if imaginary else 1) * (1.0 if a == b else math.sqrt(2)))
-            row += 1
-    matrix = sparse.csr_array((values, (rows, columns)), shape=(row, first_new + len(reach)))
-    return [Block("semidefinite", matrix, np.zeros(row), sizes)] if sizes else [], np.array(reach)
+        join(*graph.ends[k], k)
+    found, entries = cliques(graph, closed), []
+    for i, j in ((i, j) for clique in found for i in clique for j in clique):
+        if i != j and (i, j) not in entry:
+            join(i, j, len(graph.ends) + len(chords))
+            chords.append((i, j))
+        entries.append(i if i == j else entry[i, j])
+    return Matrices(np.array(entries, int), [len(clique) for clique in found], np.array(chords, int).reshape(-1, 2))
+
+
+class BusAngles(NamedTuple):
+    """Each is counted from where it would be if the branches of a forest were in the middle of their ranges."""
+
+    is_linked: np.ndarray  # by branch: it is on a cycle whose number of turns is known
+    offset: np.ndarray  # by such branch: theta_f - theta_t while it is in the middle of its range
+    reach: np.ndarray  # by bus: how far its angle can be from zero
+
+
+def bus_angles(graph: Graph, unclosed: frozenset[int], middle: np.ndarray, half: np.ndarray) -> BusAngles:
+    """For branches whose angles are within `half` of `middle`."""
+    left_out = unclosed.union(np.flatnonzero(half > _WIDEST).tolist())
+    middles, halves, forest = middle.tolist(), half.tolist(), graph.forest(left_out)
+    up, depth, angle, span = [(-1, -1)] * graph.size, [0] * graph.size, [0.0] * graph.size, [0.0] * graph.size
+    for bus, k, parent in forest:
+        if k >= 0:
+            up[bus], depth[bus], span[bus] = (parent, k), depth[parent] + 1, span[parent] + halves[k]
+            angle[bus] = angle[parent] + (middles[k] if graph.ends[k][0] == bus else -middles[k])
+
+    is_linked, offset = np.zeros(len(middles), dtype=bool), np.zeros(len(middles))
+    for k in set(range(len(middles))).difference(left_out, (k for _, k, _ in forest)):
+        (f, t), cycle = graph.ends[k], [k]
+        i, j = f, t
+        while i != j:
+            i, j = (i, j) if depth[i] > depth[j] else (j, i)
+            i, branch = up[i]
+            cycle.append(branch)
+        miss = (middles[k] - angle[f] + angle[t] + TURN / 2) % TURN - TURN / 2
+        if abs(miss) + span[f] + span[t] - 2 * span[i] + halves[k] < TURN:  # else another turn is possible
+            is_linked[cycle], offset[k] = True, miss
+
+    reach = np.zeros(graph.size)
+    for bus, k, parent in forest:
+        if k >= 0 and is_linked[k]:
+            reach[bus] = reach[parent] + halves[k]
+    return BusAngles(is_linked, offset, reach)

@@ -1,115 +1,173 @@
-"""The hull relaxation, restricted to one node of the bound's search tree and tightened by what is known there."""
+"""The convex relaxation of a node: the on/off hull of each branch's cone, with envelopes and cycle constraints."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ots.bounds.cycles import semidefinite_block
+from ots.bounds.branch_forms import OWN, SYMBOLS, BranchForms
+from ots.bounds.cycles import BusAngles, Matrices, bus_angles, clique_matrices
+from ots.bounds.envelopes import Envelopes
+from ots.bounds.layout import BUDGET_SLACK, CONSTANT, COST_SLACK, Layout
+from ots.bounds.node import Node, Switching
 from ots.clock import Deadline
-from ots.grid.plan import Plan
-from ots.models.big_m import angle_range
-from ots.models.build import build
-from ots.models.envelopes import Sector, sector
 from ots.models.problem import Problem
-from ots.solvers.clarabel import Block, Conic, ConicSolution
-from ots.solvers.outcome import SolverError
+from ots.solvers.kernel import load_kernel
+from ots.solvers.kernel_conic import Affine, Columns, KernelConic
 
-
-@dataclass(frozen=True, eq=False)
-class Node:
-    """A set of AC points: some switches decided, and voltages and angles within ranges."""
-
-    opened: Plan
-    free: frozenset[int]
-    voltage: np.ndarray  # by bus: low, high
-    angle: np.ndarray  # by branch, while closed: low, high
+_CLIQUE_SCALE = 10.0  # so that their smaller eigenvalues are nearer to the solver's starting margin
 
 
 class Relaxed(NamedTuple):
-    bound: float
-    values: dict[str, np.ndarray]  # z, c, s, p and q by branch; w by bus
-    reduced_cost: dict[str, np.ndarray]
+    bound: float  # infinite if the node has no point
+    x: np.ndarray  # by column of the layout
 
 
 class Relaxation:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.choices = problem, problem.choices()
-        hull = problem.using("misocp_hull_ots")
-        self.model = m = build(hull.using(hull.formulation.conic()), connectivity=False)
-        self.conic = Conic(m)
-        self.one = len(self.conic.lower)  # a further column, fixed at 1, stands for the z of a branch with no switch
-        self.column = {name: self.conic.columns(name) for name in ("w", "c", "s", "p", "q", "current")}
-        lines, switches = problem.grid.branches, sorted(problem.switchable)
-        w = self.column["w"]
-        for name, plain in (("z", np.full(len(lines), self.one)), ("wf", w[lines.from_bus]), ("wt", w[lines.to_bus])):
-            self.column[name] = plain
-            plain[switches] = self.conic.columns(name)
-        angle = np.array([angle_range(line, sector(line, m.buses), dc=False) for line in m.lines]).reshape(-1, 2)
-        voltage = np.column_stack([problem.grid.buses.vmin, problem.grid.buses.vmax])
-        self.root = Node(frozenset(), problem.switchable if problem.budget else frozenset(), voltage, angle)
-        self._cuts: dict[tuple[int, Sector], np.ndarray] = {}
+        load_kernel()
+        self.problem, self.grid, self.layout = problem, problem.grid, Layout(problem.grid)
+        self.root, self.switching, self.forms = Node.root(problem), Switching(problem), BranchForms(self.grid.branches)
+        self.envelopes = lru_cache(2)(lambda ranges: Envelopes(self.forms, ranges))
+        between: dict[frozenset[int], list[int]] = {}
+        for k, ends in enumerate(self.grid.graph.ends):
+            between.setdefault(frozenset(ends), []).append(k)
+        self.parallel = [group for group in between.values() if len(group) > 1]
+        self.solves = 0
 
-    def solve(self, node: Node, deadline: Deadline) -> Relaxed:
-        column, lines = self.column, self.model.lines
-        lower, upper = np.append(self.conic.lower, 1.0), np.append(self.conic.upper, 1.0)
-        lower[column["w"]], upper[column["w"]] = node.voltage.T**2
-        closed = [k for k in range(len(lines)) if k not in node.free and k not in node.opened]
-        lower[column["z"][closed]] = 1
-        for name in ("z", "wf", "wt", "c", "s", "p", "q", "current"):
-            lower[column[name][list(node.opened)]] = upper[column[name][list(node.opened)]] = 0
-        blocks = [*self.conic.blocks, self._envelopes(node)]
-        cycles, reach = semidefinite_block(self.problem.grid.graph, closed, column, node.voltage[:, 1], len(lower))
-        lower, upper = np.append(lower, -reach), np.append(upper, reach)
-        try:
-            found = self.conic.solve(lower, upper, [*blocks, *cycles], deadline, tolerance=1e-7)
-        except SolverError:  # the node keeps its parent's bound
-            found = ConicSolution(-math.inf, False, np.zeros(len(lower)), [], np.zeros(len(lower)))
-        return Relaxed(
-            found.bound,
-            {name: found.x[column[name]] for name in ("z", "w", "c", "s", "p", "q")},
-            {name: found.reduced_cost[column[name]] for name in ("z", "w")},
+    def solve(
+        self, node: Node, deadline: Deadline, gap: float, cutoff: float = math.inf, near: np.ndarray | None = None
+    ) -> Relaxed:
+        """To within `gap`, or until the bound reaches the cut-off; all in $/h."""
+        price = self.layout.price
+        bound, x = NodeProgram(self, node).minimise(self.layout.cost, near, deadline, gap / price, cutoff / price)
+        return Relaxed(bound * price, x)
+
+
+class NodeProgram:
+    """With a cut-off, it holds only the points that cost no more."""
+
+    def __init__(self, relaxation: Relaxation, node: Node, cutoff: float = math.inf) -> None:
+        self.relaxation, self.layout, self.node, self.cutoff = relaxation, relaxation.layout, node, cutoff
+        grid, forms, layout, unclosed = relaxation.grid, relaxation.forms, self.layout, node.opened | node.free
+        self.is_present, self.is_closed = grid.closed(node.opened), grid.closed(unclosed)
+        self.envelopes = envelopes = relaxation.envelopes(node.ranges)
+        angles = bus_angles(grid.graph, unclosed, envelopes.middle + grid.branches.shift, envelopes.half)
+        cliques = clique_matrices(grid.graph, np.flatnonzero(self.is_closed).tolist())
+
+        self.symbols = np.full((SYMBOLS, len(grid.branches)), CONSTANT)  # by symbol and branch: its column
+        self.symbols[:9] = np.vstack([layout.own, layout.w[layout.ends], layout.theta[layout.ends]])
+        self.symbols[:3, self.is_closed] = self.symbols[[10, 5, 6]][:, self.is_closed]  # z is 1, and wf and wt are w
+
+        totals = list(self._totals())
+        zero = [self._balances(), *self._parallel_ties(), *((row, [layout.last_turn]) for row, _ in totals)]
+        limits = [layout.unit_limits, Affine.within(layout.w, *node.ranges.voltage.T**2), *(row for _, row in totals)]
+        ratings = (self._own_rows(form, node.is_rated & self.is_present) for form in forms.ratings)
+        pairs = Affine.joined([self._own_rows(forms.cone, self.is_present), *ratings, layout.squares])
+        self.conic = KernelConic(
+            self._columns(angles, cliques),
+            Affine.joined([rows for rows, _ in zero]),
+            np.concatenate([turns for _, turns in zero]),
+            Affine.joined([self._envelope_rows(angles), *limits]),
+            Affine.joined([pairs, self._clique_rows(cliques)]),
+            np.array([2] * (pairs.size // 4) + cliques.sizes, dtype=np.int64),
         )
 
-    def _envelopes(self, node: Node) -> Block:
-        names = ("wf", "wt", "c", "s", "z", "q", "current")
-        columns = np.column_stack([self.column[name] for name in names])
-        voltage, angle = list(map(tuple, node.voltage.tolist())), list(map(tuple, node.angle.tolist()))
-        if len(self._cuts) > 50_000:
-            self._cuts.clear()
-        present, rows = [line for line in self.model.lines if line.index not in node.opened], []
-        for line in present:
-            key = line.index, Sector(voltage[line.from_bus], voltage[line.to_bus], angle[line.index])
-            if key not in self._cuts:
-                cuts = _cuts(line, key[1], sector(line, self.model.buses), *np.eye(len(names)))
-                self._cuts[key] = np.array(list(cuts)).reshape(-1, len(names))
-            rows.append(self._cuts[key])
-        values = np.vstack([np.zeros((0, len(names))), *rows])
-        owner = np.repeat([line.index for line in present], [len(of_line) for of_line in rows]).astype(int)
-        places = np.arange(len(values)).repeat(len(names)), columns[owner].ravel()
-        matrix = sparse.csr_array((values.ravel(), places), shape=(len(values), self.one + 1))
-        matrix.eliminate_zeros()
-        return Block("nonnegative", matrix, np.zeros(len(values)))
+    def minimise(
+        self,
+        cost: np.ndarray,
+        near: np.ndarray | None,
+        deadline: Deadline,
+        gap: float,
+        cutoff: float = math.inf,
+        floor: float = -math.inf,
+    ) -> Relaxed:
+        """In its point, every branch's own columns are filled in."""
+        layout, chords = self.layout, np.ones(len(self.conic.columns.turn) - self.layout.size)
+        start = np.append(layout.flat if near is None else near, chords)
+        bound, x = self.conic.minimise(np.append(cost, 0 * chords), start, deadline, gap, cutoff, floor)
+        x[layout.own] = x[self.symbols[:OWN]] * self.is_present
+        self.relaxation.solves += 1
+        return Relaxed(bound, x[: layout.size])
 
+    def _own_rows(self, forms: np.ndarray, is_stated: np.ndarray) -> Affine:
+        """Four forms, branch after branch."""
+        values = forms[:, :OWN, is_stated].transpose(2, 0, 1).reshape(-1, OWN)
+        return Affine.from_table(self.symbols[:OWN, is_stated].T.repeat(4, axis=0), values)
 
-def _cuts(
-    line: Any, ranges: Sector, original: Sector, wf: Any, wt: Any, c: Any, s: Any, z: Any, q: Any, current: Any
-) -> Iterable[Any]:
-    """Terms that are >= 0 at every AC point within the ranges, and 0 if the branch is open."""
-    if ranges.angle != original.angle:
-        yield from ranges.wedge(c, s)
-    if ranges != original and ranges.angle[0] <= ranges.angle[1]:
-        yield from ranges.chords(wf, wt, c, s, z)
-    # The current into an end is |I|^2 = |S|^2 / w <= rating^2 / w, and 1 / w lies below its secant.
-    b = line.charging
-    ends = (
-        (wf / line.tap**2, [v / line.tap for v in ranges.vf], current - b * q),
-        (wt, ranges.vt, current + b * (q - line.x * current)),
-    )
-    for w, (low, high), series in ends if line.rating < math.inf else ():
-        if low > 0:
-            secant = ((low**2 + high**2) * z - w) / (low * high) ** 2
-            yield line.rating * secant - (series + b**2 / 4 * w) / line.rating
+    def _balances(self) -> tuple[Affine, np.ndarray]:
+        """(38), (39), with the turn of each."""
+        flows, rest = self._own_rows(self.relaxation.forms.flows, self.is_present), self.layout.injections
+        rows = (2 * self.layout.ends.T[self.is_present].repeat(2, axis=1) + [0, 1, 0, 1]).ravel()[flows.row]
+        entries = map(np.append, (rest.row, rest.column, rest.value), (rows, flows.column, -flows.value))
+        return Affine(rest.size, *entries), self.layout.bus_turn.repeat(2) + 3
+
+    def _envelope_rows(self, angles: BusAngles) -> Affine:
+        envelopes, factors = self.envelopes, np.ones(self.symbols.shape)
+        factors[7:9], factors[9] = angles.reach[self.layout.ends] > 0, angles.offset  # one angle of each part is zero
+        which, present = (envelopes.is_stated & self.is_present).nonzero()
+        free, linked = np.flatnonzero(self.is_present & ~self.is_closed), np.flatnonzero(angles.is_linked)
+        values = [
+            envelopes.while_present[which, present],
+            *envelopes.while_free[:, free],
+            *envelopes.while_linked[:, linked] * factors.T[linked],
+        ]
+        branches = [present] + [free] * len(envelopes.while_free) + [linked] * len(envelopes.while_linked)
+        return Affine.from_table(self.symbols.T[np.concatenate(branches)], np.concatenate(values))
+
+    def _entries(self, branches: np.ndarray, is_reversed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The columns and the values that make up W[f, t], or W[t, f]."""
+        return self.symbols[:OWN, branches].T, self.relaxation.forms.entries[is_reversed, :OWN, branches]
+
+    def _clique_rows(self, cliques: Matrices) -> Affine:
+        layout, entries, branches = self.layout, cliques.entries, len(self.is_closed)
+        sides = entries - len(layout.w)
+        columns, values = np.zeros((len(entries), OWN), dtype=int), np.zeros((len(entries), OWN))
+        columns[:, 0], values[:, 0] = np.where(sides < 0, layout.w[0] + entries, layout.size + sides - 2 * branches), 1
+        is_branch = (sides >= 0) & (sides < 2 * branches)
+        columns[is_branch], values[is_branch] = self._entries(*np.divmod(sides[is_branch], 2))
+        return Affine.from_table(columns, _CLIQUE_SCALE * values)
+
+    def _parallel_ties(self) -> Iterator[tuple[Affine, np.ndarray]]:
+        """Closed branches between the same buses have the same entry of W."""
+        groups = ([k for k in group if self.is_closed[k]] for group in self.relaxation.parallel)
+        if pairs := [(group[0], k) for group in groups for k in group[1:]]:
+            (k, j), layout = np.array(pairs).T, self.layout
+            is_reversed, size = layout.ends[0, k] != layout.ends[0, j], self.relaxation.forms.impedance[k, None]
+            columns = np.hstack([self.symbols[:OWN, k].T, self.symbols[:OWN, j].T]).repeat(2, axis=0)
+            forward, backward = (
+                np.hstack([self._entries(k, 0 * k + side)[1], -self._entries(j, is_reversed ^ side)[1]])
+                for side in (0, 1)
+            )
+            values = np.hstack([(forward + backward) / size**2, (forward - backward) / size])  # each of about 1
+            yield Affine.from_table(columns, values.reshape(-1, 2 * OWN)), layout.turn[layout.own[0, k]].repeat(2) + 3
+
+    def _totals(self) -> Iterator[tuple[Affine, Affine]]:
+        """The limits on cost and on openings. Each is an equality and a slack, since an inequality would fill in."""
+        layout, problem, limits = self.layout, self.relaxation.problem, []
+        if self.cutoff < math.inf:
+            limits.append((COST_SLACK, np.flatnonzero(layout.cost), layout.cost, self.cutoff / layout.price))
+        switches = layout.own[0, sorted(self.node.free)]
+        if problem.n_sw is not None and (excess := len(switches) + len(self.node.opened) - problem.budget) > 0:
+            limits.append((BUDGET_SLACK, switches, np.full(layout.size, -1.0), -excess))
+        for slack, columns, factors, most in limits:
+            terms = np.append(columns, [slack, CONSTANT]), np.append(factors[columns], [1.0, -most])
+            slack_row = Affine.from_table(np.array([[slack]]), np.ones((1, 1)))
+            yield Affine.from_table(terms[0][None], terms[1][None]), slack_row
+
+    def _columns(self, angles: BusAngles, cliques: Matrices) -> Columns:
+        layout, voltage, current = self.layout, self.node.ranges.voltage, self.envelopes.most_current
+        lower, upper = layout.lower.copy(), layout.upper.copy()
+        if self.cutoff < math.inf:
+            least = np.minimum(layout.cost * lower, layout.cost * upper).sum()
+            upper[COST_SLACK] = max(0.0, self.cutoff / layout.price - least)
+        upper[BUDGET_SLACK] = self.relaxation.problem.budget
+        lower[layout.w], upper[layout.w] = voltage.T**2
+        lower[layout.theta], upper[layout.theta] = -angles.reach, angles.reach
+        upper[layout.own[1:]] = *voltage[layout.ends, 1] ** 2, self.envelopes.vf[1] * current, current**2
+        lower[layout.own[3]] = -upper[layout.own[3]]
+        size = math.sqrt(2) * voltage[cliques.chords, 1].prod(axis=1).repeat(2)
+        turn = layout.bus_turn[cliques.chords].min(axis=1).repeat(2) + 1
+        return Columns(np.append(lower, -size), np.append(upper, size), np.append(layout.turn, turn))

@@ -1,108 +1,52 @@
-"""A proved lower bound on the cost of every plan, by branch and bound on the hull relaxation."""
+"""A proved lower bound on the cost of every plan, by branch and bound.
+
+Probing and tightening do far more against a cut-off that is near the bound than against the best plan's cost. So it
+goes in stages: each proves that no point is cheaper than its goal, and the next starts again with a higher one.
+"""
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import Future
 from dataclasses import replace
 from heapq import heappop, heappush
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
-from ots.bounds.relaxation import Node, Relaxation, Relaxed
+from ots.bounds.branching import Brancher, Examined, Visit, examine
+from ots.bounds.errors import errors_of
 from ots.clock import Deadline
-from ots.grid.plan import Plan
 from ots.search.search import Search
 from ots.workers import Shared
 
-_FIRST_REVIEW = 4000  # nodes times branches; progress is reviewed each time the work has doubled
-_WORTHWHILE = 0.03  # share of the gap that a doubling must close
-
-
-class Branching(NamedTuple):
-    bound: float
-    children: list[Node]
-    discarded: float  # a bound on what was cut away from the node as dearer than the cut-off
-    plan: Plan | None  # worth trying in AC
-
-
-def examine(relaxation: Relaxation, node: Node | None, bound: float, cutoff: float, deadline: Deadline) -> Branching:
-    node = node or relaxation.root
-    relaxed = relaxation.solve(node, deadline)
-    bound = max(bound, relaxed.bound)
-    if bound >= cutoff:
-        return Branching(bound, [], bound, None)
-    is_new_plan = not node.free and np.array_equal(node.angle, relaxation.root.angle)
-    is_new_plan &= np.array_equal(node.voltage, relaxation.root.voltage)
-
-    # By duality, a switch whose reduced cost exceeds the room under the cut-off stays where the relaxation wants it.
-    rise = relaxed.reduced_cost["z"]
-    decided = {k for k in node.free if relaxed.bound + abs(rise[k]) >= cutoff}
-    discarded = min((relaxed.bound + abs(rise[k]) for k in decided), default=math.inf)
-    narrowed = _with_switches(relaxation, node, {k for k in decided if rise[k] > 0}, decided)
-    if narrowed is None:
-        children: list[Node | None] = []
-    elif narrowed.free:
-        z, size = relaxed.values["z"], np.hypot(relaxed.values["p"], relaxed.values["q"])
-        k = max(sorted(narrowed.free), key=lambda k: (size[k] + 0.01) * (1 + 20 * min(z[k], 1 - z[k])))
-        children = [_with_switches(relaxation, narrowed, opened, {k}) for opened in (set(), {k})]
-    else:
-        children = [narrowed] if node.free else list(_halves(relaxation, node, relaxed))
-        discarded = discarded if children else min(discarded, bound)
-    return Branching(bound, [child for child in children if child], discarded, node.opened if is_new_plan else None)
-
-
-def _with_switches(relaxation: Relaxation, node: Node, opened: set[int], decided: set[int]) -> Node | None:
-    """With the `decided` switches closed but for `opened`, and all that then must stay closed. None if not allowed."""
-    plan = node.opened | opened
-    if not relaxation.choices.allows(plan):
-        return None
-    free = (
-        node.free - decided - relaxation.choices.graph.bridges(plan)
-        if len(plan) < relaxation.problem.budget
-        else frozenset()
-    )
-    return replace(node, opened=plan, free=free)
-
-
-def _halves(relaxation: Relaxation, node: Node, relaxed: Relaxed) -> Iterator[Node]:
-    """Split the angle or a voltage of the branch that is furthest inside its cone: whichever leaves most room."""
-    lines, values = relaxation.problem.grid.branches, relaxed.values
-    product = np.sqrt(np.abs(values["w"][lines.from_bus] * values["w"][lines.to_bus]))
-    error = (product - np.hypot(values["c"], values["s"])) * relaxation.problem.grid.closed(node.opened)
-    if error.max(initial=0.0) < 1e-9:
-        return
-    k = int(np.nanargmax(error / np.sqrt(np.hypot(lines.r, lines.x))))
-    room = {("angle", k): (np.ptp(node.angle[k]), math.atan2(values["s"][k], values["c"][k]))}
-    room |= {
-        ("voltage", i): (np.ptp(node.voltage[i]), math.sqrt(abs(values["w"][i])))
-        for i in relaxation.choices.graph.ends[k]
-    }
-    (name, index), (width, value) = max(room.items(), key=lambda item: item[1][0])
-    low, high = getattr(node, name)[index]
-    for side in (0, 1):
-        ranges = getattr(node, name).copy()
-        ranges[index, side] = np.clip(value, low + 0.25 * width, high - 0.25 * width)
-        yield replace(node, **{name: ranges})
+_FIRST_STEP = 0.3  # share of the gap that a stage is to close
+_STEPS = 0.15, 0.9  # later ones are within these
+_EASY = 1.0  # a stage that needs less than this share of all the work before it makes the next more ambitious
+_HARD = 3.0  # and one that needs more than this has its goal lowered
+_LEAST_WORK = 300  # solves; less counts as that much
+_LOWERED = 0.5  # share of what a stage still lacks
+_WORTHWHILE = 0.03  # share of the gap that four times the work must close
+_ROOT_GAP = 1e-6
 
 
 class BoundTree:
-    """Best first. It hands the search every plan that it fixes, and uses the search's best cost as its cut-off."""
+    """Best first. It hands the search the better plans that it meets."""
 
-    def __init__(self, relaxations: Shared[Relaxation], search: Search, gap: float) -> None:
-        self.relaxations, self.search, self.gap = relaxations, search, gap
-        self.order = count()
-        self.open: list[tuple[float, int, Node]] = []
-        self.in_hand = [-math.inf]  # the bounds of nodes that are being solved, oldest first; at first, the root's
-        self.discarded = math.inf
-        self.nodes, self.review_at, self.reviewed, self.stalled = 1, 0, -math.inf, False
-        self._root: Future[Branching] | None = None
+    def __init__(self, branchers: Shared[Brancher], search: Search, gap: float) -> None:
+        self.branchers, self.search, self.gap = branchers, search, gap
+        self.rises = np.full(search.choices.size, np.nan)
+        self.root: Visit | None = None
+        self.proved, self.goal, self.step = -math.inf, -math.inf, _FIRST_STEP
+        self.open: list[tuple[float, int, Visit]] = []
+        self.in_hand: list[float] = []  # the bounds of nodes that are being examined, oldest first
+        self.order = count(0, -1)  # among equals the newest is first, which finishes subtrees
+        self.solves = self.stage_start = 0
+        self.lower_at = 0.0, Deadline(math.inf)
+        self.reviewed, self.stalled = (0, -math.inf), False
 
     @property
     def bound(self) -> float:
         """Infinite if it is proved that there is no feasible plan."""
-        return min(self.discarded, *self.in_hand, self.open[0][0] if self.open else math.inf)
+        return max(self.proved, min(self.goal, *self.in_hand, self.open[0][0] if self.open else math.inf))
 
     @property
     def cutoff(self) -> float:
@@ -111,39 +55,59 @@ class BoundTree:
 
     @property
     def finished(self) -> bool:
-        return self.stalled or not self.open or self.open[0][0] >= self.cutoff
+        return self.stalled or self.root is None or self.bound >= self.cutoff
 
-    def start(self, deadline: Deadline) -> None:
-        self._root = self.relaxations.submit(examine, None, -math.inf, math.inf, deadline, is_long=True)
+    def solve_root(self, deadline: Deadline) -> None:
+        relaxation, scale = self.branchers.local.relaxation, self.search.best.cost
+        gap = _ROOT_GAP * (abs(scale) if scale < math.inf else relaxation.layout.price)
+        self.proved, x = relaxation.solve(node := relaxation.root, deadline, gap)
+        loading = errors_of(relaxation, node, x, np.ones(len(self.rises))).loading
+        self.root = Visit(replace(node, is_rated=loading > 0.7), self.proved, x)
+        self._report()
 
-    def finish_root(self, deadline: Deadline) -> None:
-        if self._root and self.relaxations.team.finish(self._root, deadline):
-            self._absorb(self._root.result(), deadline)
-            self._root = None
+    def run(self, deadline: Deadline, pause: Deadline | None = None) -> None:
+        pause = min(pause or deadline, deadline)
+        while not (self.finished or pause.passed):
+            if not self.open or self.open[0][0] >= self.goal:
+                self._begin_stage(deadline)
+            for examined in self.branchers.map(examine, self._calls(deadline, pause)):
+                self._absorb(examined, deadline)
 
-    def run(self, deadline: Deadline) -> None:
-        while not (self.finished or deadline.passed):
-            for branching in self.relaxations.map(examine, self._calls(deadline)):
-                self._absorb(branching, deadline)
+    def _begin_stage(self, deadline: Deadline) -> None:
+        assert self.root
+        if self.solves and self.solves - self.stage_start < _EASY * max(self.stage_start, _LEAST_WORK):
+            self.step = min(1 - (1 - self.step) ** 1.5, _STEPS[1])
+        self.proved, cutoff = self.bound, self.cutoff
+        left = (1 - self.step) * (cutoff - self.proved)
+        self.goal = cutoff - left if math.isfinite(left) and left > 0.5 * self.gap * abs(cutoff) else cutoff
+        self.open, self.stage_start = [(self.root.bound, 0, self.root)], self.solves
+        self.lower_at = self.solves + _HARD * max(self.solves, _LEAST_WORK), deadline.share(0.5)
 
-    def _calls(self, deadline: Deadline) -> Iterator[tuple[Node, float, float, Deadline]]:
-        while not (self.finished or deadline.passed):
-            bound, _, node = heappop(self.open)
+    def _calls(self, deadline: Deadline, pause: Deadline) -> Iterator[tuple[Visit, float, np.ndarray, Deadline]]:
+        while self.open and self.open[0][0] < self.goal and not (self.finished or pause.passed):
+            bound, _, visit = heappop(self.open)
             self.in_hand.append(bound)
-            self.nodes += 1
-            yield node, bound, self.cutoff, deadline
+            yield visit, self.goal, self.rises.copy(), deadline
 
-    def _absorb(self, branching: Branching, deadline: Deadline) -> None:
-        search = self.search
+    def _absorb(self, examined: Examined, deadline: Deadline) -> None:
         del self.in_hand[0]
-        self.discarded = min(self.discarded, branching.discarded)
-        for child in branching.children:
-            heappush(self.open, (branching.bound, next(self.order), child))
-        if branching.plan is not None and (branching.plan != search.best.plan or search.best.cost == math.inf):
-            search.offer(search.evaluator.insist(branching.plan, search.best, deadline))
+        for child in examined.children:
+            heappush(self.open, (child.bound, next(self.order), child))
+        for k, rise in examined.rises.items():
+            self.rises[k] = rise if math.isnan(self.rises[k]) else (self.rises[k] + rise) / 2
+        self.solves += examined.solves
+        self.search.offer(examined.solution)
+        self.goal = min(self.goal, self.cutoff)  # what was cut off against a higher goal is above this one too
+        if (self.solves > self.lower_at[0] or self.lower_at[1].passed) and self.bound < self.goal < math.inf:
+            self.goal -= (1 - _LOWERED) * (self.goal - self.bound)
+            self.step = max(_LOWERED * self.step, _STEPS[0])
+            self.lower_at = 2 * self.solves - self.stage_start, deadline.share(0.5)
+        if self.solves >= 4 * max(self.reviewed[0], _LEAST_WORK) and self.search.best.cost < math.inf:
+            self.stalled = self.bound - self.reviewed[1] < _WORTHWHILE * (self.search.best.cost - self.bound)
+            self.reviewed = self.solves, self.bound
+        self._report()
+
+    def _report(self) -> None:
         if math.isfinite(bound := self.bound):
-            search.progress.record(bound=min(bound, search.best.cost))
-            search.target = bound + 0.95 * self.gap * abs(bound)
-        if self.nodes >= self.review_at and search.best.cost < math.inf:
-            self.stalled = bound - self.reviewed < _WORTHWHILE * (search.best.cost - bound)
-            self.reviewed, self.review_at = bound, max(2 * self.nodes, _FIRST_REVIEW // (1 + search.choices.size), 8)
+            self.search.progress.record(bound=min(bound, self.search.best.cost))
+            self.search.target = bound + 0.95 * self.gap * abs(bound)

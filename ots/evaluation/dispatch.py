@@ -5,10 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib import import_module
 
+import numpy as np
+
 from ots.clock import Deadline
 from ots.evaluation.verify import is_feasible
 from ots.grid.point import Point
 from ots.models.build import build
+from ots.models.formulations import GLOBAL_SOLVERS
+from ots.models.mccormick import piece_range, pieces_at
 from ots.models.model import Model
 from ots.models.points import duals_of, read_point, start_near
 from ots.models.problem import Problem
@@ -45,8 +49,10 @@ def run_solver(name: str, m: Model, deadline: Deadline, options: Options) -> Out
 
 def dispatch(problem: Problem, deadline: Deadline, solver: str = "auto", gap: float = 1e-4) -> Dispatch:
     """With `auto`, each solver that gives prices is tried until one has an answer."""
+    if problem.pieces > 1 and not problem.chosen_pieces:
+        return _in_nearby_pieces(problem, deadline)
     continuous = replace(problem.formulation, switching=None)
-    names = [name for name in continuous.solvers if name != "scip"] if solver == "auto" else [solver]
+    names = [name for name in continuous.solvers if name not in GLOBAL_SOLVERS] if solver == "auto" else [solver]
     found, bound = Dispatch("no_solution"), -math.inf
     for name in names:
         if deadline.passed:
@@ -63,6 +69,25 @@ def dispatch(problem: Problem, deadline: Deadline, solver: str = "auto", gap: fl
         if error:
             found = replace(found, status="error", error=error)
     return found
+
+
+def _in_nearby_pieces(problem: Problem, deadline: Deadline) -> Dispatch:
+    """A local optimum: from the arctan model's angles, each that reaches the end of its piece moves on to the next."""
+    lines, best = list(problem.grid.branches), Dispatch("no_solution")
+    start = dispatch(replace(problem.using("socp_atan_opf"), strengthen=False), deadline)
+    start = start if start.model else dispatch(replace(problem, pieces=1), deadline)
+    if not start.model:
+        return replace(start, bound=None)
+    angles = np.array([delta.value for delta in start.model["delta"].values()])
+    while True:
+        chosen = pieces_at(lines, problem.pieces, angles)
+        found = dispatch(replace(problem, chosen_pieces=chosen), deadline)
+        if not (found.model and found.cost + 1e-7 * abs(found.cost) < best.cost):
+            return best
+        best = replace(found, status="locally_optimal", bound=None)
+        middles = [sum(piece_range(line, problem.pieces, piece)) / 2 for line, piece in zip(lines, chosen)]
+        angles = np.array([delta.value for delta in found.model["delta"].values()])
+        angles += 1e-3 * (angles - middles)
 
 
 def polished(problem: Problem, near: Point, deadline: Deadline) -> Dispatch:

@@ -49,17 +49,21 @@ def folder() -> Path:
 
 
 def _jit(function: Function, **options: Any) -> Function:
-    # Nothing here allocates, and counting references to arrays would cost more than the arithmetic.
+    # Little here allocates, and counting references to arrays would cost more than the arithmetic.
     return numba.njit(function, **{"fastmath": _KEEPS_NAN, "error_model": "numpy", "_nrt": False} | options)
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """For what Python calls."""
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
     try:
-        return _jit(function, cache=True, nogil=True)
+        return _jit(function, cache=True, nogil=True, **options)
     finally:
         numba.config.CACHE_DIR = before
+
+
+def allocating(function: Function) -> Function:
+    return compiled(function, _nrt=True)
 
 
 def internal(function: Function) -> Function:

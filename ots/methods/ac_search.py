@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from time import monotonic
 
-from ots.bounds.relaxation import Relaxation
+from ots.bounds.branching import Brancher
 from ots.bounds.tree import BoundTree
 from ots.clock import Deadline, interrupted
 from ots.evaluation.dispatch import Dispatch, dispatch, polished
@@ -12,6 +13,7 @@ from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.grid.plan import ALL_CLOSED
 from ots.methods.job import UNKNOWN, Answer, Job
+from ots.progress import Progress
 from ots.search.enumeration import is_enumerable, try_all_plans
 from ots.search.explain import order_of_actions, prune, seconds_to_explain
 from ots.search.search import Search
@@ -20,9 +22,11 @@ from ots.workers import Team
 
 # Building a Pyomo model cannot be cut short, so its time is reckoned in advance. These are on the slow side.
 _IPOPT_SECONDS_PER_BRANCH = 4e-3  # to build and solve one topology
-_RELAXATION_SECONDS_PER_BRANCH = 3e-3  # to build it
-_ROOT_SECONDS_PER_BRANCH = 3e-3  # to solve it
+_ROOT_SECONDS_PER_BRANCH = 3e-4  # to build the relaxation, and for its first iterations
 _PYOMO_SHARE = 0.1  # of the time limit that the two final points may take
+_FIRST_TURN = 30.0  # seconds, or a quarter of the time limit, in which the search has all cores
+_TURN = 0.05  # of the time limit, for each later turn of the search or of the bound
+_PLAN_WEIGHT = 30  # a cheaper plan is a saving, and a higher bound is only knowledge
 
 
 def solve_by_search(job: Job) -> Answer:
@@ -33,7 +37,7 @@ def solve_by_search(job: Job) -> Answer:
         evaluator, answer.build_seconds = evaluators.local, progress.seconds
         base, by_ipopt = _all_closed(job, evaluator)
         search = Search(evaluators, base, settings.seed, settings.min_saving, progress)
-        tree = BoundTree(team.share(Relaxation, lazily=True), search, settings.gap)
+        tree = BoundTree(team.share(Brancher, lazily=True), search, settings.gap)
         _search_and_bound(job, search, tree, answer)
         progress.enter("checking the plan")
         _explain(job, search, answer)
@@ -61,45 +65,68 @@ def _all_closed(job: Job, evaluator: KernelEvaluator) -> tuple[Solution, Dispatc
 
 
 def _search_and_bound(job: Job, search: Search, tree: BoundTree, answer: Answer) -> None:
-    progress, branches, essential = job.progress, len(job.problem.grid.branches), job.deadline.earlier(-1.5)
-    root_seconds = branches * _ROOT_SECONDS_PER_BRANCH
+    progress, limit, essential = job.progress, job.settings.time_limit, job.deadline.earlier(-1.5)
 
-    def search_for(share: float) -> None:
+    def search_until(pause: Deadline) -> None:
         progress.enter("searching")
-        end = _before_finishing(search, job).share(share)
-        # It pauses now and then, since a plan that has grown needs more time to explain.
-        while not search.run(deadline := _before_finishing(search, job), pause=min(end, deadline.share(0.3))):
-            if share < 1 and end.passed:
+        # It also pauses now and then, since a plan that has grown needs more time to explain.
+        while not search.run(deadline := _before_finishing(search, job), pause=min(pause, deadline.share(0.3))):
+            if pause.passed:
                 break
 
-    def bound_for(share: float) -> None:
-        if job.deadline.left > 8 * root_seconds:  # it hands out several nodes, each slower than the root
-            progress.enter("tightening the bound")
-            tree.run(_before_finishing(search, job).share(share))
+    def bound_until(pause: Deadline) -> None:
+        progress.enter("tightening the bound")
+        tree.run(_before_finishing(search, job), pause)
 
-    if branches * _RELAXATION_SECONDS_PER_BRANCH < 0.5 * essential.left:
-        tree.start(essential.share(0.9))  # on another core, if there is one
     if search.base.cost < math.inf:  # else the relaxation may prove at once that no plan is feasible
-        search_for(0.25)
-    if job.cores == 1 or search.finished or search.base.cost == math.inf or progress.seconds > 3 * root_seconds:
+        search_until(Deadline.after(min(0.25 * limit, 0.5)))
+    if len(job.problem.grid.branches) * _ROOT_SECONDS_PER_BRANCH < essential.left:
         progress.enter("bounding")
-        tree.finish_root(essential)
+        tree.solve_root(essential)
     if tree.bound == math.inf:
         return
-    search_for(0.95)
-    tree.finish_root(_before_finishing(search, job))
+    search_until(min(_before_finishing(search, job).share(0.95), Deadline.after(max(_FIRST_TURN, 0.25 * limit))))
     if is_enumerable(search.choices):
-        bound_for(0.2)
+        bound_until(_before_finishing(search, job).share(0.2))
         if search.best.cost > search.target:
             progress.enter("trying every plan")
             answer.all_plans_tried = try_all_plans(search, _before_finishing(search, job).share(0.9))
-    bound_for(1.0)
-    search_for(1.0)
+
+    plans, bounds = Gains(progress.seconds, _costs(progress)), Gains(0.0, [])
+    while not ((search.finished and tree.finished) or _before_finishing(search, job).passed):
+        started, cost, bound, pause = progress.seconds, search.best.cost, tree.bound, Deadline.after(_TURN * limit)
+        is_search_due = _PLAN_WEIGHT * plans.rate >= bounds.rate or 2 * plans.seconds < bounds.seconds
+        if tree.finished or (is_search_due and not (search.finished or answer.all_plans_tried)):
+            search_until(pause)
+            plans.add(progress.seconds - started, cost - search.best.cost)
+        else:
+            bound_until(pause)
+            bounds.add(progress.seconds - started, tree.bound - bound)
     answer.hit_time_limit = not (search.finished and tree.finished and tree.bound > -math.inf)
     if tree.bound == -math.inf and not interrupted.is_set():
         answer.warnings.append(
             "There is no bound: the time limit is too short for the relaxation of a grid this large."
         )
+
+
+class Gains:
+    """How fast the plan, or the bound, has improved in the later half of its own time."""
+
+    def __init__(self, seconds: float, gains: list[tuple[float, float]]) -> None:
+        self.seconds, self.gains = seconds, gains
+
+    def add(self, seconds: float, gain: float) -> None:
+        self.seconds += seconds
+        self.gains.append((self.seconds, gain))
+
+    @property
+    def rate(self) -> float:
+        recent = sum(gain for when, gain in self.gains if when > self.seconds / 2 and math.isfinite(gain))
+        return 2 * recent / self.seconds if self.seconds else math.inf
+
+
+def _costs(progress: Progress) -> list[tuple[float, float]]:
+    return [(after[0], before[1] - after[1]) for before, after in pairwise(progress.history)]
 
 
 def _pyomo_seconds(job: Job) -> float:

@@ -9,6 +9,7 @@ from ots.clock import Deadline
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.grid.plan import ALL_CLOSED, Plan
+from ots.methods.dc_regions import Regions, search_regions
 from ots.methods.job import Job
 from ots.models.problem import Problem
 from ots.search.search import Search
@@ -22,10 +23,12 @@ def first_plan(job: Job, deadline: Deadline) -> Plan:
     with Team(job.cores, job.problem if is_dc else job.problem.using("ac_ots")) as team:
         evaluators = team.share(KernelEvaluator)
         base = evaluators.local.insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline)
-        search = Search(evaluators, base, job.settings.seed, 1e-6, progress, effort=2.0 if is_dc else 0.05)
+        search = Search(evaluators, base, job.settings.seed, 1e-6, progress, effort=0.2 if is_dc else 0.05)
         if is_dc:
             search.target = _uncongested_cost(job.problem, deadline)
         search.run(deadline)
+        if is_dc:
+            search_regions(search, team.share(Regions, lazily=True), deadline)
     return search.best.plan
 
 

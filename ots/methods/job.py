@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ots.clock import Deadline
 from ots.evaluation.dispatch import Dispatch, dispatch, relaxed
+from ots.grid.network import Network
 from ots.grid.plan import Plan
 from ots.models.problem import Problem
 from ots.progress import Progress
@@ -27,6 +28,11 @@ class Job:
     cores: int = 1
     log: Path | None = None
     outage_rows: tuple[int, ...] = ()
+    posed: Problem | None = None  # with the case's own limits, where `problem` has tightened ones
+
+    @property
+    def grid(self) -> Network:
+        return (self.posed or self.problem).grid
 
     @property
     def deadline(self) -> Deadline:
@@ -39,7 +45,7 @@ class Job:
 
     def in_ac(self, plan: Plan, deadline: Deadline) -> Dispatch | None:
         """The plan under exact AC physics; None if time ran out before there was a verdict."""
-        exact = self.problem.using("ac_opf").fixed(plan)
+        exact = (self.posed or self.problem).using("ac_opf").fixed(plan)
         # A DC plan is often infeasible in AC, which the cone proves much sooner than Ipopt gives up.
         if self.problem.formulation.name == "dc_ots":
             relaxation = dispatch(relaxed(exact, "socp_opf"), deadline.share(0.3), "clarabel")

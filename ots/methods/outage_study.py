@@ -10,7 +10,7 @@ def study_outages(job: Job, answer: Answer) -> None:
     end = Deadline(job.last_call.at + 0.02 * job.settings.time_limit + 2, interruptible=False)
     end = Deadline.after(min(2.0, end.left), interruptible=False) if interrupted.is_set() else end
     after, before = (found and found.point for found in (answer.ac, answer.ac_base))
-    grid, rating, passed = job.problem.grid, job.settings.emergency_rating, answer.outages or ()
+    grid, rating, passed = job.grid, job.settings.emergency_rating, answer.outages or ()
     if after:
         answer.verdict = assess(grid, after, rating, end.share(0.45), passed)
     if before:

@@ -56,7 +56,7 @@ def _solve(job: Job) -> Answer:
     elif problem.formulation.name == "ac_ots":
         progress.enter("bounding")
         relaxation = Relaxation(problem)  # it leaves the outages out, so it bounds secure plans too
-        bound = relaxation.solve(relaxation.root, job.deadline).bound
+        bound = relaxation.solve(relaxation.root, job.deadline, 1e-4 * relaxation.layout.price).bound
         progress.record(bound=bound)
         progress.enter("searching")
         if best.point:

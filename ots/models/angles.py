@@ -29,7 +29,7 @@ def _implied_by_rating(m: Model, line: Row) -> bool:
     return line.angle_min <= line.shift - reach and line.shift + reach <= line.angle_max
 
 
-def _branch_angles(m: Model) -> list[tuple[Row, Expr, Expr, Expr]]:
+def branch_angles(m: Model) -> list[tuple[Row, Expr, Expr, Expr]]:
     """(line, c, s, delta), where delta is within the limits (50), and equals theta_f - theta_t while closed."""
     bus_angles(m)
     delta = m.variables("delta", m.each_line(lambda line: (line.angle_min, line.angle_max)))
@@ -46,25 +46,12 @@ def _branch_angles(m: Model) -> list[tuple[Row, Expr, Expr, Expr]]:
 
 def arctan(m: Model) -> None:
     """(24): delta = arctan(s / c), written without the division."""
-    for line, c, s, delta in _branch_angles(m):
+    for line, c, s, delta in branch_angles(m):
         m.equal("arctan", line.index, s * cos(delta) - c * sin(delta))
         if max(-line.angle_min, line.angle_max) >= math.pi / 2:
             m.nonnegative("same_side", line.index, [c * cos(delta) + s * sin(delta)])
         if m.problem.strengthen and m.problem.switchable:
             m.nonnegative("wedge", line.index, sector(line, m.buses).wedge(c, s))
-
-
-def mccormick(m: Model) -> None:
-    """(52)-(55): the envelope of the small-angle approximation s = c * delta."""
-    for line, c, s, delta in _branch_angles(m):
-        (c_low, c_high), low, high = sector(line, m.buses).box(), line.angle_min, line.angle_max
-        envelope = [
-            s - (c_low * delta + c * low - c_low * low),
-            s - (c_high * delta + c * high - c_high * high),
-            (c_high * delta + c * low - c_high * low) - s,
-            (c_low * delta + c * high - c_low * high) - s,
-        ]
-        m.nonnegative("mccormick", line.index, envelope)
 
 
 def limits(m: Model) -> None:
@@ -94,6 +81,3 @@ def _tie_parallel_branches(m: Model, lines: list[Row]) -> None:
                 else:
                     m.equal(f"parallel_{name}", (k, j), error / math.hypot(line.r, line.x))
         twins.append(line)
-
-
-LINKS = {None: bus_angle_limits, "arctan": arctan, "mccormick": mccormick, "limits": limits}

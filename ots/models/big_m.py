@@ -89,7 +89,7 @@ def open_angles(problem: Problem) -> dict[int, float]:
         fixed = graph.shortest_path(*graph.ends[k], length, problem.switchable)
         worst = _worst_path(graph, k, length, problem, searches)
         angles[k] = min(longest[part[graph.ends[k][0]]], worst, fixed[0] if fixed else math.inf)
-    return angles
+    return {k: min(angle, problem.widest_open_angle) for k, angle in angles.items()}
 
 
 def _worst_path(graph: Graph, branch: int, length: list[float], problem: Problem, searches: int) -> float:

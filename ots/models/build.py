@@ -4,12 +4,22 @@ import math
 from time import monotonic
 
 from ots.errors import InputError
-from ots.models import operation, switching
-from ots.models.angles import LINKS
+from ots.models import angles, operation, switching
 from ots.models.cuts import add_cuts
+from ots.models.mccormick import mccormick
 from ots.models.model import Model
 from ots.models.physics import PHYSICS
 from ots.models.problem import Problem
+from ots.models.qc import qc
+
+LINKS = {
+    None: angles.bus_angle_limits,
+    "arctan": angles.arctan,
+    "mccormick": mccormick,
+    "limits": angles.limits,
+    "qc": qc,
+    "free": lambda _: None,
+}
 
 
 def build(problem: Problem, connectivity: bool = True) -> Model:

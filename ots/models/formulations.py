@@ -3,13 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
+GLOBAL_SOLVERS = ("scip", "gurobi")  # they branch on any model, and give no prices
+
 
 @dataclass(frozen=True)
 class Formulation:
     name: str
     paper: int | None  # its number in Jagadeesan Nair (2025)
     physics: Literal["dc", "polar", "cone", "cone_surface", "cone_by_current"]
-    link: Literal["arctan", "mccormick", "limits"] | None = None
+    link: Literal["arctan", "mccormick", "limits", "qc", "free"] | None = None
     switching: Literal["bilinear", "big_m", "hull"] | None = None
 
     @property
@@ -25,12 +27,10 @@ class Formulation:
     def solvers(self) -> tuple[str, ...]:
         """Those that can solve it; `auto` takes the first that can hold the case's costs."""
         if self.physics == "dc":
-            return ("highs", "scip") if self.switching else ("highs", "clarabel", "ipopt", "scip")
-        if self.is_exact:
-            return ("ipopt", "scip")
-        if self.switching:
-            return ("scip",)
-        return ("clarabel", "ipopt", "scip") if self.is_convex else ("ipopt", "scip")
+            return ("highs", *GLOBAL_SOLVERS) if self.switching else ("highs", "clarabel", "ipopt", *GLOBAL_SOLVERS)
+        if self.switching and not self.is_exact:
+            return GLOBAL_SOLVERS
+        return ("clarabel", "ipopt", *GLOBAL_SOLVERS) if self.is_convex else ("ipopt", *GLOBAL_SOLVERS)
 
     def conic(self) -> "Formulation":
         """The same set, in the variables that suit a conic solver."""
@@ -57,5 +57,7 @@ FORMULATIONS = {
         Formulation("misocp_mce_ots",    9,    "cone", "mccormick", "big_m"),
         Formulation("socp_opf",          None, "cone", "limits"),
         Formulation("misocp_hull_ots",   None, "cone", "limits",    "hull"),
+        Formulation("qc_opf",            None, "cone", "qc"),
+        Formulation("qc_ots",            None, "cone", "qc",        "hull"),
     )
 }  # fmt: skip

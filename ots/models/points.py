@@ -9,11 +9,17 @@ from pyomo.core import value
 from ots.grid.angles import angles_along_a_tree, unwound
 from ots.grid.plan import Plan
 from ots.grid.point import Point, where_binding
+from ots.models.mccormick import pieces_at
 from ots.models.model import Model
 
 
 def read_plan(m: Model) -> Plan:
     return m.problem.opened | {k for k, z in m["z"].items() if z.value < 0.5}
+
+
+def read_pieces(m: Model) -> tuple[int, ...]:
+    picked = {k: piece for (k, piece), binary in m["in_piece"].items() if binary.value > 0.5}
+    return tuple(picked.get(k, 0) for k in range(len(m.lines))) if picked else ()
 
 
 def read_point(m: Model, cost: float, duals: dict[Any, float]) -> Point:
@@ -94,15 +100,22 @@ def start_at(m: Model, solved: Model) -> None:
     plan, dc = read_plan(solved), m.problem.formulation.physics == "dc"
     closed = m.grid.closed(plan)
     start_near(m, read_point(solved, math.nan, {}))
-    for name in ("pg", "qg", "piece", "c", "s", "delta"):
+    for name in ("pg", "qg", "piece", "c", "s", "delta", "v", "turn", "mix", "cosine", "sine"):
         if solved[name]:
-            _set(m, name, {key: variable.value for key, variable in solved[name].items()})
+            _set(m, name, {key: solved[name][key].value if key in solved[name] else 0.0 for key in m[name]})
     _set(m, "z", closed)
     for name, ends in (("wf", m.grid.branches.from_bus), ("wt", m.grid.branches.to_bus)):
         _set(m, name, closed * np.array([value(m.w[bus]) for bus in ends]))
     for k in plan if not dc else ():
         _rest(m, k)
     _send_goods(m, plan)
+    if m["in_piece"]:
+        nearest = pieces_at(m.lines, m.problem.pieces, _values(m, "delta"))
+        for k, piece in m["in_piece"]:
+            is_idle = k in plan and not m.problem.big_m
+            share = float(piece == (nearest if is_idle else solved.problem.chosen_pieces)[k])
+            for name, whole in (("in_piece", 1), ("piece_c", m["c"][k].value), ("piece_delta", m["delta"][k].value)):
+                m[name][k, piece].set_value(share * whole, skip_validation=True)
 
 
 def _send_goods(m: Model, plan: Plan) -> None:

@@ -1,5 +1,6 @@
 """What is to be solved: a grid, a formulation and the freedom to switch."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -28,6 +29,9 @@ class Problem:
     n_sw: int | None = None
     big_m: float | None = None  # None: a valid value for each branch
     strengthen: bool = True
+    pieces: int = 1  # of each angle's range, in McCormick's envelope
+    chosen_pieces: tuple[int, ...] = ()  # by branch; if given, no binary picks them
+    widest_open_angle: float = math.inf  # a finite one may cut off plans, and is only for heuristics
     cuts: tuple[Cut, ...] = ()  # limits after outages
     excess_price: float = 0.0  # $/h for each per unit by which they are exceeded; 0 forbids that
     opened: Plan = frozenset()  # open whatever the solver decides
@@ -38,7 +42,8 @@ class Problem:
         return replace(self, switchable=frozenset(), opened=plan, has_big_m=self.has_big_m | self.switchable)
 
     def using(self, formulation: Formulation | str) -> "Problem":
-        return replace(self, formulation=FORMULATIONS[formulation] if isinstance(formulation, str) else formulation)
+        other = FORMULATIONS[formulation] if isinstance(formulation, str) else formulation
+        return replace(self, formulation=other, pieces=self.pieces if other.link == "mccormick" else 1)
 
     def choices(self, keeps_loops: bool = False) -> Choices:
         return Choices(self.grid.graph, self.switchable, self.budget, keeps_loops)

@@ -77,9 +77,8 @@ def trouble(runs: pl.DataFrame) -> Section | None:
 
 
 def all_runs(runs: pl.DataFrame) -> Section:
-    others = [
-        key for key in ("strengthen", "solver", "seed", "time_limit", "gap") if runs[key].drop_nulls().n_unique() > 1
-    ]
+    keys = "strengthen", "tighten", "pieces", "solver", "seed", "time_limit", "gap"
+    others = [key for key in keys if runs[key].drop_nulls().n_unique() > 1]
     switchable = [pl.col("switchable").str.slice(0, 40)] if runs["switchable"].drop_nulls().n_unique() > 1 else []
     table = runs.sort("scenario", "formulation_order", "n_sw", nulls_last=True).select(
         *_KEYS,

@@ -97,9 +97,11 @@ def first_scenarios(runs: pl.DataFrame, most: int = MOST_PANELS) -> tuple[pl.Dat
 
 
 def plain_first(runs: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """One run for each value of `keys`: by preference with valid inequalities, most time and a safe M."""
+    """One run for each value of `keys`: by preference strengthened, with plain envelopes, most time and a safe M."""
     order = [
         ~pl.col("strengthen").fill_null(True),
+        pl.col("tighten").fill_null(0),
+        pl.col("pieces").fill_null(1),
         -pl.col("time_limit"),
         pl.col("big_m_too_small").fill_null(False),
         pl.col("big_m") != "auto",

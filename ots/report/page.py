@@ -12,6 +12,7 @@ from ots.report import answer, plans, security, studies
 from ots.report.cells import cell, inert
 from ots.report.changes import changes
 from ots.report.content import Chart, Section, Table, labelled
+from ots.report.envelopes import envelopes
 from ots.report.schedule import over_the_profile
 from ots.report.vega import finished
 from ots.results.store import Store
@@ -34,6 +35,7 @@ def write_report(stores: Sequence[Store]) -> Path:
         studies.formulations(runs),
         studies.budgets(runs),
         studies.big_m(runs),
+        envelopes(runs),
         plans.over_time(runs, store),
         plans.prices(runs, store),
         plans.grids(runs, store),

@@ -18,7 +18,7 @@ from ots.solvers.outcome import finite
 
 
 def assemble(job: Job, answer: Answer) -> Result:
-    grid, best = job.problem.grid, answer.best
+    grid, best = job.grid, answer.best
     dispatches = dict(zip(POINTS, (best, answer.base, answer.ac, answer.ac_base)))
     points = {prefix: found.point for prefix, found in dispatches.items() if found and found.point}
     costs = {prefix: point.cost for prefix, point in points.items()}

@@ -26,7 +26,7 @@ KEYS: dict[str, Any] = {
     "case": str, "formulation": str, "n_sw": int, "big_m": str, "switchable": str, "load_scale": float,
     "max_angle_deg": float, "solver": str, "time_limit": float, "gap": float, "seed": int, "security": str,
     "emergency_rating": float, "strengthen": bool, "min_saving": float, "conditioning": bool, "costs": str,
-    "outages": str, "skip_outages": bool,
+    "outages": str, "skip_outages": bool, "tighten": int, "pieces": int,
 }  # fmt: skip
 
 RESULT: dict[str, Any] = {

@@ -77,7 +77,9 @@ class Search:
         """False if it only paused. The walks in hand then wait for the next call, so a pause changes no plan."""
         self._deadline = deadline
         if not (self.has_descended or self.finished):
-            self._descend(deadline)
+            # Here, since other processes are still starting, and so that every gain is seen at once.
+            self.descend_from(self.base, deadline)
+            self.has_descended = True
         self._walked = self._walked or self.evaluators.map(run_walk, self._walks())
         for walked in self._walked:
             self._absorb(walked, deadline)
@@ -86,12 +88,11 @@ class Search:
         self._walked = None
         return True
 
-    def _descend(self, deadline: Deadline) -> None:
-        """Here, since other processes are still starting, and so that every gain is seen at once."""
+    def descend_from(self, start: Solution, deadline: Deadline) -> None:
         descent, started = Descent(self.evaluator, self.rng, self.action_cost, self.misses, deadline), monotonic()
         descent.on_gain = self.offer
-        self._admit(descent.run(self.base, self.choices.actions))
-        self.solves, self.solving_seconds, self.has_descended = descent.solves, monotonic() - started, True
+        self._admit(descent.run(self.offer(start), self.choices.actions))
+        self.solves, self.solving_seconds = self.solves + descent.solves, self.solving_seconds + monotonic() - started
 
     def _walks(self) -> Iterator[tuple[Walk]]:
         while not (self.finished or (deadline := self._deadline).passed):

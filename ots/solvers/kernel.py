@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from ots.clock import Deadline
 from ots.grid.angles import unwound
 from ots.grid.case import Case
 from ots.grid.interpret import interpret
@@ -18,6 +19,7 @@ from ots.kernel.power_flow import balance
 from ots.kernel.screening import repair_costs, screen
 from ots.kernel.system import State, Work
 from ots.solvers.kernel_arrays import opf_system
+from ots.solvers.kernel_conic import Affine, Columns, KernelConic
 from ots.solvers.kernel_units import units_of
 
 
@@ -26,8 +28,7 @@ class KernelOpf:
 
     def __init__(self, grid: Network, is_dc: bool = False) -> None:
         self.grid, self.units = grid, units_of(grid, is_dc)
-        marginal = np.abs(self.units.costs[:, 0]) + self.units.costs[:, 1] * np.clip(self.units.ranges[:, 1], 0, 10)
-        self.price = float(marginal[marginal > 0].mean()) if marginal.any() else 1.0
+        self.price = self.units.typical_price
         self.system = system = opf_system(grid, is_dc, self.units, self.price)
         self.work = Work.for_system(system)
         self._reference = np.zeros(len(grid.buses), dtype=int)  # by bus: its island's
@@ -82,18 +83,31 @@ class KernelOpf:
         repair_costs(self.system, self.grid.closed(plan), self.work, branches.astype(np.int64), costs)
         return costs * self.price
 
+    def shift_prices(self, state: State) -> np.ndarray:
+        """By branch, were it closed: the change in cost for each radian by which its angle alone is turned."""
+        system, buses = self.system, state.buses.reshape(-1, 4)
+        (flows, slopes), limits = self._flows(state), state.multipliers[: 4 * len(system.ends)].reshape(-1, 4)
+        prices = (
+            buses[system.ends, 2:].reshape(-1, 4) + limits[:, :2].repeat(2, axis=1) * flows / system.rating[:, None]
+        )
+        return self.price * ((prices * slopes).sum(axis=1) + limits[:, 3] - limits[:, 2])
+
+    def _flows(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """In AC, with their derivatives by the angle."""
+        (f, t), (va, vm) = self.system.ends.T, state.buses.reshape(-1, 4).T[:2]
+        product = (vm[f] * vm[t] * np.exp(1j * (va[f] - va[t])))[:, None]
+        own, by_c, by_s = self.system.admittance.transpose(1, 0, 2)
+        flows = own * vm[self.system.ends].repeat(2, axis=1) ** 2 + by_c * product.real + by_s * product.imag
+        return flows, by_s * product.real - by_c * product.imag
+
     def point(self, plan: Plan, state: State) -> Point:
         """Of an AC state."""
-        grid, gens, system, (f, t) = self.grid, self.grid.generators, self.system, self.system.ends.T
-        buses = state.buses.reshape(-1, 4)
+        grid, gens, buses, flows = self.grid, self.grid.generators, state.buses.reshape(-1, 4), self._flows(state)[0]
         va, vm = buses[:, 0] - buses[self._reference, 0], buses[:, 1].copy()
-        product = (vm[f] * vm[t] * np.exp(1j * (va[f] - va[t])))[:, None]
-        own, by_c, by_s = system.admittance.transpose(1, 0, 2)
-        flows = own * vm[system.ends].repeat(2, axis=1) ** 2 + by_c * product.real + by_s * product.imag
         flows[list(plan)] = 0.0
         pg, qg = self.units.dispatch(state.units).T
         linear, square = self.units.costs.T
-        rating_prices = state.multipliers[: 4 * len(f)].reshape(-1, 4)[:, :2] * self.price
+        rating_prices = state.multipliers[: flows.size].reshape(-1, 4)[:, :2] * self.price
         return Point(
             plan=plan,
             cost=float((linear + square * state.units) @ state.units + self.units.fixed_cost),
@@ -121,5 +135,9 @@ def load_kernel() -> None:
         opf.screen(ALL_CLOSED, state, 1.0, 1.0)
         opf.repair_costs(ALL_CLOSED, np.zeros(1))
         balance(opf.system, opf.grid.closed(ALL_CLOSED), state, opf.work)
+        one = Affine.from_table(np.array([[0, 1]]), np.array([[-1.0, 1.0]]))
+        columns = Columns(np.ones(2), np.array([1.0, 2.0]), np.zeros(2))
+        conic = KernelConic(columns, one, np.ones(1), one, Affine.joined([one] * 4), np.array([2], dtype=np.int64))
+        conic.minimise(np.ones(2), np.ones(2), Deadline(0), 1.0)
 
     compile_once(call_everything)

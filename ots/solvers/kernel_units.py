@@ -32,6 +32,12 @@ class Units:
     rest: np.ndarray  # by output: its value while all units are zero
     fixed_cost: float
 
+    @property
+    def typical_price(self) -> float:
+        """A marginal cost, to count costs in."""
+        marginal = np.abs(self.costs[:, 0]) + self.costs[:, 1] * np.clip(self.ranges[:, 1], 0, 10)
+        return float(marginal[marginal > 0].mean()) if marginal.any() else 1.0
+
     def values(self, dispatch: np.ndarray) -> np.ndarray:
         first = self.outputs[:, 0]
         return np.clip((dispatch.ravel() - self.rest)[first] / self.shares[:, 0] - self.skipped, *self.ranges.T)

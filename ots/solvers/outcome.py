@@ -21,6 +21,7 @@ class Options:
     has_start: bool = False  # the model's variables hold a complete feasible point
     log: Path | None = None
     progress: Progress = field(default_factory=Progress)
+    cores: int = 1
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ TWINS = {
     "socp_bigm_ots": "socp_atan_opf",
     "misocp_mce_ots": "socp_mce_opf",
     "misocp_hull_ots": "socp_opf",
+    "qc_ots": "qc_opf",
 }
 PJM = "pglib_opf_case5_pjm"
 seeds = st.integers(0, 10_000)

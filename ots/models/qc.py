@@ -1,0 +1,85 @@
+"""The quadratic convex (QC) relaxation of Hijazi, Coffrin and Van Hentenryck, in its on/off form.
+
+With t the angle from the middle of a branch's range,  (c + js) exp(-j middle) = vf vt (cos t + j sin t).  The sine and
+the cosine get envelopes, and the two products get their joint convex hull: a mix of the four corners of (vf, vt), each
+with its own share of the cosine and of the sine.
+"""
+
+import math
+from itertools import product
+
+from ots.models.angles import limits
+from ots.models.big_m import open_angles
+from ots.models.envelopes import sector
+from ots.models.model import Cone, Model, Row
+from ots.models.physics import angle_across, bus_angles, end_voltages
+
+
+def qc(m: Model) -> None:
+    limits(m)
+    bus_angles(m)
+    v = m.variables("v", {bus.index: (bus.vmin, bus.vmax) for bus in m.buses}, start=1.0)
+    for bus in m.buses:
+        i = bus.index
+        m.cone("square", i, Cone((v[i],), m.w[i], 1))
+        m.nonnegative("secant", i, [(bus.vmin + bus.vmax) * v[i] - bus.vmin * bus.vmax - m.w[i]])
+    lines = [line for line in m.lines if not m.is_open(line) and _half_range(line) <= math.pi / 2]
+    m.variables("turn", {line.index: (-_half_range(line), _half_range(line)) for line in lines})
+    for name, least in (("mix", 0), ("cosine", 0), ("sine", -1)):
+        m.variables(name, {(line.index, corner): (least, 1) for line in lines for corner in range(4)})
+    for line in lines:
+        _angle(m, line)
+        _products(m, line)
+    for line in m.lines:
+        if not m.is_open(line):
+            _current_limit(m, line)
+
+
+def _half_range(line: Row) -> float:
+    return (line.angle_max - line.angle_min) / 2
+
+
+def _angle(m: Model, line: Row) -> None:
+    """`turn` is t while the branch is closed. The cosine lies under a parabola, and the sine between two tangents."""
+    k, z, t, half = line.index, m.z[line.index], m["turn"][line.index], _half_range(line)
+    error = angle_across(m, line) - (line.angle_min + half) * z - t
+    if m.is_switch(line):
+        slack = open_angles(m.problem)[k] * (1 - z)
+        m.nonnegative("open_angle", k, [slack - error, slack + error, half * z - t, half * z + t])
+    else:
+        m.equal("angle", k, error)
+    cosine, sine = (sum(m[name][k, corner] for corner in range(4)) for name in ("cosine", "sine"))
+    m.cone("parabola", k, Cone((t * math.sqrt(1 - math.cos(half)) / (half or 1),), z - cosine, z))
+    slope, bulge = math.cos(half / 2), math.sin(half / 2) - math.cos(half / 2) * half / 2
+    m.nonnegative("tangent", k, [bulge * z + slope * t - sine, bulge * z - slope * t + sine])
+
+
+def _products(m: Model, line: Row) -> None:
+    k, z, ranges, half = line.index, m.z[line.index], sector(line, m.buses), _half_range(line)
+    corners = list(product(ranges.vf, ranges.vt))
+    mix, cosine, sine = ([m[name][k, corner] for corner in range(4)] for name in ("mix", "cosine", "sine"))
+    m.equal("mix_total", k, sum(mix) - z)
+    for corner, (share, cos, sin) in enumerate(zip(mix, cosine, sine)):
+        box = [cos - math.cos(half) * share, share - cos, math.sin(half) * share - sin, math.sin(half) * share + sin]
+        m.nonnegative("corner", 4 * k + corner, box)
+    for end, (bus, (low, high)) in enumerate(((line.from_bus, ranges.vf), (line.to_bus, ranges.vt))):
+        rest = m["v"][bus] - sum(share * corner[end] for share, corner in zip(mix, corners))
+        if m.is_switch(line):
+            m.nonnegative("open_voltage", 2 * k + end, [rest - low * (1 - z), high * (1 - z) - rest])
+        else:
+            m.equal("voltage", (k, end), rest)
+    real, imaginary = (sum(vf * vt * part for (vf, vt), part in zip(corners, parts)) for parts in (cosine, sine))
+    middle = line.angle_min + half
+    m.equal("trilinear", (k, 0), math.cos(middle) * real - math.sin(middle) * imaginary - m["c"][k])
+    m.equal("trilinear", (k, 1), math.sin(middle) * real + math.cos(middle) * imaginary - m["s"][k])
+
+
+def _current_limit(m: Model, line: Row) -> None:
+    """The current into the from end is at most the rating over the lowest voltage."""
+    k, (pf, qf, pt, qt), lowest = line.index, m.flows[line.index], m.buses[line.from_bus].vmin / line.tap
+    if line.rating < math.inf and lowest > 0:
+        (wf, wt), half = end_voltages(m, line), line.charging / 2
+        inner = wf / line.tap**2
+        series = (line.r * (pf + pt) + line.x * (qf + qt + half * (inner + wt))) / (line.r**2 + line.x**2)
+        current = series - 2 * half * qf - half**2 * inner
+        m.nonnegative("current_limit", k, [m.z[k] - current * (lowest / line.rating) ** 2])
