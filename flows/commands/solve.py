@@ -4,7 +4,9 @@ import json
 import math
 import os
 import sys
+import threading
 from argparse import Namespace
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -95,14 +97,21 @@ def _state(progress: Progress) -> str:
 def _progress_display(time_limit: float) -> Iterator[Callable[[Progress], None]]:
     """A live line on a terminal; elsewhere a line every few seconds."""
     if not sys.stderr.isatty():
-        due = [3.0]
+        latest, done = deque[Progress](maxlen=1), threading.Event()
 
-        def write(progress: Progress) -> None:
-            if progress.seconds >= due[0]:
-                due[0] = progress.seconds + 5
-                print(f"{progress.seconds:5.0f} s  {_state(progress)}", file=sys.stderr, flush=True)
+        def write() -> None:
+            """By the clock, since a solver can go for minutes without news."""
+            while not done.wait(1.0):
+                if latest and latest[0].seconds >= 3:
+                    print(f"{latest[0].seconds:5.0f} s  {_state(latest[0])}", file=sys.stderr, flush=True)
+                    done.wait(4.0)
 
-        yield write
+        (writer := threading.Thread(target=write, daemon=True)).start()
+        try:
+            yield latest.append
+        finally:
+            done.set()
+            writer.join()
         return
 
     from rich import progress as bars

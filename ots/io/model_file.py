@@ -29,6 +29,8 @@ def write_model(path: Path, problem: Problem) -> None:
     try:
         with written_whole(path) as partial:
             WriterFactory(kind)(model, str(partial), lambda _: True, {"symbolic_solver_labels": True})
+            if kind == "lp":  # SCIP reads a square only without the spaces
+                partial.write_text(partial.read_text().replace(" ^ 2", "^2"))
             for suffix in (".row", ".col") if kind == "nl" else ():
                 partial.with_suffix(suffix).replace(path.with_suffix(suffix))
     except OSError as error:

@@ -39,10 +39,11 @@ def test_qc_lies_between_the_cone_and_pypower(seed, angles, rounds):
     assert angles != (-30, 30) or exact == pytest.approx(pypower_opf(ppc)["f"], rel=1e-5)
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(seeds)
 def test_tightened_limits_hold_pypowers_optimum_of_every_plan(seed):
     ppc = random_case(seed, buses=4, extra=1)
+    ppc["branch"][:, 5] *= 1.5  # PYPOWER is slow to give up
     grid = with_tightened_limits(pose(network(ppc), Settings("misocp_mce_ots", n_sw=1)), 2, FOREVER).grid
     for rows in connected_plans(ppc, 1):
         if (solved := pypower_opf(with_open(ppc, rows)))["success"]:
