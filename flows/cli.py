@@ -14,12 +14,15 @@ from ots.workers import ONE_THREAD
 
 _KEYS = """keys (default):
   formulation (ac_ots)  dc_opf, ac_opf, socp_atan_opf, socp_mce_opf, socp_opf, dc_ots, ac_ots,
-                        socp_bilinear_ots, socp_bigm_ots, misocp_mce_ots, misocp_hull_ots, qc_opf, qc_ots
+                        socp_bilinear_ots, socp_bigm_ots, misocp_mce_ots, misocp_hull_ots, qc_opf, qc_ots, ac_pf
   n_sw (null)           most branches that may be opened
   switchable (all)      or branch rows such as [3,7], or a file that lists them
   big_m (auto)          a number in per unit
   load_scale (1.0)      factor on all demand
-  security (none)       or n-1
+  security (none)       or n-1: one dispatch must survive every outage
+  violation_price (null)  with n-1: $/h for each MVA of violation, in place of hard limits
+  contingencies (branches)  or all, or a .con file, a change table or a list
+  corrective (0)        most openings in a remedy after an outage
   costs (null)          a cost table, or losses
   time_limit (60)       seconds for the whole run
   gap (1e-4), seed (0), solver (auto), max_angle_deg (60), workers (all cores)

@@ -42,7 +42,8 @@ class CrossCheck:
 
     @property
     def seconds(self) -> float:
-        return 30 + len(self.plans) * len(self.run.grid.buses) / 50
+        buses = len(self.run.grid.buses)
+        return 30 + len(self.plans) * buses / 50 * (1 if self.run.settings.security == "none" else 2 + buses / 100)
 
     @property
     def code_version(self) -> str:
@@ -52,11 +53,25 @@ class CrossCheck:
         self.run.prepare()
 
     def solve(self, folder: Path, cores: int) -> Files:
-        from ots.periods.cross_check import cross_check, curtailment_mw  # only workers need the kernel
+        from ots.periods import cross_check as periods  # only workers need the kernel
 
-        problem = pose(self.run.grid, replace(self.run.settings, formulation="ac_opf", solver="auto"))
-        points = cross_check(problem, self.plans, Deadline.after(self.seconds))
-        rows = [(p.cost, curtailment_mw(problem.grid, p, self.run.variable)) if p else (None, None) for p in points]
+        settings, deadline = (
+            replace(self.run.settings, formulation="ac_opf", solver="auto"),
+            Deadline.after(self.seconds),
+        )
+        problem = pose(self.run.grid, settings)
+        index = {row + 1: k for k, row in enumerate(problem.grid.branches.row.tolist())}
+        plans = [frozenset(index[row] for row in rows) for rows in self.plans]
+        if settings.security == "none":
+            found = periods.cross_check(problem, plans, deadline)
+        else:
+            found = periods.secure_cross_check(problem, plans, settings.skip_outages, deadline)
+        rows = [
+            (own.cost, periods.curtailment_mw(problem.grid, own.point, self.run.variable))
+            if own.point
+            else (None, None)
+            for own in found
+        ]
         return {"costs.parquet": encoded(pl.DataFrame(rows, _COSTS, orient="row"))}
 
 

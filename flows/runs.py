@@ -23,7 +23,7 @@ from ots.run import pose, prepare, run
 from ots.settings import LATER_KEYS, Settings
 from ots.solvers.outcome import SolverError
 
-_ESSENTIAL = ("formulation", "solver", "switchable", "outages", "costs")
+_ESSENTIAL = ("formulation", "solver", "switchable", "outages", "costs", "contingencies", "monitored")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,8 +129,6 @@ def expand(config: Config) -> list[Run]:
             if not isinstance(profile, str | None) or not all(type(row) is int for row in wind):
                 raise InputError("profile must name a file, and wind must list generator rows")
             given = Settings.parse(keys)
-            if profile and given.security != "none" and given.formulation.endswith("_ots"):
-                raise InputError("a profile's schedule is not checked against outages, so it needs security=none")
             grid, read = prepared(case, Settings(**{key: getattr(given, key) for key in _ESSENTIAL}))
             settings = replace(given, **{key: getattr(read, key) for key in _ESSENTIAL})
             for period, digest in periods(grid, profile, wind):

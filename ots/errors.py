@@ -16,6 +16,12 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} '{name}'. {hint}")
 
 
+def counted(count: int, noun: str) -> str:
+    """'1 branch', '2,000 branches'."""
+    plural = noun[:-1] + "ies" if noun.endswith("cy") else noun + "es" if noun.endswith(("ch", "s")) else noun + "s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """'1, 2, 3 and 40 more', for messages."""
     texts = [str(item) for item in items]

@@ -23,6 +23,7 @@ from ots.models.problem import Problem
 from ots.progress import Progress
 from ots.results.assemble import assemble
 from ots.results.result import Result
+from ots.security.criterion import criterion_for
 from ots.settings import Settings
 from ots.solvers.outcome import SolverError
 from ots.solvers.threads import one_blas_thread
@@ -45,14 +46,19 @@ def pose(grid: Network, settings: Settings) -> Problem:
         grid = with_costs(grid, "losses", settings.load_scale)
     formulation, keys = FORMULATIONS[settings.formulation], settings.effective()
     grid = grid.scenario(settings.load_scale, settings.max_angle_deg)
-    rows = set(branch_rows(grid.case, "switchable", settings.switchable)) if formulation.switching else set()
-    listed = {k for k, row in enumerate(grid.branches.row.tolist()) if row + 1 in rows}
+    switchable = _switchable(grid, settings) if formulation.switching else frozenset()
     big_m = None if keys["big_m"] == "auto" else keys["big_m"]
-    switchable, strengthen = frozenset(listed - grid.graph.bridges()), keys["strengthen"] is not False
+    strengthen = keys["strengthen"] is not False
     problem = Problem(grid, formulation, switchable, settings.n_sw, big_m, strengthen, keys["pieces"] or 1)
     check_supported(problem)
-    choose_solver(problem, settings.solver)
-    return problem
+    if formulation.solvers:
+        choose_solver(problem, settings.solver)
+    return replace(problem, criterion=criterion_for(grid, settings)) if settings.studies_outages else problem
+
+
+def _switchable(grid: Network, settings: Settings) -> frozenset[int]:
+    rows = set(branch_rows(grid.case, "switchable", settings.switchable))
+    return frozenset(k for k, row in enumerate(grid.branches.row.tolist()) if row + 1 in rows) - grid.graph.bridges()
 
 
 def prepare(settings: Settings) -> None:
@@ -90,13 +96,21 @@ def run(
     listener: Callable[[Progress], None] | None = None,
     log: Path | None = None,
 ) -> Result:
-    problem = pose(grid, settings)
+    grid, read = with_side_files(grid, settings)
+    problem = pose(grid, read)
     prepare(settings)
     progress = Progress(listener)
-    job = Job(problem, settings, progress, cores, log, branch_rows(grid.case, "outages", settings.outages))
-    formulation = job.problem.formulation
-    if settings.security != "none":
-        from ots.methods.secure import solve_secure as method  # SciPy and Numba are slow to import
+    job, formulation = Job(problem, settings, progress, cores, log), problem.formulation
+    if settings.studies_outages:
+        from ots.methods.outage_study import seconds_to_reserve, study_outages  # SciPy and Numba are slow to import
+
+        job = replace(job, corrective_branches=_switchable(problem.grid, read), reserved=seconds_to_reserve(job))
+    if formulation.name == "ac_pf":
+        from ots.methods.power_flow import solve_power_flow as method
+    elif settings.security != "none" and formulation.physics == "dc":
+        from ots.methods.secure_dc import solve_secure_dc as method
+    elif settings.security != "none":
+        from ots.methods.secure_ac import solve_secure_ac as method
     elif settings.solver in GLOBAL_SOLVERS or problem.pieces > 1:
         method = solve_mixed_integer
     elif formulation.name == "ac_ots":
@@ -116,7 +130,5 @@ def run(
             progress.enter("looking for the cause")
             answer.cause = explain_infeasibility(problem, job.deadline)
         if settings.studies_outages:
-            from ots.methods.outage_study import study_outages
-
             study_outages(job, answer)
         return assemble(job, answer)

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any
 
 from ots.errors import InputError, unknown
+from ots.grid.contingency import Contingency
 from ots.models.formulations import FORMULATIONS, GLOBAL_SOLVERS
 
 SOLVERS = ("auto", "ipopt", "scip", "highs", "clarabel", "gurobi")
@@ -36,6 +37,12 @@ class Settings:
     skip_outages: bool = False
     tighten: int = 0
     pieces: int = 1
+    contingencies: str | tuple[Contingency, ...] = "branches"
+    emergency_column: str = "auto"
+    monitored: str | tuple[int, ...] = "all"
+    emergency_voltage: float = 0.0
+    violation_price: float | None = None
+    corrective: int = 0
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any]) -> "Settings":
@@ -45,15 +52,14 @@ class Settings:
         settings = cls(**{key: _CHECKS[key](key, value) for key, value in keys.items()})
         formulation = FORMULATIONS[settings.formulation]
         if settings.solver not in ("auto", *formulation.solvers):
-            raise InputError(
-                f"solver={settings.solver} cannot solve {formulation.name}; use auto, {', '.join(formulation.solvers)}"
-            )
+            able = ", ".join(("auto", *formulation.solvers))
+            raise InputError(f"solver={settings.solver} cannot solve {formulation.name}; use {able}")
         if settings.solver == "gurobi" and not find_spec("gurobipy"):
             raise InputError("solver=gurobi needs the package gurobipy, which the extra ots[gurobi] installs")
         if (settings.effective()["pieces"] or 1) > 1 and settings.solver not in ("auto", *GLOBAL_SOLVERS):
             raise InputError(f"solver={settings.solver} has no binaries for pieces={settings.pieces}; use scip")
         if settings.security != "none":
-            if formulation.physics == "cone":
+            if formulation.physics == "cone" or formulation.name == "ac_pf":
                 raise InputError(f"{formulation.name} cannot hold security=n-1; dc_opf, dc_ots, ac_opf and ac_ots can")
             if settings.solver != "auto" or settings.effective()["big_m"] not in (None, "auto"):
                 raise InputError("security=n-1 needs solver=auto and big_m=auto")
@@ -61,17 +67,20 @@ class Settings:
 
     @property
     def studies_outages(self) -> bool:
-        return bool(FORMULATIONS[self.formulation].switching) or self.security != "none"
+        is_asked_for = any(getattr(self, key) != getattr(Settings, key) for key in (*_STUDY_KEYS, "security"))
+        return is_asked_for or self.formulation == "ac_pf" or bool(FORMULATIONS[self.formulation].switching)
 
     def effective(self) -> dict[str, Any]:
         """The keys, with None for those that the formulation ignores."""
         formulation = FORMULATIONS[self.formulation]
         used = {
             "n_sw": formulation.switching,
-            "switchable": formulation.switching,
+            "switchable": formulation.switching or self.corrective,
             "min_saving": formulation.name == "ac_ots" and self.solver not in GLOBAL_SOLVERS,
             "outages": self.security != "none",
             "skip_outages": self.security != "none",
+            "violation_price": self.security != "none",
+            **dict.fromkeys(_STUDY_KEYS, self.studies_outages),
             "big_m": formulation.switching == "big_m",
             "conditioning": formulation.switching == "big_m",
             "strengthen": formulation.link in ("limits", "qc") or (formulation.link and formulation.switching),
@@ -83,6 +92,7 @@ class Settings:
 
 KEYS = tuple(field.name for field in fields(Settings))
 LATER_KEYS = KEYS[KEYS.index("tighten") :]  # those that the first release did not have
+_STUDY_KEYS = ("contingencies", "emergency_column", "monitored", "emergency_voltage", "corrective")
 _Check = Callable[[str, Any], Any]
 
 
@@ -100,8 +110,8 @@ def _number(wanted: str, holds: Callable[[Any], bool], kind: type = float, also:
 
 def _choice(names: Iterable[str]) -> _Check:
     def check(key: str, value: Any) -> str:
-        name = "none" if value is None else str(value).lower()
-        if name not in names:
+        wanted = "none" if value is None else str(value).lower()
+        if (name := next((name for name in names if name.lower() == wanted), None)) is None:
             raise unknown(key, value, names)
         return name
 
@@ -118,6 +128,12 @@ def _file(key: str, value: Any) -> str | None:
     if not isinstance(value, str | os.PathLike | None):
         raise InputError(f"{key} must name a file, not {value!r}")
     return os.fspath(value) if value else None
+
+
+def _contingencies(key: str, value: Any) -> str:
+    if not value or not isinstance(value, str | os.PathLike):
+        raise InputError(f"{key} must be branches, all or a file, not {value!r}")
+    return os.fspath(value)
 
 
 def _branches(key: str, value: Any) -> str | tuple[int, ...]:
@@ -148,4 +164,12 @@ _CHECKS: dict[str, _Check] = {
     "skip_outages": _flag,
     "tighten": _number("a whole number of rounds, from 0 to 100", lambda x: 0 <= x <= 100 and x % 1 == 0, int),
     "pieces": _number("a whole number from 1 to 64", lambda x: 1 <= x <= 64 and x % 1 == 0, int),
+    "contingencies": _contingencies,
+    "emergency_column": _choice(("auto", "A", "B", "C")),
+    "monitored": _branches,
+    "emergency_voltage": _number("a number of per unit, from 0 to 1", lambda x: 0 <= x <= 1),
+    "violation_price": _number(
+        "null or a price in $/h for each MVA, from 0 to 1e9", lambda x: 0 <= x <= 1e9, also=(None,)
+    ),
+    "corrective": _number("a whole number of actions, from 0 to 10", lambda x: 0 <= x <= 10 and x % 1 == 0, int),
 }

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -119,3 +120,15 @@ def holds_in_pypower(ppc, result):
 
 def solve(case, **keys):
     return ots.solve(case, **{"workers": 1, **keys})
+
+
+def exported(result):
+    """The result's solved case, as tables."""
+    with tempfile.TemporaryDirectory() as folder:
+        result.export(path := Path(folder) / "plan.m")
+        return tables(path)
+
+
+def bridges(ppc):
+    closed = np.flatnonzero(ppc["branch"][:, 10]) + 1
+    return {row for row in closed.tolist() if not is_connected(with_open(ppc, [row]))}

@@ -1,8 +1,14 @@
-# The price of security: how much of the saving remains when every outage must be survived.
+# What security costs: generation against violation as their price rises, for the closed grid and with switching.
 parts:
-  security:
+  ignored:
     case: pglib_opf_case39_epri,pglib_opf_case118_ieee
-    formulation: dc_ots,ac_ots
-    security: none,n-1
-    skip_outages: true
-    time_limit: 120
+    n_sw: 3
+    corrective: 1
+    time_limit: 30
+  priced:
+    case: pglib_opf_case39_epri,pglib_opf_case118_ieee
+    n_sw: 3
+    security: n-1
+    violation_price: 1,3,10,30,100
+    corrective: 1
+    time_limit: 30

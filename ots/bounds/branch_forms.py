@@ -25,6 +25,13 @@ class BranchForms:
         p, q = (r * along + x * SINE) / size, (x * along - r * SINE) / size  # p + jq = U conj(I)
         self.series = np.array([p, q])
         self.flows = np.array([p, q - half * self.inner, r * CURRENT - p, x * CURRENT - q - half * WT])
+        shunts = (
+            lines.from_shunt.real * WF,
+            -lines.from_shunt.imag * WF,
+            lines.to_shunt.real * WT,
+            -lines.to_shunt.imag * WT,
+        )
+        self.withdrawals = self.flows + np.array(shunts)
         self.end_currents = (
             CURRENT - 2 * half * q + half**2 * self.inner,
             CURRENT + 2 * half * (q - x * CURRENT) + half**2 * WT,

@@ -43,13 +43,14 @@ class Layout:
         self.unit_limits = Affine.within(self.unit, *units.ranges.T)
 
     def _injections(self) -> Affine:
-        """By bus, real and then reactive: generation less demand and shunts."""
+        """By bus, real and then reactive: generation less demand, and less the shunts that are no branch's."""
         buses, units, rows = self.grid.buses, self.units, np.arange(2 * len(self.grid.buses))
         constant = -np.column_stack([buses.pd, buses.qd])
         np.add.at(constant, self.grid.generators.bus, units.rest.reshape(-1, 2))
         row = np.concatenate([rows, rows, (2 * self.unit_bus + units.outputs % 2).ravel()])
         column = np.concatenate([0 * rows, self.w.repeat(2), self.unit.repeat(2)])
-        value = np.concatenate([constant.ravel(), np.column_stack([-buses.gs, buses.bs]).ravel(), units.shares.ravel()])
+        shunts = -self.grid.shunts(frozenset(range(len(self.grid.branches)))).conj()
+        value = np.concatenate([constant.ravel(), shunts.view(float), units.shares.ravel()])
         return Affine(len(rows), row[value != 0], column[value != 0], value[value != 0])
 
     def _squares(self) -> Affine:

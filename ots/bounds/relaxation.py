@@ -99,7 +99,7 @@ class NodeProgram:
 
     def _balances(self) -> tuple[Affine, np.ndarray]:
         """(38), (39), with the turn of each."""
-        flows, rest = self._own_rows(self.relaxation.forms.flows, self.is_present), self.layout.injections
+        flows, rest = self._own_rows(self.relaxation.forms.withdrawals, self.is_present), self.layout.injections
         rows = (2 * self.layout.ends.T[self.is_present].repeat(2, axis=1) + [0, 1, 0, 1]).ravel()[flows.row]
         entries = map(np.append, (rest.row, rest.column, rest.value), (rows, flows.column, -flows.value))
         return Affine(rest.size, *entries), self.layout.bus_turn.repeat(2) + 3

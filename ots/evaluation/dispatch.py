@@ -29,10 +29,11 @@ class Dispatch:
     solver: str | None = None
     build_seconds: float = 0.0
     error: str | None = None
+    penalty: float = 0.0  # $/h for the violations after outages
 
     @property
     def cost(self) -> float:
-        return self.point.cost if self.point else math.inf
+        return self.point.cost + self.penalty if self.point else math.inf
 
 
 def run_solver(name: str, m: Model, deadline: Deadline, options: Options) -> Outcome:
@@ -106,7 +107,7 @@ def conclude(m: Model, outcome: Outcome) -> Dispatch:
     point = read_point(m, outcome.objective, outcome.duals)
     if m.problem.formulation.is_exact and not is_feasible(m.grid, point):
         return Dispatch("no_solution")
-    return Dispatch(outcome.status, point, outcome.bound, m)
+    return Dispatch(outcome.status, point, outcome.bound, m, penalty=outcome.objective - point.cost)
 
 
 def _ipopt(m: Model, deadline: Deadline) -> Outcome:

@@ -85,14 +85,7 @@ class KernelEvaluator:
     ) -> np.ndarray:
         if at.state is None:
             return -rng.random(len(actions))
-        opf, branches = self.opf, np.array(actions)
-        scale = max(abs(at.merit - opf.units.fixed_cost) / opf.price, 0.01) * min(1.0, 200 / len(opf.grid.buses))
-        barrier = scale * math.exp(rng.uniform(*np.log(_SOFTNESS)))
-        changes = opf.screen(at.plan, at.state.state, barrier, scale * _CAUTION)[branches]
-        count = np.clip((changes < 0).sum(), 4, _REPAIRED * math.sqrt(max(1, len(actions) / 200)))
-        best = np.argsort(changes)[: int(count)]
-        changes[best] += _REPAIR_WEIGHT * opf.repair_costs(at.plan, branches[best])
-        return np.where(np.isnan(changes), np.inf, changes)
+        return estimated_changes(self.opf, at.plan, at.state.state, at.merit, actions, rng)
 
     def confirm(self, solution: Solution) -> Solution:
         """A DC plan is only ever a start for an exact method, which solves it again."""
@@ -106,3 +99,16 @@ class KernelEvaluator:
         precise = self.confirm(self._solve(solution.plan, solution.state.state.copy(), _PRECISE))
         best = precise if precise.cost <= solution.cost + 1e-6 * abs(solution.cost) else solution
         return self.opf.point(best.plan, best.state.state)
+
+
+def estimated_changes(
+    opf: KernelOpf, plan: Plan, state: State, merit: float, actions: Sequence[Action], rng: np.random.Generator
+) -> np.ndarray:
+    branches = np.array(actions)
+    scale = max(abs(merit - opf.units.fixed_cost) / opf.price, 0.01) * min(1.0, 200 / len(opf.grid.buses))
+    barrier = scale * math.exp(rng.uniform(*np.log(_SOFTNESS)))
+    changes = opf.screen(plan, state, barrier, scale * _CAUTION)[branches]
+    count = np.clip((changes < 0).sum(), 4, _REPAIRED * math.sqrt(max(1, len(actions) / 200)))
+    best = np.argsort(changes)[: int(count)]
+    changes[best] += _REPAIR_WEIGHT * opf.repair_costs(plan, branches[best])
+    return np.where(np.isnan(changes), np.inf, changes)

@@ -25,8 +25,8 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
     sending, receiving = branch_powers(grid, voltage, closed)
     mismatch = -(buses.pd + 1j * buses.qd) - (buses.gs - 1j * buses.bs) * abs(voltage) ** 2
     np.add.at(mismatch, gens.bus, point.pg + 1j * point.qg)
-    np.add.at(mismatch, lines.from_bus, -sending)
-    np.add.at(mismatch, lines.to_bus, -receiving)
+    for bus, power, shunt in ((lines.from_bus, sending, lines.from_shunt), (lines.to_bus, receiving, lines.to_shunt)):
+        np.add.at(mismatch, bus, ~closed * shunt.conj() * abs(voltage[bus]) ** 2 - power)
     middle, half = (lines.angle_max + lines.angle_min) / 2, (lines.angle_max - lines.angle_min) / 2
     off_middle = np.angle(voltage[lines.from_bus] * np.conj(voltage[lines.to_bus]) * np.exp(-1j * middle))
     reported = point.flows[:, ::2] + 1j * point.flows[:, 1::2]

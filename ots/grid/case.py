@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -49,14 +50,39 @@ class Case:
         if wrong.any():
             raise self.error(table, int(np.argmax(wrong)), cause)
 
-    def branch_label(self, row: int) -> str:
-        """'12-15', with the circuit where there are several, and the source's own identifier."""
+    @cached_property
+    def rows_between(self) -> dict[frozenset[float], list[int]]:
+        """By pair of bus numbers, the branch rows from 0."""
+        between: dict[frozenset[float], list[int]] = {}
+        for row, ends in enumerate(self.branch[:, :2].tolist()):
+            between.setdefault(frozenset(ends), []).append(row)
+        return between
+
+    def circuit(self, row: int) -> str:
+        """The file's own name for it, or else its place among the parallel branches."""
+        ends = frozenset(self.branch[row, :2].tolist())
+        return self.circuits[row] if self.circuits else str(self.rows_between[ends].index(row) + 1)
+
+    def short_label(self, row: int) -> str:
+        """'12-15', with the circuit where there are several."""
         i, j = self.branch[row, :2]
-        label = f"{i:.0f}-{j:.0f}"
-        parallel = np.flatnonzero(np.isin(self.branch[:, :2], (i, j)).all(axis=1)).tolist()
-        if len(parallel) > 1:
-            label += f" circuit {self.circuits[row] if self.circuits else parallel.index(row) + 1}"
+        return f"{i:.0f}-{j:.0f}" + f" circuit {self.circuit(row)}" * (len(self.rows_between[frozenset((i, j))]) > 1)
+
+    def branch_label(self, row: int) -> str:
+        """With the source's own identifier."""
+        label = self.short_label(row)
         return f"{label} ({self.branch_ids[row]})" if self.branch_ids and self.branch_ids[row] else label
+
+    def equipment_label(self, rows: Sequence[int]) -> str:
+        """Of one branch, or of the windings of one transformer."""
+        if len(rows) == 1:
+            return self.short_label(rows[0])
+        buses = (f"{bus:.0f}" for bus in self.branch[list(rows), :2].ravel() if bus not in self.star_buses)
+        return "-".join(buses) + (f" circuit {self.circuit(rows[0])}" if self.circuit(rows[0]) != "1" else "")
+
+    def generator_label(self, row: int) -> str:
+        name = f" ('{self.generator_ids[row]}')" if self.generator_ids else ""
+        return f"generator {row + 1} at bus {self.gen[row, 0]:.0f}{name}"
 
     def digest(self) -> str:
         """Identifies the content, whatever the file's place, comments or spelling."""

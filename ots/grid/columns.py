@@ -42,10 +42,19 @@ class BusType(IntEnum):
 
 PIECEWISE, POLYNOMIAL = 1, 2
 
+CHANGE_TABLE = {
+    "CT_LABEL": 1, "CT_PROB": 2, "CT_TABLE": 3, "CT_TBUS": 1, "CT_TGEN": 2, "CT_TBRCH": 3, "CT_TAREABUS": 4,
+    "CT_TAREAGEN": 5, "CT_TAREABRCH": 6, "CT_ROW": 4, "CT_COL": 5, "CT_CHGTYPE": 6, "CT_REP": 1, "CT_REL": 2,
+    "CT_ADD": 3, "CT_NEWVAL": 7, "CT_TLOAD": 7, "CT_TAREALOAD": 8, "CT_LOAD_ALL_PQ": 1, "CT_LOAD_FIX_PQ": 2,
+    "CT_LOAD_DIS_PQ": 3, "CT_LOAD_ALL_P": 4, "CT_LOAD_FIX_P": 5, "CT_LOAD_DIS_P": 6, "CT_TGENCOST": 9,
+    "CT_TAREAGENCOST": 10, "CT_MODCOST_F": -1, "CT_MODCOST_X": -2,
+}  # fmt: skip
+
 # What MATPOWER's idx_* functions return, in their order, which is not always the columns'.
 INDEX_FUNCTIONS = {
     "idx_bus": {kind.name: kind.value for kind in BusType} | BUS.numbered(),
     "idx_gen": GEN.numbered([*range(10), *range(21, 25), *range(10, 21)]),
     "idx_brch": BRANCH.numbered([*range(11), *range(13, 19), 11, 12, 19, 20]),
     "idx_cost": {"PW_LINEAR": PIECEWISE, "POLYNOMIAL": POLYNOMIAL} | COST.numbered(),
+    "idx_ct": CHANGE_TABLE,
 }

@@ -39,11 +39,7 @@ class Factors:
         """Flows for one unit sent from each branch's from bus to its to bus."""
         return self.response(self.incidence[branches].T.toarray())
 
-    def outage_factors(self, branches: np.ndarray) -> np.ndarray:
-        """LODF: the share of each lost branch's flow that every branch takes over. None of them may be a bridge."""
-        moved, each = self.transfers(branches), np.arange(len(branches))
-        if (np.abs(1 - moved[branches, each]) < 1e-11).any():
-            raise SingularError
-        moved /= 1 - moved[branches, each]
-        moved[branches, each] = -1
-        return moved
+    def own_transfers(self) -> np.ndarray:
+        """By branch, the share of such a transfer that it carries itself."""
+        parts = np.array_split(np.arange(len(self.lines)), 1 + len(self.lines) // 256)
+        return np.concatenate([self.transfers(part)[part, np.arange(len(part))] for part in parts])

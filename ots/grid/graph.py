@@ -1,5 +1,7 @@
 """The grid as a multigraph: islands, bridges and paths, with some branches open."""
 
+import random
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from heapq import heappop, heappush
 
@@ -72,6 +74,24 @@ class Graph:
                         elif low[bus] > visit[parent]:
                             found.add(entry)
         return found
+
+    def in_series(self, opened: Collection[int] = ()) -> set[int]:
+        """Closed branches whose opening would leave another as a new bridge: those on exactly the same loops.
+
+        Each loop of a spanning tree gets a random label, and a branch the exclusive or of its loops' labels.
+        """
+        tree, draw = self.forest(opened), random.Random(0).getrandbits
+        skipped, label, below = {*opened, *(k for _, k, _ in tree)}, {}, [0] * self.size
+        for k, (i, j) in enumerate(self.ends):
+            if k not in skipped:
+                label[k] = draw(96)
+                below[i] ^= label[k]
+                below[j] ^= label[k]
+        for bus, k, parent in reversed(tree):
+            label[k] = below[bus]
+            below[parent] ^= below[bus]
+        counts = Counter(label.values())
+        return {k for k, own in label.items() if own and counts[own] > 1}
 
     def shortest_path(
         self, start: int, goal: int, length: Sequence[float], opened: Collection[int]

@@ -109,6 +109,8 @@ def _branches(case: Case, live: np.ndarray, buses: Buses) -> Branches:
     given_shift = np.radians(branch[BRANCH.SHIFT])
     shift = principal_shifts(Graph(len(buses), from_bus.tolist(), to_bus.tolist()), given_shift)
     angle_min, angle_max = limits_around(shift, given_shift, low, high)
+    shunts = np.array([case.branch_shunts.get(row, (0j, 0j)) for row in np.flatnonzero(live).tolist()], dtype=complex)
+    from_shunt, to_shunt = shunts.reshape(-1, 2).T / case.base_mva
     return Branches(
         row=np.flatnonzero(live),
         from_bus=from_bus,
@@ -121,6 +123,8 @@ def _branches(case: Case, live: np.ndarray, buses: Buses) -> Branches:
         rating=np.where(rating == 0, np.inf, rating / case.base_mva),
         angle_min=angle_min,
         angle_max=angle_max,
+        from_shunt=from_shunt,
+        to_shunt=to_shunt,
     )
 
 

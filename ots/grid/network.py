@@ -70,6 +70,8 @@ class Branches(_Table):
     rating: np.ndarray  # infinite where there is none
     angle_min: np.ndarray  # likewise, until a scenario sets one
     angle_max: np.ndarray
+    from_shunt: np.ndarray  # the part of gs + j bs at its from bus that is its own, and leaves with it
+    to_shunt: np.ndarray
 
     @property
     def middle_angle(self) -> np.ndarray:
@@ -120,6 +122,17 @@ class Network:
         closed = np.ones(len(self.branches), dtype=bool)
         closed[list(plan)] = False
         return closed
+
+    def shunts(self, plan: Plan) -> np.ndarray:
+        """gs + j bs by bus."""
+        lines, opened, shunts = self.branches, list(plan), self.buses.gs + 1j * self.buses.bs
+        np.subtract.at(shunts, lines.from_bus[opened], lines.from_shunt[opened])
+        np.subtract.at(shunts, lines.to_bus[opened], lines.to_shunt[opened])
+        return shunts
+
+    @cached_property
+    def has_branch_shunts(self) -> bool:
+        return bool(self.branches.from_shunt.any() or self.branches.to_shunt.any())
 
     def scenario(self, load_scale: float, max_angle_deg: float) -> "Network":
         """With demand scaled, and an angle limit wherever the file sets none."""

@@ -31,11 +31,8 @@ class Choices:
 
     def additions(self, plan: Plan, among: Iterable[Action]) -> list[Action]:
         """Those that could each join the plan, if the budget had room."""
-        barred = self._bridges(plan)
-        found = [action for action in among if action not in barred and action not in plan]
-        if self.keeps_loops:
-            return [action for action in found if self.graph.bridges(plan | {action}) == barred]
-        return found
+        barred = self._bridges(plan) | (self.graph.in_series(plan) if self.keeps_loops else set())
+        return [action for action in among if action not in barred and action not in plan]
 
     def flipped(self, plan: Plan, actions: Sequence[Action]) -> Plan:
         """Without those of `actions` that it has, and with as many of the others as are allowed, earlier ones first."""

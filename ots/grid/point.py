@@ -20,6 +20,7 @@ class Point:
     flows: np.ndarray  # by branch: pf, qf, pt, qt
     prices: np.ndarray  # by bus: $/h for one more unit of real, and of reactive, demand
     flow_prices: np.ndarray  # by branch: $/h saved by one more unit of rating at the from, and at the to, end
+    settings: np.ndarray | None = None  # by bus, where a power flow has left some voltages off their settings
 
 
 def where_binding(flow_prices: np.ndarray, flows: np.ndarray, ratings: np.ndarray) -> np.ndarray:

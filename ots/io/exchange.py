@@ -135,7 +135,7 @@ def _star(rows: Rows, transformer: dict[str, Any]) -> None:
     windings, circuit = transformer["windings"], str(transformer["extras"].get("id", 1)).strip()
     label = "-".join(str(winding["bus"]) for winding in windings) + f" '{circuit}'"
     live = [transformer["in_service"] and on for on in transformer["extras"].get("winding_in_service", [True] * 3)]
-    star = max(rows.buses) + 1
+    rows.stars.append(star := max(rows.buses) + 1)
     kind = BusType.PQ if any(live) else BusType.NONE
     rows.bus([star, kind, 0, 0, 0, 0, 1, *_numbers(transformer, "star_vm star_va"), 0, 1, 1.5, 0.5], f"star of {label}")
     rows.add_at(star, BUS.GS, complex(*_numbers(transformer, "mag_g mag_b")) * rows.base_mva)

@@ -38,6 +38,10 @@ def solved_tables(grid: Network, point: Point) -> dict[str, np.ndarray]:
     columns = [BRANCH.PF, BRANCH.QF, BRANCH.PT, BRANCH.QT, BRANCH.MU_SF, BRANCH.MU_ST]
     fill(branch, lines.row, columns, point.flows * mva, point.flow_prices / mva)
     branch[lines.row[sorted(point.plan)], BRANCH.BR_STATUS] = 0
+    if not np.isnan(point.qg).all():  # DC keeps a branch's shunts
+        shunts = grid.shunts(point.plan) * mva
+        gone = shunts != (buses.gs + 1j * buses.bs) * mva
+        fill(bus, buses.row[gone], [BUS.GS, BUS.BS], shunts.real[gone], shunts.imag[gone])
     costs = {"gencost": np.nan_to_num(case.gencost), "dclinecost": np.nan_to_num(case.dclinecost)}
     return {"bus": bus, "gen": gen, "branch": branch, "dcline": dcline} | costs
 

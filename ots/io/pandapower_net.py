@@ -169,6 +169,8 @@ def _branches(rows: Rows, net: Any, number: dict[int, int]) -> None:
             )
         row = branch[:13].copy() if branch[BRANCH.BR_STATUS] else np.nan_to_num(branch[:13])
         row[:2] = number[int(row[0])], number[int(row[1])]
+        if identifier.startswith("trafo3w") and identifier.endswith(" hv"):
+            rows.stars.append(int(row[1]))
         if not np.isfinite(branch[BRANCH.RATE_A]):
             row[BRANCH.RATE_A] = 0
         row[BRANCH.RATE_B : BRANCH.TAP] = 0

@@ -25,6 +25,7 @@ class Rows:
         self.circuits: list[str] = []
         self.ids: list[str] = []
         self.warnings: list[str] = []
+        self.stars: list[int] = []  # the buses inside three-winding transformers
         self.has_costs = False
         self._moved: dict[int, tuple[complex, complex]] = {}
 
@@ -74,14 +75,12 @@ class Rows:
             row for row, cost in enumerate(self.tables["gencost"][: len(self.tables["gen"])], 1) if cost is NO_COST
         ]:
             self.warnings.append(f"These generator rows have no cost, and count as free: {listing(free)}.")
-        if self._moved:
-            self.warnings.append(
-                "Magnetising admittances and one-sided shunts are placed at the buses, where they stay if their "
-                f"branch is opened: {listing(self.ids[row] for row in self._moved)}."
-            )
         case = from_fields(fields | {"bus_name": self.names if any(self.names) else []}, self.name, self.source)
-        circuits = tuple(self.circuits) if all(self.circuits) else ()
-        warnings = (*case.warnings, *self.warnings)
         return replace(
-            case, circuits=circuits, branch_ids=tuple(self.ids), branch_shunts=self._moved, warnings=warnings
+            case,
+            circuits=tuple(self.circuits) if all(self.circuits) else (),
+            branch_ids=tuple(self.ids),
+            star_buses=tuple(self.stars),
+            branch_shunts=self._moved,
+            warnings=(*case.warnings, *self.warnings),
         )

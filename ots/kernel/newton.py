@@ -5,11 +5,11 @@ The Lagrangian is  cost + price' (demand + shunts + flows out - units) + multipl
 
 import numpy as np
 
+from ots.kernel.border import border_forces, border_limits, solve_bordered, solve_sparse
 from ots.kernel.branch import bus_block, linearised
-from ots.kernel.cache import inlined, internal
-from ots.kernel.factors import substitute
+from ots.kernel.cache import internal
 from ots.kernel.quads import add_block, combine, dot, load, quad, store, store_block
-from ots.kernel.system import NO_LIMIT, State, System, Work
+from ots.kernel.system import NO_LIMIT, State, System, Work, unit_ends
 
 _PRIMAL_RIDGE, _DUAL_RIDGE, _UNIT_RIDGE = 1e-8, 1e-11, 1e-7  # keep the pivots of degenerate problems from zero
 
@@ -22,6 +22,7 @@ def linearise(system: System, closed: np.ndarray, state: State, work: Work, damp
     for slot in range(buses, len(blocks)):
         store_block(blocks, slot, (zero, zero, zero, zero))
 
+    cost = 0.0
     for i in range(buses):
         own, demand, held, at = load(state.buses, i), load(system.demand, i), load(system.held, i), 4 * branches + 2 * i
         v, shunt = own[1], 2 * (demand[2] * own[2] + demand[3] * own[3])
@@ -29,7 +30,9 @@ def linearise(system: System, closed: np.ndarray, state: State, work: Work, damp
             max(-NO_LIMIT, system.voltage_range[i, 0] - v),
             max(-NO_LIMIT, v - system.voltage_range[i, 1]),
         )
-        store(residual, i, quad(0.0, shunt * v, demand[0] + demand[2] * v * v, demand[1] + demand[3] * v * v))
+        linear, square = system.voltage_cost[i, 0], system.voltage_cost[i, 1]
+        cost, shunt = cost + (linear + square * v) * v, shunt + 2 * square
+        store(residual, i, quad(0.0, linear + shunt * v, demand[0] + demand[2] * v * v, demand[1] + demand[3] * v * v))
         ridge, p, q = _PRIMAL_RIDGE + damping, 2 * demand[2] * v, 2 * demand[3] * v
         diagonal = (
             quad(held[0] + ridge, 0.0, 0.0, 0.0),
@@ -64,7 +67,6 @@ def linearise(system: System, closed: np.ndarray, state: State, work: Work, damp
         else:
             add_block(blocks, slot, 1.0, bus_block(hessian, gradients, 2, 0))
 
-    cost = 0.0
     for u, x in enumerate(state.units):
         at, linear, square = 4 * branches + 2 * buses + 2 * u, system.unit_cost[u, 0], system.unit_cost[u, 1]
         h[at], h[at + 1] = max(-NO_LIMIT, system.unit_range[u, 0] - x), max(-NO_LIMIT, x - system.unit_range[u, 1])
@@ -82,12 +84,8 @@ def linearise(system: System, closed: np.ndarray, state: State, work: Work, damp
                 blocks[slot, a & 3, b & 3] -= give * share_a * share_b
             if pattern.row[slot] == b >> 2:
                 blocks[slot, b & 3, a & 3] -= give * share_a * share_b
+    border_limits(system, state, work)
     return cost
-
-
-@inlined
-def unit_ends(system: System, u: int) -> tuple[int, int, float, float]:
-    return system.unit_price[u, 0], system.unit_price[u, 1], system.unit_share[u, 0], system.unit_share[u, 1]
 
 
 @internal
@@ -118,17 +116,17 @@ def descent(system: System, closed: np.ndarray, multipliers: np.ndarray, work: W
     for u in range(len(work.unit_step)):
         at = 4 * branches + 2 * buses + 2 * u
         work.unit_step[u] = multipliers[at] - multipliers[at + 1] - work.unit_gradient[u]
+    border_forces(system, multipliers, work)
 
 
 @internal
 def solve_step(system: System, closed: np.ndarray, work: Work) -> None:
     """With the matrix factorised: from the right-hand side in the steps, to the steps of buses, units and limits."""
     buses, branches, step, change = len(system.demand), len(system.ends), work.step, work.limit_step
-    for u in range(len(work.unit_step)):
-        a, b, share_a, share_b = unit_ends(system, u)
-        step[a] += share_a * work.unit_give[u] * work.unit_step[u]
-        step[b] += share_b * work.unit_give[u] * work.unit_step[u]
-    substitute(system.pattern, work.blocks, step)
+    if len(system.border.rows):
+        solve_bordered(system, work)
+    else:
+        solve_sparse(system, work)
     for k in range(branches):
         f, t = load(step, system.ends[k, 0]), load(step, system.ends[k, 1])
         local, turn = quad(f[0], f[1], t[0], t[1]), system.angle_weight[k] * (f[0] - t[0])
@@ -136,7 +134,5 @@ def solve_step(system: System, closed: np.ndarray, work: Work) -> None:
         store(change, k, (1.0 if closed[k] else 0.0) * moved)
     for i in range(buses):
         change[4 * branches + 2 * i], change[4 * branches + 2 * i + 1] = -step[4 * i + 1], step[4 * i + 1]
-    for u in range(len(work.unit_step)):
-        a, b, share_a, share_b = unit_ends(system, u)
-        x = work.unit_step[u] = work.unit_give[u] * (work.unit_step[u] + share_a * step[a] + share_b * step[b])
+    for u, x in enumerate(work.unit_step):
         change[4 * branches + 2 * buses + 2 * u], change[4 * branches + 2 * buses + 2 * u + 1] = -x, x

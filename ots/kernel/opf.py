@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ots.kernel.border import factorise_border
 from ots.kernel.cache import compiled, internal, vectorised
 from ots.kernel.factors import factorise
 from ots.kernel.newton import descent, linearise, mismatches, solve_step
@@ -47,32 +48,34 @@ class Ending(NamedTuple):
 @compiled
 def minimise(system: System, closed: np.ndarray, state: State, work: Work, request: Request) -> Ending:
     """Moves `state` to a local optimum. Gives up as soon as the cost is seen to end above the cut-off."""
-    multipliers, count, penalty, damping = state.multipliers, len(state.multipliers), request.penalty, 0.0
+    multipliers, count, damping = state.multipliers, len(state.multipliers), 0.0
     remaining = 1.0  # roughly, the share of the starting point's errors that is left
     linearise(system, closed, state, work, damping)
-    _start(multipliers, work, request.barrier + mismatches(system, state, work)[1] / count, penalty)
+    _start(system, multipliers, work, request.barrier + mismatches(system, state, work)[1] / count, request.penalty)
     for iteration in range(request.iterations):
-        gap = _stiffen(multipliers, work, penalty)
+        gap = _stiffen(multipliers, work)
         damping = damping / 8 if damping > _FIRST_DAMPING / 10 else 0.0
         cost = linearise(system, closed, state, work, damping)
         worst, total, priced = mismatches(system, state, work)
-        violation, unmet, pressure = _limit_errors(multipliers, work)
+        violation, unmet, pressure = _limit_errors(multipliers, work, count - len(system.border.rows))
         lagrangian, enough = cost + priced + pressure, request.gap * max(abs(cost), 1e-2)
         if not total < 1e7:
             break
         if max(worst, unmet) < _MISMATCH and gap < enough and _is_stationary(system, closed, state, work):
-            return Ending(True, cost + priced + penalty * _total_excess(work), violation, iteration)
+            return Ending(True, cost + priced + _total_penalty(work), violation, iteration)
         if remaining < _TRUSTED and lagrangian > request.cutoff:
             return Ending(False, lagrangian, violation, iteration)
 
         while factorise(system.pattern, work.blocks) > 2 * len(system.demand) and damping < 1e8:
             damping = max(10 * damping, _FIRST_DAMPING)  # or the step would lead to a saddle point
             linearise(system, closed, state, work, damping)
-        primal, dual = _direction(system, closed, multipliers, work, 0.0, 0.0, penalty)
-        centring = (_gap_after(multipliers, work, primal, dual, penalty) / gap) ** 2
+        if len(system.border.rows):
+            factorise_border(system, work)
+        primal, dual = _direction(system, closed, multipliers, work, 0.0, 0.0)
+        centring = (_gap_after(multipliers, work, primal, dual) / gap) ** 2
         target = min(max(centring, _CENTRING[0]), _CENTRING[1]) * gap
         target = max(target, min(0.9 * gap, _BARRIER_PER_MISMATCH * total), 0.3 * enough)
-        primal, dual = _direction(system, closed, multipliers, work, target / count, math.sqrt(primal * dual), penalty)
+        primal, dual = _direction(system, closed, multipliers, work, target / count, math.sqrt(primal * dual))
         primal = min(primal, _LONGEST_TURN / _longest_turn(system, closed, work))
         _advance(state, work, primal, dual)
         remaining *= 0.9 * (1 - min(primal, dual))
@@ -80,42 +83,51 @@ def minimise(system: System, closed: np.ndarray, state: State, work: Work, reque
 
 
 @internal
-def _start(multipliers: np.ndarray, work: Work, barrier: float, penalty: float) -> None:
+def _start(system: System, multipliers: np.ndarray, work: Work, barrier: float, penalty: float) -> None:
     """Backs away from the limits that bind, to near the central path."""
+    first = len(multipliers) - len(system.border.rows)
     for n, h in enumerate(work.limit):
-        known = min(multipliers[n], 0.5 * penalty) if h > -NO_LIMIT else 0.0
+        work.penalty[n] = penalty if n < first else system.border.penalty[n - first]
+        known = min(multipliers[n], 0.5 * work.penalty[n]) if h > -NO_LIMIT else 0.0
         work.slack[n] = max(-h, min(0.3 * math.sqrt(barrier), barrier / (known + 1e-12)))
-        multipliers[n] = min(max(known, barrier / work.slack[n]), 0.5 * penalty)
-        work.excess[n] = barrier / (penalty - multipliers[n])
+        multipliers[n] = min(max(known, barrier / work.slack[n]), 0.5 * work.penalty[n])
+        if n >= first:  # these may well stay exceeded
+            width = barrier / work.penalty[n]
+            work.slack[n] = max(work.slack[n], 2 * width)
+            if known > 0.49 * work.penalty[n]:
+                work.slack[n] = width + width**2 / (max(h, 0.0) + width)
+            multipliers[n] = max(min(multipliers[n], 0.5 * work.penalty[n]), barrier / work.slack[n])
+        work.excess[n] = barrier / (work.penalty[n] - multipliers[n])
         work.multiplier_step[n] = work.slack_step[n] = work.excess_step[n] = 0.0
 
 
 @internal
-def _stiffen(multipliers: np.ndarray, work: Work, penalty: float) -> float:
+def _stiffen(multipliers: np.ndarray, work: Work) -> float:
     """Gives the duality gap: for each limit, the mean of its two products."""
     gap = 0.0
     for n in range(len(multipliers)):
-        low, high = multipliers[n], penalty - multipliers[n]
+        low, high = multipliers[n], work.penalty[n] - multipliers[n]
         work.stiffness[n] = low * high / ((work.slack[n] + _LEAST_SLACK) * high + work.excess[n] * low)
         gap += low * work.slack[n] + high * work.excess[n]
     return gap / 2
 
 
 @vectorised
-def _limit_errors(multipliers: np.ndarray, work: Work) -> tuple[float, float, float]:
-    """The highest h, the highest beyond its excess, and multiplier' h."""
+def _limit_errors(multipliers: np.ndarray, work: Work, sparse: int) -> tuple[float, float, float]:
+    """The highest h outside the border, the highest beyond its excess, and multiplier' h."""
     violation = unmet = pressure = 0.0
     for n in range(len(multipliers)):
         h = work.limit[n]
-        violation, unmet, pressure = max(violation, h), max(unmet, h - work.excess[n]), pressure + multipliers[n] * h
+        violation, unmet = max(violation, h * (n < sparse)), max(unmet, h - work.excess[n])
+        pressure += multipliers[n] * h
     return violation, unmet, pressure
 
 
 @internal
-def _total_excess(work: Work) -> float:
+def _total_penalty(work: Work) -> float:
     total = 0.0
-    for h in work.limit:
-        total += h if h > _MISMATCH else 0.0
+    for n, h in enumerate(work.limit):
+        total += work.penalty[n] * h if h > _MISMATCH else 0.0
     return total
 
 
@@ -134,40 +146,34 @@ def _is_stationary(system: System, closed: np.ndarray, state: State, work: Work)
 
 @internal
 def _direction(
-    system: System,
-    closed: np.ndarray,
-    multipliers: np.ndarray,
-    work: Work,
-    barrier: float,
-    trust: float,
-    penalty: float,
+    system: System, closed: np.ndarray, multipliers: np.ndarray, work: Work, barrier: float, trust: float
 ) -> tuple[float, float]:
     """Newton's step to that barrier, with `trust` times the last step's second-order error. Gives its lengths."""
-    _aim(multipliers, work, barrier, trust, penalty)
+    _aim(multipliers, work, barrier, trust)
     descent(system, closed, work.pull, work)
     solve_step(system, closed, work)
-    primal, dual = _limit_steps(multipliers, work, penalty)
+    primal, dual = _limit_steps(multipliers, work)
     return min(1.0, _TO_BOUNDARY / primal), min(1.0, _TO_BOUNDARY / dual)
 
 
 @vectorised
-def _aim(multipliers: np.ndarray, work: Work, barrier: float, trust: float, penalty: float) -> None:
+def _aim(multipliers: np.ndarray, work: Work, barrier: float, trust: float) -> None:
     """Leaves in the steps of slack and excess the values that they are to have if the multiplier stays."""
     for n in range(len(multipliers)):
         error = trust * work.multiplier_step[n]
         slack = (barrier - error * work.slack_step[n]) / multipliers[n]
-        excess = (barrier + error * work.excess_step[n]) / (penalty - multipliers[n])
+        excess = (barrier + error * work.excess_step[n]) / (work.penalty[n] - multipliers[n])
         work.slack_step[n], work.excess_step[n] = slack, excess
         work.pull[n] = multipliers[n] + work.stiffness[n] * (work.limit[n] + slack - excess)
 
 
 @vectorised
-def _limit_steps(multipliers: np.ndarray, work: Work, penalty: float) -> tuple[float, float]:
+def _limit_steps(multipliers: np.ndarray, work: Work) -> tuple[float, float]:
     """Gives the largest shares by which a primal and a dual value would fall."""
     primal = dual = 1e-9
     for n in range(len(multipliers)):
         change = work.pull[n] + work.stiffness[n] * work.limit_step[n] - multipliers[n]
-        low, high = change / multipliers[n], change / (penalty - multipliers[n])
+        low, high = change / multipliers[n], change / (work.penalty[n] - multipliers[n])
         slack, excess = (
             work.slack_step[n] - work.slack[n] * (1 + low),
             work.excess_step[n] - work.excess[n] * (1 - high),
@@ -179,12 +185,12 @@ def _limit_steps(multipliers: np.ndarray, work: Work, penalty: float) -> tuple[f
 
 
 @internal
-def _gap_after(multipliers: np.ndarray, work: Work, primal: float, dual: float, penalty: float) -> float:
+def _gap_after(multipliers: np.ndarray, work: Work, primal: float, dual: float) -> float:
     gap = 0.0
     for n in range(len(multipliers)):
         multiplier = multipliers[n] + dual * work.multiplier_step[n]
         gap += multiplier * (work.slack[n] + primal * work.slack_step[n])
-        gap += (penalty - multiplier) * (work.excess[n] + primal * work.excess_step[n])
+        gap += (work.penalty[n] - multiplier) * (work.excess[n] + primal * work.excess_step[n])
     return gap / 2
 
 

@@ -14,9 +14,9 @@ import numpy as np
 from ots.kernel.branch import bus_block, linearised
 from ots.kernel.cache import compiled, inlined, internal, vectorised
 from ots.kernel.factors import factorise, inverse, invert_on_pattern
-from ots.kernel.newton import linearise, solve_step, unit_ends
+from ots.kernel.newton import linearise, solve_step
 from ots.kernel.quads import Block, Quad, combine, dot, load, load_block, plus, product, quad, store, transposed
-from ots.kernel.system import NO_LIMIT, State, System, Work
+from ots.kernel.system import NO_LIMIT, State, System, Work, unit_ends
 
 Pair = tuple[Quad, Quad]  # a vector over a branch's two buses
 

@@ -4,10 +4,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ots.kernel.cache import inlined
 from ots.kernel.pattern import Pattern
 
 NO_LIMIT = 1e3  # the slack of a limit that does not exist, which keeps every loop free of special cases
 HELD = 1e20  # on the diagonal, it holds a variable where it is; with a minus sign, it drops a balance
+
+
+class Border(NamedTuple):
+    """Limits rows @ controls <= highest. The controls are some buses' voltages, and then some units."""
+
+    buses: np.ndarray
+    units: np.ndarray
+    rows: np.ndarray
+    highest: np.ndarray
+    penalty: np.ndarray  # by row
+
+
+NO_BORDER = Border(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros(0), np.zeros(0))
 
 
 class System(NamedTuple):
@@ -17,7 +31,7 @@ class System(NamedTuple):
     cost, a load at a fixed power factor, or the power on a DC line. It injects into two balances, in proportion.
 
     Limits are h <= 0, in this order: four a branch (its rating at each end, its lowest and its highest angle),
-    then two a bus (voltage), then two a unit.
+    then two a bus (voltage), then two a unit, then those of the border.
     """
 
     pattern: Pattern  # its pairs are the branches, then the units
@@ -34,6 +48,13 @@ class System(NamedTuple):
     unit_share: np.ndarray  # by unit: what it injects into each of them
     unit_range: np.ndarray
     unit_cost: np.ndarray  # by unit: the linear and the quadratic factor
+    voltage_cost: np.ndarray  # by bus, likewise; it keeps a step short
+    border: Border = NO_BORDER
+
+
+@inlined
+def unit_ends(system: System, u: int) -> tuple[int, int, float, float]:
+    return system.unit_price[u, 0], system.unit_price[u, 1], system.unit_share[u, 0], system.unit_share[u, 1]
 
 
 class State(NamedTuple):
@@ -66,11 +87,23 @@ class Work(NamedTuple):
     slack_step: np.ndarray
     excess_step: np.ndarray
     multiplier_step: np.ndarray
+    penalty: np.ndarray
+    scaled: (
+        np.ndarray
+    )  # the border's rows as columns, times the roots of their stiffness; the rest is for border.py too
+    low_rank: np.ndarray  # B
+    responses: np.ndarray  # B K^-1, at the controls
+    schur: np.ndarray  # I + B K^-1 B', then its factor
+    schur_side: np.ndarray
+    controls: np.ndarray
+    kept: np.ndarray  # a right-hand side
 
     @classmethod
     def for_system(cls, system: System) -> "Work":
         buses, branches, units = len(system.demand), len(system.ends), len(system.unit_range)
-        shapes: list[Any] = (
-            [(len(system.pattern.row), 4, 4)] * 2 + [4 * buses] * 2 + [(branches, 2, 4)] * 2 + [branches]
-        )
-        return cls(*map(np.zeros, shapes + [units] * 3 + [4 * branches + 2 * buses + 2 * units] * 10))
+        rows, controls = system.border.rows.shape
+        rank = min(rows, controls)
+        shapes: list[Any] = [(len(system.pattern.row), 4, 4)] * 2 + [4 * buses] * 2 + [(branches, 2, 4)] * 2
+        shapes += [branches] + [units] * 3 + [4 * branches + 2 * buses + 2 * units + rows] * 11
+        shapes += [(controls, rows), (rank, controls), (rank, controls), (rank, rank), (1, rank), (1, controls)]
+        return cls(*map(np.zeros, [*shapes, 4 * buses + units]))

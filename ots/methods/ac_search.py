@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
-from time import monotonic
 
 from ots.bounds.branching import Brancher
 from ots.bounds.tree import BoundTree
@@ -12,10 +11,11 @@ from ots.evaluation.dispatch import Dispatch, dispatch, polished
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.grid.plan import ALL_CLOSED
+from ots.methods.explanation import explain
 from ots.methods.job import UNKNOWN, Answer, Job
 from ots.progress import Progress
 from ots.search.enumeration import is_enumerable, try_all_plans
-from ots.search.explain import order_of_actions, prune, seconds_to_explain
+from ots.search.explain import seconds_to_explain
 from ots.search.search import Search
 from ots.solvers.outcome import judge
 from ots.workers import Team
@@ -40,7 +40,7 @@ def solve_by_search(job: Job) -> Answer:
         tree = BoundTree(team.share(Brancher, lazily=True), search, settings.gap)
         _search_and_bound(job, search, tree, answer)
         progress.enter("checking the plan")
-        _explain(job, search, answer)
+        explain(search, answer, job.last_call.earlier(_pyomo_seconds(job) / 2 + 6 * search.seconds_per_solve))
 
     answer.base = min(_priced(job, evaluator, search.base), by_ipopt, key=lambda found: found.cost)
     best = _priced(job, evaluator, search.best) if search.best.plan else answer.base
@@ -139,29 +139,6 @@ def _before_finishing(search: Search, job: Job) -> Deadline:
     """Finishing may use the overtime that a time limit allows, but is not planned to use more than half of it."""
     needed = min(seconds_to_explain(search), 0.3 * job.settings.time_limit) + _pyomo_seconds(job)
     return job.deadline.earlier(max(0.0, needed - (job.last_call.at - job.deadline.at) / 2))
-
-
-def _explain(job: Job, search: Search, answer: Answer) -> None:
-    deadline = job.last_call.earlier(_pyomo_seconds(job) / 2 + 6 * search.seconds_per_solve)
-    if interrupted.is_set():
-        deadline = Deadline(min(monotonic() + 2, deadline.at), interruptible=False)
-    if search.best.plan and search.base.cost < math.inf:
-        # The saving would be overstated if the first solve had stopped at a poor local optimum.
-        again = search.evaluator.insist(ALL_CLOSED, search.best, deadline)
-        search.base = min(search.base, again, key=lambda found: found.cost)
-    savings, outdated = prune(search, deadline)
-    if not (plan := search.best.plan):
-        search.base = min(search.base, search.best, key=lambda found: found.cost)
-    answer.opening_savings = {k: savings[k] for k in plan if math.isfinite(savings.get(k, math.inf))}
-    answer.opening_order = order_of_actions(search, savings, deadline) if plan else []
-    late = {
-        "were checked for their own saving": plan - savings.keys(),
-        "were measured again after others were closed, so their own savings are approximate": plan & outdated,
-    }
-    answer.warnings += [f"Time ran out before {len(ks)} openings {what}." for what, ks in late.items() if ks]
-    if answer.opening_order is None:
-        when = " before time ran out" if deadline.passed else ""
-        answer.warnings.append(f"No order of opening in which every step is feasible in AC was found{when}.")
 
 
 def _priced(job: Job, evaluator: KernelEvaluator, solution: Solution) -> Dispatch:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ots.clock import Deadline
 from ots.evaluation.dispatch import Dispatch, dispatch, relaxed
+from ots.grid.contingency import Criterion
 from ots.grid.network import Network
 from ots.grid.plan import Plan
 from ots.models.problem import Problem
@@ -15,7 +16,8 @@ from ots.settings import Settings
 from ots.solvers.outcome import judge
 
 if TYPE_CHECKING:
-    from ots.security.outages import Verdict
+    from ots.security.remedies import Remedy
+    from ots.security.verdict import Verdict
 
 UNKNOWN = Dispatch("no_solution")
 
@@ -27,7 +29,8 @@ class Job:
     progress: Progress
     cores: int = 1
     log: Path | None = None
-    outage_rows: tuple[int, ...] = ()
+    corrective_branches: frozenset[int] = frozenset()  # those that a remedy may open
+    reserved: float = 0.0  # seconds of the time limit that are kept for the outage study
     posed: Problem | None = None  # with the case's own limits, where `problem` has tightened ones
 
     @property
@@ -35,13 +38,26 @@ class Job:
         return (self.posed or self.problem).grid
 
     @property
+    def criterion(self) -> Criterion:
+        assert self.problem.criterion
+        return self.problem.criterion
+
+    def name_of(self, outage: int) -> str:
+        label, branches, generators = self.criterion.contingencies[outage]
+        return (
+            f"row {self.grid.branches.row[branches[0]] + 1} ({label})"
+            if len(branches) == 1 and not generators
+            else label
+        )
+
+    @property
     def deadline(self) -> Deadline:
-        return Deadline(self.progress.started + self.settings.time_limit)
+        return Deadline(self.progress.started + self.settings.time_limit - self.reserved)
 
     @property
     def last_call(self) -> Deadline:
         """For checking and pricing the plan in hand, which a time limit or Ctrl-C should not cost the user."""
-        return Deadline(self.progress.started + 1.07 * self.settings.time_limit + 2, interruptible=False)
+        return Deadline(self.deadline.at + 0.07 * self.settings.time_limit + 2, interruptible=False)
 
     def in_ac(self, plan: Plan, deadline: Deadline) -> Dispatch | None:
         """The plan under exact AC physics; None if time ran out before there was a verdict."""
@@ -70,8 +86,9 @@ class Answer:
     verdict: "Verdict | None" = None
     base_verdict: "Verdict | None" = None
     condition_number: float | None = None
-    outages: list[int] | None = None  # those that the plan had to survive
-    hopeless_outages: list[int] | None = None
+    remedies: "dict[int, list[Remedy]] | None" = None
+    is_beyond_limits: bool = False  # of a power flow
+    hopeless_outages: list[int] | None = None  # contingencies that are left out of the constraint
     cause: str | None = None  # of there being no solution
     warnings: list[str] = field(default_factory=list)
 

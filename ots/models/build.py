@@ -50,6 +50,8 @@ def build(problem: Problem, connectivity: bool = True) -> Model:
 def check_supported(problem: Problem) -> None:
     """Refuse what the formulation cannot hold, rather than approximate it."""
     grid, formulation = problem.grid, problem.formulation
+    if formulation.name == "ac_pf":
+        return
     if not len(grid.case.gencost):
         raise InputError(f"{grid.case.source}: the case has no generator costs; give costs=FILE or costs=losses")
     for cost in grid.costs:

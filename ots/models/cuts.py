@@ -1,4 +1,4 @@
-"""Limits after an outage, as linear constraints on the state before it."""
+"""Limits after an outage, as linear constraints on the DC flows before it."""
 
 import math
 
@@ -6,11 +6,10 @@ from ots.models.model import Model
 
 
 def add_cuts(m: Model) -> None:
-    """With a price on exceeding them, each outage's cuts share one slack variable."""
-    price = m.problem.excess_price
-    outages = {cut.outage for cut in m.problem.cuts} if price else set()
-    excess = m.variables("excess", dict.fromkeys(sorted(outages), (0.0, math.inf)))
-    for number, cut in enumerate(m.problem.cuts):
-        body = sum(factor * m[name][key] for (name, key), factor in cut.terms.items())
-        m.require("cut", number, -math.inf, body - (excess[cut.outage] if price else 0), cut.high)
+    """With a price on exceeding them, each has a slack variable."""
+    price, cuts = m.problem.excess_price, m.problem.cuts
+    excess = m.variables("excess", dict.fromkeys(range(len(cuts) if price else 0), (0.0, math.inf)))
+    for number, cut in enumerate(cuts):
+        body = sum(factor * m["flow"][k, 0] for k, factor in zip(cut.branches, cut.factors))
+        m.require("cut", number, -math.inf, body - (excess[number] if price else 0), cut.high)
     m.pyomo.cost.expr = m.pyomo.cost.expr + price * sum(excess.values())

@@ -26,6 +26,8 @@ class Formulation:
     @property
     def solvers(self) -> tuple[str, ...]:
         """Those that can solve it; `auto` takes the first that can hold the case's costs."""
+        if self.name == "ac_pf":
+            return ()
         if self.physics == "dc":
             return ("highs", *GLOBAL_SOLVERS) if self.switching else ("highs", "clarabel", "ipopt", *GLOBAL_SOLVERS)
         if self.switching and not self.is_exact:
@@ -57,6 +59,7 @@ FORMULATIONS = {
         Formulation("misocp_mce_ots",    9,    "cone", "mccormick", "big_m"),
         Formulation("socp_opf",          None, "cone", "limits"),
         Formulation("misocp_hull_ots",   None, "cone", "limits",    "hull"),
+        Formulation("ac_pf",             None, "polar"),
         Formulation("qc_opf",            None, "cone", "qc"),
         Formulation("qc_ots",            None, "cone", "qc",        "hull"),
     )

@@ -7,6 +7,7 @@ from pyomo.core import Objective
 from ots.models.big_m import flow_limit
 from ots.models.envelopes import sector
 from ots.models.model import Cone, Expr, Model
+from ots.models.physics import absent_voltages
 
 
 def generators(m: Model) -> None:
@@ -73,6 +74,11 @@ def balance(m: Model) -> None:
             pf, qf, pt, qt = (flows[0], 0, -flows[0], 0) if dc else flows
             for terms, bus, flow in zip((p, q, p, q), [line.from_bus] * 2 + [line.to_bus] * 2, (pf, qf, pt, qt)):
                 terms[bus].append(-flow)
+    for (k, end), absent in () if dc else absent_voltages(m).items():
+        line = m.lines[k]
+        bus, shunt = (line.to_bus, line.to_shunt) if end else (line.from_bus, line.from_shunt)
+        p[bus].append(shunt.real * absent)
+        q[bus].append(-shunt.imag * absent)
     for bus in m.buses:
         m.equal("p_balance", bus.index, sum(p[bus.index]), bus.pd)
         if not dc:

@@ -115,6 +115,25 @@ def end_voltages(m: Model, line: Row) -> tuple[Expr, Expr]:
     return m.w[line.from_bus], m.w[line.to_bus]
 
 
+def absent_voltages(m: Model) -> dict[tuple[int, int], Expr]:
+    """(1 - z) w, by end of branch that has a shunt of its own. Where z is binary, McCormick's envelope is exact."""
+    ends = {
+        (line.index, end): m.buses[bus]
+        for line in m.lines
+        for end, (bus, shunt) in enumerate(((line.from_bus, line.from_shunt), (line.to_bus, line.to_shunt)))
+        if shunt and (m.is_switch(line) or m.is_open(line))
+    }
+    found = {(k, end): (1 - m.z[k]) * m.w[bus.index] for (k, end), bus in ends.items()}
+    if m.problem.formulation.physics == "polar":
+        return found
+    absent = m.variables("absent", {key: (0.0, bus.vmax**2) for key, bus in ends.items() if key[0] in m["z"]})
+    for key, w in absent.items():
+        z, rest, low, high = m.z[key[0]], m.w[ends[key].index] - w, ends[key].vmin ** 2, ends[key].vmax ** 2
+        hull = [w - low * (1 - z), high * (1 - z) - w, rest - low * z, high * z - rest]
+        m.nonnegative(f"absent_hull_{key[1]}", key[0], hull)
+    return found | dict(absent.items())
+
+
 def _range(m: Model, line: Row, phase: float) -> tuple[float, float]:
     low, high = sector(line, m.buses).box(phase)
     if m.problem.formulation.switching != "hull":

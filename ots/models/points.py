@@ -33,9 +33,6 @@ def read_point(m: Model, cost: float, duals: dict[Any, float]) -> Point:
         return duals.get(m[name][key], math.nan) if key in m[name] else missing
 
     prices = np.array([[dual(name, bus.index, math.nan) for name in ("p_balance", "q_balance")] for bus in m.buses])
-    for number, cut in enumerate(m.problem.cuts):
-        if cut.per_demand is not None:
-            prices -= dual("cut", number, 0.0) * cut.per_demand
     flow_prices = np.zeros((len(m.lines), 2))
     for k, line in enumerate(m.lines):
         if line.rating < math.inf and k not in plan:
@@ -106,6 +103,7 @@ def start_at(m: Model, solved: Model) -> None:
     _set(m, "z", closed)
     for name, ends in (("wf", m.grid.branches.from_bus), ("wt", m.grid.branches.to_bus)):
         _set(m, name, closed * np.array([value(m.w[bus]) for bus in ends]))
+    _set(m, "absent", {(k, end): (k in plan) * value(m.w[m.grid.graph.ends[k][end]]) for k, end in m["absent"]})
     for k in plan if not dc else ():
         _rest(m, k)
     _send_goods(m, plan)

@@ -3,22 +3,21 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
+from ots.grid.contingency import Criterion
 from ots.grid.network import Network
 from ots.grid.plan import Choices, Plan
 from ots.models.formulations import FORMULATIONS, Formulation
 
 
 class Cut(NamedTuple):
-    """sum(factor * variable) <= high."""
+    """factors @ (the branches' flows) <= high."""
 
     outage: int
-    terms: dict[tuple[str, Any], float]  # by the variable's name and key
+    branches: tuple[int, ...]
+    factors: tuple[float, ...]
     high: float
-    per_demand: np.ndarray | None = None  # by bus, real and reactive: how demand moves the left side, for the prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,7 @@ class Problem:
     excess_price: float = 0.0  # $/h for each per unit by which they are exceeded; 0 forbids that
     opened: Plan = frozenset()  # open whatever the solver decides
     has_big_m: frozenset[int] = frozenset()  # switches that are now fixed, whose flows a given M still limits
+    criterion: Criterion | None = None  # where outages are studied
 
     def fixed(self, plan: Plan) -> "Problem":
         """The continuous problem that is left when `plan` is carried out."""

@@ -6,33 +6,43 @@ from collections.abc import Sequence
 import numpy as np
 
 from ots.clock import Deadline
-from ots.evaluation.dispatch import dispatch
+from ots.evaluation.dispatch import Dispatch, dispatch
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
+from ots.evaluation.secure_ac import SecureAcEvaluator
+from ots.evaluation.secure_closed import secure_closed_grid
 from ots.grid.network import Network
-from ots.grid.plan import ALL_CLOSED
+from ots.grid.plan import ALL_CLOSED, Plan
 from ots.grid.point import Point
 from ots.models.problem import Problem
 
+_NONE = Dispatch("no_solution")
 
-def cross_check(problem: Problem, plans: Sequence[Sequence[int]], deadline: Deadline) -> list[Point | None]:
-    """Plans are lists of branch rows. None stands where no verified point was found."""
-    evaluator, index = (
-        KernelEvaluator(problem),
-        {row + 1: k for k, row in enumerate(problem.grid.branches.row.tolist())},
-    )
-    flat = Solution(ALL_CLOSED)
-    base, points = evaluator.insist(ALL_CLOSED, flat, deadline), list[Point | None]()
-    for rows in plans:
-        plan = frozenset(index[row] for row in rows)
+
+def cross_check(problem: Problem, plans: Sequence[Plan], deadline: Deadline) -> list[Dispatch]:
+    evaluator, flat = KernelEvaluator(problem), Solution(ALL_CLOSED)
+    base, dispatches = evaluator.insist(ALL_CLOSED, flat, deadline), []
+    for plan in plans:
         found = evaluator.insist(plan, base, deadline)
         if found.cost == math.inf:
             found = evaluator.insist(plan, flat, deadline)
         if found.cost < math.inf:
-            points.append(evaluator.point(found))
+            dispatches.append(Dispatch("locally_optimal", evaluator.point(found)))
         else:  # savings are counted from the closed grid, so that one is worth a slower solver's try
-            points.append(None if plan else dispatch(problem.fixed(plan), deadline.share(0.3)).point)
-    return points
+            dispatches.append(_NONE if plan else dispatch(problem.fixed(plan), deadline.share(0.3)))
+    return dispatches
+
+
+def secure_cross_check(problem: Problem, plans: Sequence[Plan], skips: bool, deadline: Deadline) -> list[Dispatch]:
+    """Each period leaves out what its own run does."""
+    evaluator = SecureAcEvaluator(problem)
+    wanted, closed = evaluator.criterion.enforced, secure_closed_grid(problem, evaluator, deadline.share(0.3), deadline)
+    base = closed.solution
+    if closed.left_out and evaluator.is_hard and not skips:
+        evaluator.enforce(wanted)
+        base = Solution(ALL_CLOSED)
+    found = [evaluator.insist(plan, closed.solution, deadline) if plan else base for plan in plans]
+    return [evaluator.dispatch(evaluator.refined(solution, deadline)) for solution in found]
 
 
 def curtailment_mw(grid: Network, point: Point, rows: Sequence[int]) -> float | None:

@@ -43,7 +43,7 @@ def trouble_table(runs: pl.DataFrame) -> pl.DataFrame:
         .then(pl.lit("Not checked in AC: time ran out."))
         .when(~pl.col("ac_feasible"))
         .then(pl.lit("Fails in AC: ") + pl.col("ac_check") + ".")
-        .when(pl.col("saving_percent") < -1e-4)
+        .when(pl.col("saving_percent") < -1e-4, pl.col("violation_price").is_null())
         .then(pl.format("Dearer in AC than no switching, by {} $/h.", (-pl.col("ac_saving")).round(2)))
     )
     troubled = runs.with_columns(why=reason).filter(pl.col("why").is_not_null() | pl.col("objective").is_null())

@@ -5,10 +5,22 @@ from typing import Any
 
 import polars as pl
 
+from ots.grid.contingency import MVA_PER_VOLTAGE
 from ots.models.formulations import FORMULATIONS
 
 # Runs that agree on these describe the same grid in the same state, so their costs can be compared.
-SCENARIO_KEYS = ("load_scale", "max_angle_deg", "security", "outages", "costs", "profile", "wind", "period")
+CRITERION_KEYS = ("outages", "contingencies", "monitored", "emergency_rating", "emergency_column", "emergency_voltage")
+SCENARIO_KEYS = (
+    "load_scale",
+    "max_angle_deg",
+    "security",
+    "violation_price",
+    *CRITERION_KEYS,
+    "costs",
+    "profile",
+    "wind",
+    "period",
+)
 MOST_PANELS = 6
 
 
@@ -35,16 +47,24 @@ class Section:
     items: list[Table | Chart] = field(default_factory=list)
 
 
+def violation(prefix: str) -> pl.Expr:
+    return pl.col(f"{prefix}overload_mva") + MVA_PER_VOLTAGE * pl.col(f"{prefix}voltage_excess")
+
+
 def labelled(results: pl.DataFrame) -> pl.DataFrame:
     """With a name for each run's scenario, and the columns that several sections need."""
     shared_name = pl.col("case").n_unique().over("case_name") > 1
     parts = [pl.when(shared_name).then("case").otherwise(pl.coalesce("case_name", "case"))]
     for key in SCENARIO_KEYS:
-        varies = (pl.col(key).drop_nulls() if key == "outages" else pl.col(key)).n_unique().over("case") > 1
-        parts.append(pl.when(varies).then(pl.lit(f"{key}=") + pl.col(key).cast(pl.String)))
+        varies = (pl.col(key).drop_nulls() if key in CRITERION_KEYS else pl.col(key)).n_unique().over("case") > 1
+        parts.append(pl.when(varies).then(pl.lit(f"{key}=") + pl.col(key).cast(pl.String).str.strip_suffix(".0")))
     order = {name: i for i, name in enumerate(FORMULATIONS)}
     return results.with_columns(
         scenario=pl.concat_str(parts, separator=" ", ignore_nulls=True),
+        # What plans are compared by: the AC cost, with any price on violations.
+        ac_objective=pl.when(pl.col("formulation").str.starts_with("ac_") & pl.col("violation_price").is_not_null())
+        .then("objective")
+        .otherwise(pl.col("ac_cost") + (pl.col("violation_price") * violation("ac_")).fill_null(0)),
         switches=pl.col("formulation").str.ends_with("_ots"),
         formulation_order=pl.col("formulation").replace_strict(order, default=len(order)),
         saving_percent=(100 * pl.col("ac_saving") / pl.col("ac_base_cost").abs()).fill_nan(None),
@@ -54,7 +74,11 @@ def labelled(results: pl.DataFrame) -> pl.DataFrame:
         verdict=pl.col("status").str.replace("_", " ")
         + pl.when("hit_time_limit").then(pl.lit(" (time limit)")).otherwise(pl.lit("")),
         ac_check=pl.col("ac_status").replace(
-            {"no_solution": "no feasible point found", "infeasible": "proved infeasible"}
+            {
+                "no_solution": "no feasible point found",
+                "infeasible": "proved infeasible",
+                "beyond_limits": "limits are broken",
+            }
         ),
     )
 
@@ -66,7 +90,7 @@ def best_plans(runs: pl.DataFrame) -> pl.DataFrame:
         ["ac_ots", "misocp_hull_ots"]
     )  # the other bounds hold only in their own model
     bound = pl.col("lower_bound").filter(is_valid).max().over(same_freedom)
-    cost = pl.col("ac_cost")
+    cost = pl.col("ac_objective")
     verified = runs.with_columns(ac_gap_percent=(100 * (cost - bound) / cost.abs()).fill_nan(None).clip(0)).filter(
         "ac_feasible"
     )

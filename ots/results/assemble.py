@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from ots.clock import interrupted
 from ots.evaluation.dispatch import Dispatch
 from ots.methods.job import Answer, Job
 from ots.models.big_m import valid_big_m
 from ots.progress import relative_gap
 from ots.results.market import market_figures
+from ots.results.outages import Study
 from ots.results.result import Result
 from ots.results.schema import MARKET_FIGURES, POINTS
 from ots.solvers.outcome import finite
@@ -31,10 +30,10 @@ def assemble(job: Job, answer: Answer) -> Result:
         "bus_count": len(grid.buses),
         "status": best.status,
         "reason": None if best.point else " ".join(filter(None, (_reason(answer), *small, answer.cause))),
-        "objective": costs.get(""),
+        "objective": finite(best.cost),
         "lower_bound": bound,
         "optimality_gap": relative_gap(best.cost, bound) if best.point and bound is not None else None,
-        "base_cost": costs.get("base_"),
+        "base_cost": finite(answer.base.cost),
         "ac_feasible": "ac_" in points if best.point and answer.ac else None,
         "ac_status": _verdict(answer.ac),
         "ac_base_status": _verdict(answer.ac_base),
@@ -60,33 +59,35 @@ def assemble(job: Job, answer: Answer) -> Result:
         for name, value in market_figures(grid, point).items():
             fields[prefix + name] = MARKET_FIGURES[name](value) if math.isfinite(value) else None
 
-    if answer.hopeless_outages is not None:
-        fields["hopeless_outages"] = (grid.branches.row[answer.hopeless_outages] + 1).tolist()
-    fields |= _outage_fields(answer, grid.branches.row + 1)
+    if study := _study(job, answer):
+        fields |= study.fields() if study.verdicts else {}
+        fields["hopeless_outages"] = answer.hopeless_outages and study.branch_rows(answer.hopeless_outages)
+    if answer.is_beyond_limits:
+        fields |= {"ac_feasible": False, "ac_status": "beyond_limits", "ac_base_status": "beyond_limits"}
     if job.settings.effective()["min_saving"] is not None:
         fields["all_plans_tried"] = answer.all_plans_tried
 
     fields["big_m_too_small"] = None if fields["big_m"] is None else bool(small)
-    fields["warnings"] = [*grid.warnings, *small, *answer.warnings, *_ac_warnings(fields)]
+    fields["warnings"] = [
+        *grid.warnings,
+        *(study.criterion.warnings if study else ()),
+        *small,
+        *answer.warnings,
+        *_ac_warnings(fields),
+    ]
     if answer.cause:
         fields["warnings"].append(answer.cause)
     if interrupted.is_set():
         fields["warnings"].append("The run was interrupted; this is the best it had found.")
     fields["solve_seconds"] = job.progress.seconds
-    return Result(fields, grid, points, job.progress.history)
+    return Result(fields, grid, points, job.progress.history, study)
 
 
-def _outage_fields(answer: Answer, rows: np.ndarray) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for prefix, verdict in (("ac_", answer.verdict), ("ac_base_", answer.base_verdict)):
-        if verdict:
-            fields |= {f"{prefix}{harm}_outages": rows[outages].tolist() for harm, outages in verdict.harms.items()}
-            fields[f"{prefix}secure"], fields[f"{prefix}unconfirmed_outages"] = verdict.secure, verdict.unconfirmed
-            fields[f"{prefix}worst_outage_loading"] = finite(verdict.worst_loading)
-    if answer.verdict:
-        fields["new_bridges"] = rows[answer.verdict.new_bridges].tolist()
-        fields["less_secure"] = answer.base_verdict and answer.verdict.is_worse_than(answer.base_verdict)
-    return fields
+def _study(job: Job, answer: Answer) -> Study | None:
+    verdicts = {
+        prefix: found for prefix, found in (("ac_", answer.verdict), ("ac_base_", answer.base_verdict)) if found
+    }
+    return job.problem.criterion and Study(job.grid, job.criterion, verdicts, answer.remedies or {})
 
 
 def _verdict(found: Dispatch | None) -> str | None:
@@ -123,7 +124,10 @@ def _ac_warnings(fields: dict[str, Any]) -> Iterator[str]:
     subject = "The plan" if fields["open_branches"] else "The grid"
     if fields.get("less_secure"):
         remedy = "; security=n-1 rules that out" if fields["security"] == "none" else " that were left out"
-        yield f"The plan makes the grid less secure against single outages{remedy}."
+        remedy = (
+            remedy if fields["violation_price"] is None else ", since a price lets one harm pay for another's relief"
+        )
+        yield f"The plan makes the grid less secure against some outages{remedy}."
     if fields["ac_status"] is None:
         yield f"{subject} was not checked in AC: time ran out."
     elif fields["ac_status"] == "infeasible":
@@ -133,4 +137,5 @@ def _ac_warnings(fields: dict[str, Any]) -> Iterator[str]:
     elif fields["ac_saving"] is None:
         yield f"There is no saving to state: no {kind} AC point was found with all branches closed."
     elif fields["ac_saving"] < -1e-7 * abs(fields["ac_cost"]):
-        yield f"In AC the plan is dearer than no switching, by {-fields['ac_saving']:,.2f} $/h."
+        subject = "the plan is" if fields["violation_price"] is None else "the plan's generation alone is"
+        yield f"In AC {subject} dearer than no switching, by {-fields['ac_saving']:,.2f} $/h."

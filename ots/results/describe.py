@@ -1,11 +1,12 @@
 """A result in words, for the terminal."""
 
-from ots.errors import listing
+from ots.results.describe_outages import verdict_lines, worst_outages
 from ots.results.result import Result
 
 
 def describe(result: Result) -> str:
-    status = result.status.replace("_", " ") + (", at the time limit" if result.hit_time_limit else "")
+    status = "solved" if result.formulation == "ac_pf" and result.status == "feasible" else result.status
+    status = status.replace("_", " ") + (", at the time limit" if result.hit_time_limit else "")
     lines = [f"{result.case_name}, {result.formulation}: {status} ({result.solve_seconds:.1f} s)", ""]
     if result.objective is None:
         return "\n".join([*lines, result.reason])
@@ -15,7 +16,11 @@ def describe(result: Result) -> str:
         lines += [*_openings(result), ""]
     if not exact:
         facts.append(("Model cost", _change(result.base_cost, result.objective, switches)))
-    if result.ac_cost is not None:
+    elif result.violation_price is not None:
+        facts.append(
+            ("Objective", f"{_change(result.base_cost, result.objective, switches)}, with violations priced in")
+        )
+    if result.ac_cost is not None and result._grid.costs:
         facts.append(("AC cost", _change(result.ac_base_cost, result.ac_cost, switches)))
     if switches and result.ac_saving is not None and result.open_branches:
         share = f" ({abs(result.ac_saving / result.ac_base_cost):.2%})" if result.ac_base_cost else ""
@@ -23,27 +28,31 @@ def describe(result: Result) -> str:
         amount += ", but the grid is LESS SECURE" * bool(result.less_secure)
         facts.append(("AC saving", amount if result.ac_saving >= 0 else f"none: it is dearer by {amount}"))
     facts.append(("AC check", _VERDICTS[result.ac_status]))
-    if result.ac_islanding_outages is not None:
-        facts += _outages(result, switches)
+    study = result._study if result.ac_islanding_outages is not None else None
+    if study:
+        facts += [("" if number else "N-1", line) for number, line in enumerate(verdict_lines(study, switches))]
     if result.lower_bound is not None:
         scope = "" if exact else " in this model"
         facts.append(
             ("Proved gap", f"{result.optimality_gap:.3%}; nothing costs less than {result.lower_bound:,.2f}{scope}")
         )
-    else:
+    elif result.formulation != "ac_pf":
         facts.append(("Proved gap", "none"))
     if result.lmp_mean is not None:
         facts.append(("Mean LMP", _change(result.base_lmp_mean, result.lmp_mean, switches, "$/MWh")))
         facts.append(
             ("Congested", _change(result.base_congested_lines, result.congested_lines, switches, "branches", 0))
         )
-    return "\n".join(lines + [f"{name:<11} {text}" for name, text in facts])
+    lines += [f"{name:<11} {text}" for name, text in facts]
+    worst = list(worst_outages(study)) if study else []
+    return "\n".join(lines + ["", "Worst outages:", *worst] * bool(worst))
 
 
 _VERDICTS = {
     "verified": "passed: power balance and all limits hold",
     "infeasible": "FAILED: proved infeasible in AC",
     "no_solution": "FAILED: no feasible AC point was found",
+    "beyond_limits": "FAILED: power balances, but some limits are broken",
     None: "not made: time ran out",
 }
 
@@ -51,29 +60,6 @@ _VERDICTS = {
 def _change(before: float | None, after: float, both: bool, unit: str = "$/h", digits: int = 2) -> str:
     start = "" if not both else "(no solution) -> " if before is None else f"{before:,.{digits}f} -> "
     return f"{start}{after:,.{digits}f} {unit}"
-
-
-def _outages(result: Result, both: bool) -> list[tuple[str, str]]:
-    verdict = {True: "secure", False: "not secure", None: "not settled"}
-    before = f"{verdict[result.ac_base_secure]} -> " if both and result.ac_base_islanding_outages is not None else ""
-    screened = f" ({result.ac_unconfirmed_outages} outages were only screened)" if result.ac_unconfirmed_outages else ""
-    facts = [("N-1", before + verdict[result.ac_secure] + screened)]
-    harms = {
-        "islanding": "island load",
-        "overloading": "overload",
-        "voltage": "break a voltage limit",
-        "diverging": "have no power flow",
-    }
-    for kind, harm in harms.items():
-        old, new = (getattr(result, f"{prefix}{kind}_outages") for prefix in ("ac_base_", "ac_"))
-        if old or new:
-            added = sorted(set(new) - set(old)) if before else []
-            news = f"; new: row{'s' * (len(added) > 1)} {listing(added, 5)}" * bool(added)
-            facts.append(("", _change(len(old or ()), len(new), bool(before), f"outages {harm}", 0) + news))
-    if result.new_bridges:
-        rows = f"row{'s' * (len(result.new_bridges) > 1)} {listing(result.new_bridges, 5)}"
-        facts.append(("", f"left as the only link to some buses: {rows}"))
-    return facts
 
 
 def _openings(result: Result) -> list[str]:

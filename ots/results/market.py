@@ -20,7 +20,8 @@ def is_congested(grid: Network, point: Point) -> np.ndarray:
 def market_figures(grid: Network, point: Point) -> dict[str, float]:
     price = np.nan_to_num(point.prices[:, 0]) if np.isfinite(point.prices[:, 0]).any() else point.prices[:, 0]
     lmp, fmp, gens = price / grid.base_mva, flow_price(grid, point), grid.generators
-    consumption = grid.buses.pd + grid.buses.gs * point.vm**2  # what a shunt consumes is load
+    shunts = grid.buses.gs if np.isnan(point.qg).all() else grid.shunts(point.plan).real  # DC keeps them all
+    consumption = grid.buses.pd + shunts * point.vm**2  # what a shunt consumes is load
     return {
         "generation_cost": point.cost,
         # What loads pay less what generators are paid; as in the paper, the surplus from losses is part of it.

@@ -8,11 +8,12 @@ import polars as pl
 
 from ots.results.result import Result
 from ots.results.schema import RESULT, SCHEDULE, TABLES, key_text
+from ots.results.tables import polars_schema
 
 Files = dict[str, bytes]
 SCHEMAS = {
-    "result": pl.Schema({"run_id": str, **RESULT, "case_digest": str}),
-    **{name: pl.Schema({"run_id": str, **columns}) for name, columns in TABLES.items()},
+    "result": polars_schema({"run_id": str, **RESULT, "case_digest": str}),
+    **{name: polars_schema({"run_id": str, **columns}) for name, columns in TABLES.items()},
     "schedule": pl.Schema(SCHEDULE),
 }
 

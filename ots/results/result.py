@@ -13,6 +13,7 @@ from ots.errors import InputError
 from ots.grid.network import Network
 from ots.grid.point import Point
 from ots.io.export import write_case
+from ots.results.outages import Study
 from ots.results.schema import RESULT
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class Result:
     _grid: Network
     _points: Mapping[str, Point]  # by the prefix of their columns
     _history: list[tuple[float, float, float]]
+    _study: Study | None = None
 
     def __getattr__(self, name: str) -> Any:
         if name not in RESULT:
@@ -69,10 +71,23 @@ class Result:
         return self._table("generators")
 
     @cached_property
+    def contingencies(self) -> "pl.DataFrame":
+        """The table; the key of that name is in `to_dict()`."""
+        return _frame("contingencies", self._study.contingency_columns() if self._study else {})
+
+    @cached_property
+    def remedies(self) -> "pl.DataFrame":
+        return _frame("remedies", self._study.remedy_columns() if self._study else {})
+
+    @cached_property
     def trace(self) -> "pl.DataFrame":
         """The best cost and bound over time."""
-        from ots.results.tables import frame
-
         columns = np.array(self._history, dtype=float).reshape(-1, 3).T
         columns[~np.isfinite(columns)] = np.nan
-        return frame("trace", dict(zip(("seconds", "cost", "bound"), columns.copy())), len(self._history))
+        return _frame("trace", dict(zip(("seconds", "cost", "bound"), columns.copy())))
+
+
+def _frame(name: str, columns: Mapping[str, Any]) -> "pl.DataFrame":
+    from ots.results.tables import frame
+
+    return frame(name, columns, len(next(iter(columns.values()), ())))

@@ -11,6 +11,14 @@ MARKET_FIGURES = {
 OUTAGE_FIGURES = {
     "secure": bool, "islanding_outages": list[int], "overloading_outages": list[int], "voltage_outages": list[int],
     "diverging_outages": list[int], "worst_outage_loading": float, "unconfirmed_outages": int,
+    "overload_mva": float, "voltage_excess": float, "outages_studied": int,
+}  # fmt: skip
+# A list of one mapping stands for a list of such records.
+BUS_SPLITS = [{"bus": int, "new_bus": int, "branches": list[int], "generators": list[int], "load": bool, "shunt": bool}]
+_OUTAGE = {"label": str, "branches": list[int], "generators": list[int]}
+_AFTER_OUTAGE = {
+    "converged": bool, "overload_mva": float, "voltage_excess": float, "lost_load_mw": float, "worst_branch": int,
+    "worst_loading": float, "worst_bus": int, "worst_vm": float,
 }  # fmt: skip
 
 
@@ -26,7 +34,8 @@ KEYS: dict[str, Any] = {
     "case": str, "formulation": str, "n_sw": int, "big_m": str, "switchable": str, "load_scale": float,
     "max_angle_deg": float, "solver": str, "time_limit": float, "gap": float, "seed": int, "security": str,
     "emergency_rating": float, "strengthen": bool, "min_saving": float, "conditioning": bool, "costs": str,
-    "outages": str, "skip_outages": bool, "tighten": int, "pieces": int,
+    "outages": str, "skip_outages": bool, "tighten": int, "pieces": int, "contingencies": str,
+    "emergency_column": str, "monitored": str, "emergency_voltage": float, "violation_price": float, "corrective": int,
 }  # fmt: skip
 
 RESULT: dict[str, Any] = {
@@ -52,6 +61,8 @@ RESULT: dict[str, Any] = {
     "less_secure": bool,
     "new_bridges": list[int],
     "hopeless_outages": list[int],
+    "emergency_rule": str,
+    "left_out": list[str],
     "case_name": str,
     "bus_count": int,
     "solver_used": str,
@@ -86,7 +97,20 @@ TABLES: dict[str, dict[str, Any]] = {
         **_each_point(_floats("pg_mw qg_mvar")),
     },
     "trace": _floats("seconds cost bound"),
+    "contingencies": {
+        **_OUTAGE,
+        **{prefix + name: kind for prefix in POINTS[2:] for name, kind in _AFTER_OUTAGE.items()},
+    },
+    "remedies": {
+        **_OUTAGE,
+        "rank": int,
+        "open_branches": list[int],
+        "open_branch_labels": list[str],
+        "bus_splits": BUS_SPLITS,
+        **_floats("violation_before violation_after"),
+    },
 }
+LATER_TABLES = tuple(TABLES)[4:]  # those that the first release did not write
 
 SCHEDULE: dict[str, Any] = {
     **dict.fromkeys(("series_id", "strategy", "run_id", "period"), str),

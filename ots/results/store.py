@@ -13,10 +13,16 @@ from filelock import FileLock, Timeout
 from ots.errors import InputError
 from ots.io.text import read_text, written_whole
 from ots.results.parquet import SCHEMAS, Files, conformed
-from ots.results.schema import TABLES
+from ots.results.schema import LATER_TABLES, TABLES
 
 FORMAT_VERSION = 1
 UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
+
+
+def _tables_in(folder: Path) -> list[str]:
+    """Those that it should hold: an earlier version wrote none of the later ones."""
+    is_recent = any((folder / f"{name}.parquet").exists() for name in LATER_TABLES)
+    return [name for name in TABLES if is_recent or name not in LATER_TABLES]
 
 
 class Store:
@@ -74,7 +80,7 @@ class Store:
         if not (folder / "result.parquet").exists():
             return None
         try:
-            for name in TABLES:
+            for name in _tables_in(folder):
                 with (folder / f"{name}.parquet").open("rb") as file:
                     file.seek(-4, os.SEEK_END)
                     if file.read() != b"PAR1":  # Parquet's closing mark
@@ -86,7 +92,7 @@ class Store:
     def is_whole(self) -> bool:
         """Whether the joined tables can be read, and the report is there."""
         try:
-            for name in ("results", *TABLES):
+            for name in ("results", *_tables_in(self.folder)):
                 with (self.folder / f"{name}.parquet").open("rb") as file:
                     pl.read_parquet_schema(file)
         except UNREADABLE:
@@ -126,7 +132,7 @@ class Store:
     def _read_or_warn(self, run_id: str, name: str, warn: Callable[[str], None]) -> pl.DataFrame:
         path = self.folder / "runs" / run_id / f"{name}.parquet"
         try:
-            if (path.parent / "result.parquet").exists():
+            if (path.parent / "result.parquet").exists() and name in ("result", *_tables_in(path.parent)):
                 return self.read_run(run_id, name)
         except UNREADABLE:
             warn(f"{path} cannot be read and is left out; the same command solves that run again")

@@ -1,6 +1,7 @@
 """A run's figures by bus, branch and generator: every row of the case, in its own numbers and units."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -52,9 +53,18 @@ def _state(name: str, grid: Network, point: Point) -> Columns:
     return flows | {"loading": loading, "flow_price": flow_price(grid, point)}
 
 
-def frame(name: str, columns: Mapping[str, object], size: int) -> pl.DataFrame:
+def polars_schema(columns: Mapping[str, Any]) -> pl.Schema:
+    return pl.Schema({
+        name: pl.List(pl.Struct(polars_schema(kind[0]))) if isinstance(kind, list) else kind
+        for name, kind in columns.items()
+    })  # fmt: skip
+
+
+def frame(name: str, columns: Mapping[str, Any], size: int) -> pl.DataFrame:
     """With all of the table's columns, and null for whatever is unknown."""
-    return pl.DataFrame([
-        pl.Series(column, columns.get(column, [None] * size), nan_to_null=True).cast(kind)  # type: ignore[arg-type]
-        for column, kind in pl.Schema(TABLES[name]).items()
-    ])  # fmt: skip
+
+    def series(column: str, kind: Any) -> pl.Series:
+        values = columns.get(column, [None] * size)
+        return pl.Series(column, values, kind if isinstance(values, list) else None, nan_to_null=True).cast(kind)
+
+    return pl.DataFrame([series(column, kind) for column, kind in polars_schema(TABLES[name]).items()])

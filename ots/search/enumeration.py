@@ -16,9 +16,13 @@ from ots.search.tuning import TUNING
 _MARGIN = 5  # times the best cost, above it, at which a solve is dropped: an early estimate can be far too high
 
 
+def count_of_plans(choices: Choices) -> int:
+    """At most; and beyond 20 actions, just very many."""
+    return sum(math.comb(len(choices.actions), count) for count in range(min(choices.budget, 20) + 1))
+
+
 def is_enumerable(choices: Choices) -> bool:
-    plans = sum(math.comb(len(choices.actions), count) for count in range(min(choices.budget, 20) + 1))
-    return plans * (choices.size + 100) <= TUNING.enumeration_work
+    return count_of_plans(choices) * (choices.size + 100) <= TUNING.enumeration_work
 
 
 def try_all_plans(search: Search, deadline: Deadline) -> bool:

@@ -50,16 +50,18 @@ def prune(search: Search, deadline: Deadline) -> tuple[dict[Action, float], set[
         until = deadline.earlier(seconds_to_explain(search) / 2)  # an order matters more than a second look
 
 
-def order_of_actions(search: Search, savings: dict[Action, float], deadline: Deadline) -> list[Action] | None:
+def order_of_actions(
+    evaluator: Evaluator, base: Solution, best: Solution, savings: dict[Action, float], deadline: Deadline
+) -> list[Action] | None:
     """One in which the grid can be dispatched after every step. None if there is none, or if time ran out.
 
     Backing out of an early mistake step by step can take for ever, so it starts again, from each end in turn.
     """
-    plan, rng = search.best.plan, np.random.default_rng(0)
+    plan, rng = best.plan, np.random.default_rng(0)
     wanted = sorted(plan, key=lambda action: (-savings.get(action, math.inf), action))
-    closed = search.base if search.base.cost < math.inf else search.best._replace(plan=ALL_CLOSED)
+    closed = base if base.cost < math.inf else best._replace(plan=ALL_CLOSED)
     dead_ends = {plan: set[Plan](), ALL_CLOSED: set[Plan]()}  # by goal
-    for start, goal in itertools.cycle([(closed, plan), (search.best, ALL_CLOSED)]):
+    for start, goal in itertools.cycle([(closed, plan), (best, ALL_CLOSED)]):
         path, patience = [start], len(dead_ends[goal]) + len(plan) + 10
         while path and len(dead_ends[goal]) < patience:
             here = path[-1].plan
@@ -69,7 +71,7 @@ def order_of_actions(search: Search, savings: dict[Action, float], deadline: Dea
             action = next((a for a in wanted if a in left and here ^ {a} not in dead_ends[goal]), None)
             if action is None:
                 dead_ends[goal].add(path.pop().plan)
-            elif (found := _solve(search.evaluator, here ^ {action}, path[-1], deadline)) is None:
+            elif (found := _solve(evaluator, here ^ {action}, path[-1], deadline)) is None:
                 return None
             elif found.cost < math.inf:
                 path.append(found)

@@ -9,17 +9,18 @@ from scipy.sparse.linalg import spsolve
 from ots.clock import Deadline
 from ots.grid.angles import unwound
 from ots.grid.case import Case
+from ots.grid.contingency import Contingency
 from ots.grid.interpret import interpret
 from ots.grid.network import Network
 from ots.grid.plan import ALL_CLOSED, Plan
 from ots.grid.point import Point, where_binding
 from ots.kernel.cache import compile_once
 from ots.kernel.opf import Ending, Request, minimise
-from ots.kernel.power_flow import balance
 from ots.kernel.screening import repair_costs, screen
-from ots.kernel.system import State, Work
+from ots.kernel.system import State, System, Work
 from ots.solvers.kernel_arrays import opf_system
 from ots.solvers.kernel_conic import Affine, Columns, KernelConic
+from ots.solvers.kernel_flow import KernelFlow
 from ots.solvers.kernel_units import units_of
 
 
@@ -65,16 +66,23 @@ class KernelOpf:
         state.units[:] = self.units.values(np.nan_to_num(np.column_stack([point.pg, point.qg])))
         return state
 
+    def with_shunts_of(self, plan: Plan) -> System:
+        if self.system.is_dc or not self.grid.has_branch_shunts:
+            return self.system
+        shunts = self.grid.shunts(plan)
+        return self.system._replace(demand=np.column_stack([self.system.demand[:, :2], shunts.real, -shunts.imag]))
+
     def minimise(self, plan: Plan, state: State, request: Request) -> Ending:
         """It moves `state`."""
         request = request._replace(cutoff=(request.cutoff - self.units.fixed_cost) / self.price)
-        ending = minimise(self.system, self.grid.closed(plan), state, self.work, request)
+        ending = minimise(self.with_shunts_of(plan), self.grid.closed(plan), state, self.work, request)
         return ending._replace(cost=ending.cost * self.price + self.units.fixed_cost)
 
     def screen(self, plan: Plan, state: State, barrier: float, caution: float) -> np.ndarray:
         """By branch, the change in cost if it alone is flipped. `caution` prices a step across a limit's whole span."""
         changes = np.empty(len(self.system.ends))
-        screen(self.system, self.grid.closed(plan), state, self.work, barrier, caution, self._spans, changes)
+        system, closed = self.with_shunts_of(plan), self.grid.closed(plan)
+        screen(system, closed, state, self.work, barrier, caution, self._spans, changes)
         return changes * self.price
 
     def repair_costs(self, plan: Plan, branches: np.ndarray) -> np.ndarray:
@@ -134,7 +142,9 @@ def load_kernel() -> None:
         opf.minimise(ALL_CLOSED, state := opf.flat_start(), Request(1.0, 1e5, 1e-6, np.inf, 20))
         opf.screen(ALL_CLOSED, state, 1.0, 1.0)
         opf.repair_costs(ALL_CLOSED, np.zeros(1))
-        balance(opf.system, opf.grid.closed(ALL_CLOSED), state, opf.work)
+        flow = KernelFlow(opf.grid)
+        flow.after(before := flow.before(opf.point(ALL_CLOSED, state)), ALL_CLOSED, flow.packed([Contingency("")]), [0])
+        flow.sensitivities(before, np.arange(2), np.zeros(1), np.ones(1))
         one = Affine.from_table(np.array([[0, 1]]), np.array([[-1.0, 1.0]]))
         columns = Columns(np.ones(2), np.array([1.0, 2.0]), np.zeros(2))
         conic = KernelConic(columns, one, np.ones(1), one, Affine.joined([one] * 4), np.array([2], dtype=np.int64))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ots.grid.network import Network
+from ots.grid.network import Branches, Network
 from ots.kernel.pattern import analyse
 from ots.kernel.system import HELD, System
 from ots.solvers.kernel_units import Units
@@ -31,27 +31,22 @@ def opf_system(grid: Network, is_dc: bool, units: Units, price: float) -> System
         units.shares,
         units.ranges,
         units.costs / price,
+        np.zeros((len(buses), 2)),
     )
     return System(pattern, is_dc, *(np.array(array, order="C") for array in arrays))  # or Numba would compile again
 
 
-def flow_system(grid: Network, injection: np.ndarray, regulated: np.ndarray, slack: np.ndarray) -> System:
-    """For a power flow, with a complex injection at each bus."""
-    none = np.zeros((0, 2))
-    no_units = Units(none.astype(np.int64), none, none, none, none[:, 0], np.zeros(2 * len(grid.generators)), 0.0)
-    system = opf_system(grid, False, no_units, 1.0)
-    system.demand[:, 0], system.demand[:, 1] = -injection.real, -injection.imag
-    system.held[:] = HELD * np.column_stack([slack, regulated, slack, regulated]) * [1, 1, -1, -1]
-    return system
+def admittances(lines: Branches) -> np.ndarray:
+    """Yff, Yft, Ytt and Ytf, conjugated."""
+    series, ratio = 1 / (lines.r + 1j * lines.x), lines.tap * np.exp(1j * lines.shift)
+    ytt = series + 0.5j * lines.charging
+    return np.conj([ytt / lines.tap**2, -series / ratio.conj(), ytt, -series / ratio])
 
 
 def _ac_branches(grid: Network) -> tuple[np.ndarray, ...]:
     """pf + j qf = conj(Yff) wf + conj(Yft) (c + js), and pt + j qt = conj(Ytt) wt + conj(Ytf) (c - js)."""
-    lines = grid.branches
-    series, ratio = 1 / (lines.r + 1j * lines.x), lines.tap * np.exp(1j * lines.shift)
-    ytt = series + 0.5j * lines.charging
-    yff, yft, ytf = ytt / lines.tap**2, -series / ratio.conj(), -series / ratio
-    factors = np.array([[yff.conj(), ytt.conj()], [yft.conj(), ytf.conj()], [1j * yft.conj(), -1j * ytf.conj()]])
+    lines, (ff, ft, tt, tf) = grid.branches, admittances(grid.branches)
+    factors = np.array([[ff, tt], [ft, tf], [1j * ft, -1j * tf]])
     admittance = np.ascontiguousarray(factors.transpose(2, 0, 1)).view(float)
     return admittance, lines.rating, np.column_stack([lines.angle_min, lines.angle_max]), np.ones(len(lines))
 

@@ -7,6 +7,7 @@ import pytest
 from grids import pypower_cost, tables, with_open
 from hypothesis import given
 from hypothesis import strategies as st
+from sweeps import sweep_without_prefect
 
 import ots
 from ots.io.profile import read_periods
@@ -99,3 +100,14 @@ def test_a_profile_becomes_runs_and_a_schedule(command, tmp_path):
         0,
     ]
     assert "Switching over time" in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_secure_schedule_prices_each_plans_violations_in_each_period(tmp_path):
+    (tmp_path / "day.csv").write_text("time,load\n0:00,1\n1:00,0.7\n")
+    keys = [f"case={PJM}", f"profile={tmp_path / 'day.csv'}", "security=n-1", "violation_price=5", "n_sw=1"]
+    store = sweep_without_prefect(tmp_path / "out", *keys)
+    runs, never = (pl.read_parquet(store / f"{name}.parquet") for name in ("results", "schedule"))
+    assert never.filter(strategy="never switch")["cost"].to_list() == pytest.approx(
+        runs["base_cost"].to_list(), rel=1e-4
+    )
+    assert (runs["base_cost"] > runs["ac_base_cost"] + 100).all()

@@ -39,3 +39,10 @@ def test_choices_allow_no_split_and_if_asked_no_new_bridge(ends, wanted, keeps_l
     assert choices.allows(frozenset(wanted)) == is_allowed(wanted)
     assert is_allowed(choices.flipped(frozenset(), wanted))
     assert choices.additions(frozenset(), every) == [k for k in every if is_allowed([k])]
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)).filter(lambda ends: ends[0] != ends[1]), max_size=11))
+def test_a_branch_is_in_series_if_opening_it_makes_a_bridge(pairs):
+    graph, opened = Graph(6, [i for i, _ in pairs], [j for _, j in pairs]), {0}
+    old = graph.bridges(opened)
+    assert graph.in_series(opened) == {k for k in range(1, len(pairs)) if graph.bridges(opened | {k}) - old}

@@ -4,31 +4,13 @@ from xml.etree import ElementTree
 
 import polars as pl
 import pytest
+from sweeps import sweep_without_prefect
 
 from ots.flows.cli import main
-from ots.flows.config import load_config
-from ots.flows.isolation import RunError
-from ots.flows.sweep import Sweep
 from ots.io.library import locate
-from ots.results.parquet import run_files
-from ots.run import run
 
 NAME = "=1+1<img src=x onerror=alert(1)>"
 BUS = "</script><b id=''bold''>"
-
-
-def sweep_without_prefect(folder, *words, broken=()):
-    sweep = Sweep(load_config([*words, "gap=0.01", f"output_dir={folder}"]))
-    with sweep.store.locked():
-        sweep.begin()
-        for one in sweep.runs:
-            failed = one.settings.formulation in broken
-            sweep.record(
-                one,
-                RunError("it broke") if failed else run_files(one.run_id, one.identity, run(one.grid, one.settings)),
-            )
-        sweep.finish()
-    return folder
 
 
 @pytest.fixture(scope="module")
@@ -143,3 +125,13 @@ def test_the_page_in_a_browser(study, page):
         ]
         assert values == sorted(values, reverse=descending)
     assert (complaints, requests) == ([], [(study / "report.html").as_uri()])
+
+
+def test_a_sweep_of_the_price_plots_cost_against_violation_and_names_the_worst_outages(tmp_path):
+    words = ["case=pglib_opf_case5_pjm", "n_sw=1", "security=none,n-1", "violation_price=2,500", "corrective=1"]
+    worst = rows(sweep_without_prefect(tmp_path, *words), "worst_outages")
+    runs, outages = (pl.read_parquet(tmp_path / f"{name}.parquet") for name in ("results", "contingencies"))
+    by_price = runs.sort("violation_price")["ac_base_overload_mva"].to_list()
+    assert by_price[0] >= by_price[1] > 100 > 0.01 > by_price[2]
+    assert max(float(row["Violation (MVA)"]) for row in worst) >= outages["ac_overload_mva"].max() > 0
+    assert "with switching" in (tmp_path / "charts/cost_against_violation.svg").read_text()

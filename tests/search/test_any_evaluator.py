@@ -95,7 +95,7 @@ def test_an_order_is_found_unless_there_is_none(seed):
     def works(order):
         return all(evaluator.cost(frozenset(order[:size])) < math.inf for size in range(1, 5))
 
-    order = order_of_actions(search, {}, FOREVER)
+    order = order_of_actions(search.evaluator, search.base, search.best, {}, FOREVER)
     if order is None:
         assert not any(map(works, itertools.permutations(range(1, 6))))
     else:

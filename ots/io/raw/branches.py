@@ -79,6 +79,7 @@ class Branches:
         status, (impedances, *windings) = transformer.code("STATUS", 0, 1, 2, 3, 4), transformer.parts
         star = (next(reversed(self.stars)) if self.stars else max(self.rows.buses)) + 1
         self.stars[star] = transformer
+        self.rows.stars.append(star)
         kind, voltage = BusType.PQ if status else BusType.NONE, (impedances["VMSTAR"], impedances["ANSTAR"])
         self.rows.bus([star, kind, 0, 0, 0, 0, 1, *voltage, 0, 1, 1.5, 0.5], f"star of {label(transformer)}")
 

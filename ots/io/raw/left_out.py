@@ -25,14 +25,8 @@ def left_out(raw: RawFile, buses: Buses) -> Iterator[str]:
         "tap and phase controls, held at their setting": [
             record for record in transformers if any(winding["COD"] > 0 for winding in record.parts[1:])
         ],
-        "generators' control of a remote bus (IREG)": [
-            record for record in generators if record["IREG"] not in (0, record["I"])
-        ],
         "generators' power factors (WMOD), in place of which QT and QB hold": [
             record for record in generators if record["WMOD"] in (2, 3)
-        ],
-        "emergency voltage limits (EVHI, EVLO)": [
-            bus for bus in raw["bus"] if bus.get("EVHI") and (bus["EVHI"], bus["EVLO"]) != limits(bus)
         ],
         "scheduled interchanges of areas": [area for area in raw["area"] if area["PDES"]],
         "multi-section lines, whose sections are separate branches": raw["multi-section line"],

@@ -36,7 +36,6 @@ def read_raw(text: str, name: str, source: str) -> Case:
         generator_ids=tuple(generator["ID"] for generator in raw["generator"]),
         regulated_buses=regulated,
         emergency_voltage_limits=buses.emergency_limits(),
-        star_buses=tuple(branches.stars),
     )
     _count(raw, case, sum(number != kept for number, kept in buses.kept.items()), len(branches.bypassed))
     return case

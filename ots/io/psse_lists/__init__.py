@@ -1,0 +1,1 @@
+"""PSS/E's contingency, subsystem and monitored-element files."""

@@ -1,0 +1,148 @@
+"""`security=n-1` in DC: one dispatch, and one plan, for all outages."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ots.clock import Deadline
+from ots.errors import InputError, listing
+from ots.evaluation.dispatch import Dispatch, run_solver
+from ots.evaluation.evaluator import Solution
+from ots.evaluation.preventive import Preventive
+from ots.evaluation.secure_ac import SecureAcEvaluator
+from ots.evaluation.secure_closed import secure_closed_grid
+from ots.evaluation.secure_dc import SecureDcEvaluator
+from ots.grid.factors import SingularError
+from ots.grid.plan import ALL_CLOSED, Plan
+from ots.methods.job import Answer, Job
+from ots.methods.left_out import note_left_out
+from ots.methods.mixed_integer import choose_solver
+from ots.models.build import build
+from ots.models.outage_copies import add_outage_copies, can_copy, forbid_new_bridges, forbid_plans
+from ots.models.points import read_plan
+from ots.search.enumeration import try_all_plans
+from ots.search.search import Search
+from ots.security.screening import keeps_injections
+from ots.solvers.outcome import Options, judge
+from ots.workers import Team
+
+
+def solve_secure_dc(job: Job) -> Answer:
+    try:
+        return _solve(job)
+    except SingularError:
+        cause = "negative reactances cancel others after some outage, so its DC flows are not defined"
+        raise InputError(f"{job.problem.grid.case.source}: {cause}") from None
+
+
+def _solve(job: Job) -> Answer:
+    problem, settings, progress, answer = job.problem, job.settings, job.progress, Answer()
+    progress.enter("making the closed grid secure")
+    security = Preventive(problem.grid, job.criterion, _linear_outages(job, answer))
+    answer.base = answer.best = best = _all_closed(job, security, answer)
+    progress.record(best.cost)
+    bound, error = (
+        math.inf if best.status == "infeasible" else -math.inf if best.bound is None else best.bound,
+        best.error,
+    )
+    if problem.budget:
+        best, bound, error = _switch_in_dc(job, security, best, job.deadline.share(0.75))
+    answer.solver_seconds = progress.seconds
+    if problem.formulation.switching:
+        answer.settle(best, bound, settings.gap, error)
+    answer.hit_time_limit = answer.best.status != "optimal" and job.deadline.left < 0.3 * settings.time_limit
+    if best.point:
+        progress.enter("checking in AC")
+        _in_ac(job, best.point.plan, answer)
+    return answer
+
+
+def _linear_outages(job: Job, answer: Answer) -> list[int]:
+    enforced = np.array(job.criterion.enforced, dtype=int)
+    is_linear = keeps_injections(job.grid, ALL_CLOSED, [job.criterion.contingencies[n] for n in enforced])
+    if not is_linear.all():
+        names = listing(map(job.name_of, enforced[~is_linear]))
+        answer.warnings.append(f"Outages that lose a generator or a bus count in the AC figures alone: {names}.")
+    return enforced[is_linear].tolist()
+
+
+def _all_closed(job: Job, security: Preventive, answer: Answer) -> Dispatch:
+    closed = job.problem.fixed(ALL_CLOSED)
+    found = security.dispatch(closed, job.deadline)
+    if not security.blamed:
+        return found
+    job.progress.enter("finding the outages that cannot be survived")
+    reduced = security if job.settings.skip_outages else replace(security, outages=security.outages.copy())
+    hopeless, without = reduced.give_up_hopeless(closed, job.deadline.share(0.7))
+    return without if note_left_out(job, answer, hopeless) else found
+
+
+def _in_ac(job: Job, plan: Plan, answer: Answer) -> None:
+    """The secure AC dispatches. Either stays unknown if time runs out."""
+    evaluator, deadline = SecureAcEvaluator(job.problem), job.last_call.share(0.9)
+    skipped = answer.hopeless_outages or () if job.settings.skip_outages else ()
+    evaluator.enforce(wanted := [n for n in job.criterion.enforced if n not in skipped])
+    closed = secure_closed_grid(job.problem, evaluator, deadline.share(0.5 if plan else 1.0), deadline)
+    near = base = closed.solution
+    if job.settings.skip_outages or not evaluator.is_hard:
+        note_left_out(job, answer, closed.left_out)
+    elif closed.left_out:
+        evaluator.enforce(wanted)
+        base = Solution(ALL_CLOSED)
+    found = evaluator.refined(evaluator.insist(plan, near, deadline), deadline) if plan else base
+    answer.ac, answer.ac_base = (
+        evaluator.dispatch(solution) if solution.cost < math.inf or not deadline.passed else None
+        for solution in (found, base)
+    )
+    if not plan:
+        answer.ac = answer.ac_base = closed.failure if closed.failure.status == "infeasible" else answer.ac_base
+
+
+def _switch_in_dc(
+    job: Job, security: Preventive, best: Dispatch, deadline: Deadline
+) -> tuple[Dispatch, float, str | None]:
+    """The best plan, its bound and any solver's error: a descent, then branch and bound on a growing model."""
+    problem, settings, progress = job.problem, job.settings, job.progress
+    progress.enter("searching")
+    solver, bound, watched = choose_solver(problem, settings.solver), -math.inf, set[int]()
+    tried, bridged = list[Plan](), list[Plan]()
+
+    def consider(plan: Plan) -> None:
+        nonlocal best
+        if not security.holds_for(plan):
+            tried.append(plan)
+            return
+        security.troublesome = set()
+        found = security.dispatch(problem.fixed(plan), job.last_call)
+        lost = (job.criterion.contingencies[outage].branches for outage in sorted(security.troublesome))
+        watched.update([branches[0] for branches in lost if len(branches) == 1 and branches[0] not in watched][:4])
+        if found.status in ("optimal", "infeasible"):
+            tried.append(plan)
+        if found.cost + 1e-7 * abs(found.cost) < best.cost:
+            best = found
+            progress.record(best.cost)
+
+    evaluator = SecureDcEvaluator(problem, security)
+    base = evaluator.insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline)
+    search = Search(Team(1).share(lambda _: evaluator), base, settings.seed, 1e-6, effort=0.003)
+    search.run(until := deadline.share(0.5))
+    if search.choices.budget == 1:
+        try_all_plans(search, until)
+    consider(search.best.plan)
+    progress.enter(f"branch and bound ({solver})")
+    while not deadline.passed and judge(best.cost, bound, settings.gap).status not in ("optimal", "infeasible"):
+        m = build(problem)
+        add_outage_copies(m, sorted(watched) if can_copy(m) and not security.price else (), job.criterion.ratings)
+        forbid_new_bridges(m, bridged)
+        forbid_plans(m, tried)  # their secure costs are known exactly, and none is below the best
+        outcome = run_solver(solver, m, deadline, Options(settings.gap, settings.seed, log=job.log))
+        bound = max(bound, min(outcome.proved_bound, best.cost))
+        progress.record(bound=bound)
+        if outcome.objective is None:
+            return best, bound, outcome.error
+        if evaluator.choices.allows(plan := read_plan(m)):
+            consider(plan)
+        else:
+            bridged.append(plan)
+    return best, bound, None
