@@ -1,4 +1,4 @@
-"""The grid's response to an outage, written plainly and apart from the product: dense, and one bus's switch at a time."""
+"""The grid's response to an outage, written plainly and apart from the product: dense, one switch at a time."""
 
 from typing import NamedTuple
 

@@ -93,7 +93,8 @@ class SecureAcEvaluator:
         """For the solutions that are reported."""
         if solution.state is None:
             return solution
-        again = self.confirm(self.solution(solution.plan, *self.polished(*solution.state, deadline)))
+        trial, price = solution.state
+        again = self.confirm(self.solution(solution.plan, *self.polished(trial, price, deadline)))
         return min(again, solution, key=lambda found: found.cost)
 
     def repenalised(self, at: Solution, factor: float, is_loose: bool) -> Solution:

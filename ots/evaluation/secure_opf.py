@@ -64,7 +64,7 @@ class SecureOpf:
         return found and found[0]
 
     def weights(self, bundle: Bundle, price: float) -> np.ndarray:
-        return price * self.exposures.mva[bundle.rows.limit] * bundle.rows.count
+        return price * self.exposures.mva[bundle.rows.limit] * bundle.rows.size
 
     def minimise(
         self,

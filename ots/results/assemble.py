@@ -87,7 +87,7 @@ def _study(job: Job, answer: Answer) -> Study | None:
     verdicts = {
         prefix: found for prefix, found in (("ac_", answer.verdict), ("ac_base_", answer.base_verdict)) if found
     }
-    return job.problem.criterion and Study(job.grid, job.criterion, verdicts, answer.remedies or {})
+    return Study(job.grid, job.criterion, verdicts, answer.remedies or {}) if job.problem.criterion else None
 
 
 def _verdict(found: Dispatch | None) -> str | None:

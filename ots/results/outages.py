@@ -35,7 +35,7 @@ class Study:
         counted = ~before.harms["diverging"] if before else slice(None)
         fields: dict[str, Any] = {"emergency_rule": self.criterion.rule, "left_out": list(self.criterion.left_out)}
         for prefix, verdict in self.verdicts.items():
-            own = {f"{harm}_outages": self.branch_rows(np.flatnonzero(does)) for harm, does in verdict.harms.items()}
+            own: dict[str, Any] = {f"{harm}_outages": self.branch_rows(np.flatnonzero(does)) for harm, does in verdict.harms.items()}
             own |= {
                 name: float(np.nansum(verdict.figures[name][counted])) for name in ("overload_mva", "voltage_excess")
             }
@@ -65,7 +65,7 @@ class Study:
         rows, buses = np.append(self.grid.branches.row + 1.0, np.nan), np.append(self.grid.buses.number, np.nan)
         for prefix, verdict in self.verdicts.items():
             figures = verdict.figures
-            own = {
+            own: dict[str, Any] = {
                 name: figures[name].copy()
                 for name in ("overload_mva", "voltage_excess", "lost_load_mw", "worst_loading")
             }

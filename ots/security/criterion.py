@@ -27,16 +27,15 @@ def criterion_for(grid: Network, settings: Settings) -> Criterion:
         left_out += [f"the flows on {counted((~is_monitored).sum(), 'unmonitored branch')}"] * (not is_monitored.all())
     enforced = list(range(len(contingencies)))
     if settings.outages != "all" and settings.security != "none":
-        listed = set(settings.outages)
+        listed = set(map(int, settings.outages))
         enforced = [n for n in enforced if any(rows[k] in listed for k in contingencies[n].branches)]
         if unusable := sorted(listed - {rows[k] for n in enforced for k in contingencies[n].branches}):
             what = "bridges or out of service" if settings.contingencies == "branches" else "in no contingency"
             warnings.append(f"These outages are {what}, and are left out: rows {listing(unusable)}.")
     if not contingencies:
         warnings.append(f"No outage was studied: left out are {' and '.join(left_out)}.")
-    limits = ratings, *_voltage_limits(grid, settings.emergency_voltage)
-    price = settings.effective()["violation_price"]
-    return Criterion(tuple(contingencies), *limits, tuple(enforced), price, rule, tuple(left_out), tuple(warnings))
+    (vmin, vmax), price = _voltage_limits(grid, settings.emergency_voltage), settings.effective()["violation_price"]
+    return Criterion(tuple(contingencies), ratings, vmin, vmax, tuple(enforced), price, rule, tuple(left_out), tuple(warnings))
 
 
 def _transformers(grid: Network) -> dict[int, tuple[int, ...]]:

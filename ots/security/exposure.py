@@ -40,7 +40,7 @@ class Rows(NamedTuple):
     outage: np.ndarray
     limit: np.ndarray
     excess: np.ndarray
-    count: np.ndarray  # how many pairs each stands for
+    size: np.ndarray  # how many pairs each stands for
 
     def chosen(self, which: np.ndarray) -> "Rows":
         return Rows(*(column[which] for column in self))

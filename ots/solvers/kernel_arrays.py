@@ -1,5 +1,7 @@
 """A network as the kernel's arrays."""
 
+from typing import Any
+
 import numpy as np
 
 from ots.grid.network import Branches, Network
@@ -33,7 +35,8 @@ def opf_system(grid: Network, is_dc: bool, units: Units, price: float) -> System
         units.costs / price,
         np.zeros((len(buses), 2)),
     )
-    return System(pattern, is_dc, *(np.array(array, order="C") for array in arrays))  # or Numba would compile again
+    contiguous: list[Any] = [np.array(array, order="C") for array in arrays]  # or Numba would compile again
+    return System(pattern, is_dc, *contiguous)
 
 
 def admittances(lines: Branches) -> np.ndarray:
