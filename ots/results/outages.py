@@ -35,7 +35,9 @@ class Study:
         counted = ~before.harms["diverging"] if before else slice(None)
         fields: dict[str, Any] = {"emergency_rule": self.criterion.rule, "left_out": list(self.criterion.left_out)}
         for prefix, verdict in self.verdicts.items():
-            own: dict[str, Any] = {f"{harm}_outages": self.branch_rows(np.flatnonzero(does)) for harm, does in verdict.harms.items()}
+            own: dict[str, Any] = {
+                f"{harm}_outages": self.branch_rows(np.flatnonzero(does)) for harm, does in verdict.harms.items()
+            }
             own |= {
                 name: float(np.nansum(verdict.figures[name][counted])) for name in ("overload_mva", "voltage_excess")
             }

@@ -35,7 +35,9 @@ def criterion_for(grid: Network, settings: Settings) -> Criterion:
     if not contingencies:
         warnings.append(f"No outage was studied: left out are {' and '.join(left_out)}.")
     (vmin, vmax), price = _voltage_limits(grid, settings.emergency_voltage), settings.effective()["violation_price"]
-    return Criterion(tuple(contingencies), ratings, vmin, vmax, tuple(enforced), price, rule, tuple(left_out), tuple(warnings))
+    return Criterion(
+        tuple(contingencies), ratings, vmin, vmax, tuple(enforced), price, rule, tuple(left_out), tuple(warnings)
+    )
 
 
 def _transformers(grid: Network) -> dict[int, tuple[int, ...]]:

@@ -16,8 +16,8 @@ from ots.evaluation.verify import is_feasible
 from ots.grid.plan import ALL_CLOSED
 from ots.kernel.opf import minimise
 from ots.kernel.power_flow import after_outages
-from ots.kernel.sensitivity import sensitivities
 from ots.kernel.screening import repair_costs, screen
+from ots.kernel.sensitivity import sensitivities
 from ots.run import pose
 from ots.settings import Settings
 
@@ -82,7 +82,9 @@ def test_costs_and_prices_are_those_of_the_pyomo_model(seed, features, formulati
         assert point.prices == pytest.approx(reference.prices, rel=1e-3, abs=2)  # 0.02 $/MWh
         assert point.flow_prices.sum(axis=1) == pytest.approx(reference.flow_prices.sum(axis=1), rel=2e-3, abs=2)
         assert evaluator.adopt(reference).cost == pytest.approx(reference.cost, rel=1e-5)
-    assert [len(function.signatures) for function in (minimise, after_outages, sensitivities, screen, repair_costs)] == [1] * 4
+    assert [
+        len(function.signatures) for function in (minimise, after_outages, sensitivities, screen, repair_costs)
+    ] == [1] * 4
 
 
 def test_every_single_opening_of_a_congested_grid_against_pypower():
