@@ -17,12 +17,15 @@ _KEYS = """keys (default):
                         socp_bilinear_ots, socp_bigm_ots, misocp_mce_ots, misocp_hull_ots, qc_opf, qc_ots, ac_pf
   n_sw (null)           most branches that may be opened
   switchable (all)      or branch rows such as [3,7], or a file that lists them
+  splits (0)            most buses that may be split; splittable (all) lists which
+  plan (null)           judge this plan: branch rows, a file that lists them, or a result's JSON
+  alternatives (0)      how many further plans to list
   big_m (auto)          a number in per unit
   load_scale (1.0)      factor on all demand
   security (none)       or n-1: one dispatch must survive every outage
   violation_price (null)  with n-1: $/h for each MVA of violation, in place of hard limits
   contingencies (branches)  or all, or a .con file, a change table or a list
-  corrective (0)        most openings in a remedy after an outage
+  corrective (0)        most actions in a remedy after an outage
   costs (null)          a cost table, or losses
   time_limit (60)       seconds for the whole run
   gap (1e-4), seed (0), solver (auto), max_angle_deg (60), workers (all cores)

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,9 @@ import polars as pl
 from ots.clock import Deadline
 from ots.errors import InputError
 from ots.flows.runs import Run
+from ots.grid.written_plan import WrittenPlan, from_fields, plan_in
 from ots.periods.schedule import strategies
+from ots.results.actions import plan_fields
 from ots.results.parquet import SCHEMAS, Files, encoded
 from ots.results.store import Store
 from ots.run import pose
@@ -26,7 +29,7 @@ class CrossCheck:
     """One period's grid, with all the plans of its series."""
 
     run: Run
-    plans: tuple[tuple[int, ...], ...]
+    plans: tuple[WrittenPlan, ...]
 
     @property
     def run_id(self) -> str:
@@ -56,12 +59,11 @@ class CrossCheck:
         from ots.periods import cross_check as periods  # only workers need the kernel
 
         settings, deadline = (
-            replace(self.run.settings, formulation="ac_opf", solver="auto"),
+            replace(self.run.settings, formulation="ac_opf", solver="auto", splits=0, plan=None),
             Deadline.after(self.seconds),
         )
         problem = pose(self.run.grid, settings)
-        index = {row + 1: k for k, row in enumerate(problem.grid.branches.row.tolist())}
-        plans = [frozenset(index[row] for row in rows) for rows in self.plans]
+        plans = [plan_in(problem.grid, plan) for plan in self.plans]
         if settings.security == "none":
             found = periods.cross_check(problem, plans, deadline)
         else:
@@ -79,13 +81,20 @@ def series_of(runs: Sequence[Run], store: Store) -> Iterator[list[CrossCheck]]:
     """Switching runs that differ only in their period, once none of them is missing or in error."""
     series: dict[str, list[Run]] = {}
     for run in runs:
-        if run.keys.get("period") is not None and run.settings.formulation.endswith("_ots"):
+        if (
+            run.keys.get("period") is not None
+            and (run.settings.formulation.endswith("_ots") or run.settings.plan)
+            and run.settings.formulation != "ac_pf"
+        ):
             series.setdefault(repr(run.keys | {"period": None}), []).append(run)
     for members in series.values():
         if all(store.status(run.run_id) not in (None, "error", "unreadable") for run in members):
             found = [store.read_run(run.run_id, "result").row(0, named=True) for run in members]
             found.sort(key=lambda result: -(result["ac_saving"] or 0))
-            plans = dict.fromkeys([(), *(tuple(result["open_branches"] or ()) for result in found)])
+            given = cast(WrittenPlan, members[0].settings.plan or ())  # even if it holds in no period
+            plans = dict.fromkeys(
+                [(), given, *(from_fields("", own) for own in found if own["open_branches"] is not None)]
+            )
             yield [CrossCheck(run, tuple(plans)[:_MOST_PLANS]) for run in members]
 
 
@@ -104,16 +113,12 @@ def schedule_table(
             row: dict[str, object] = {"series_id": series[0].run_id, "strategy": strategy, "run_id": check.run.run_id}
             row |= {"period": check.run.keys["period"], "hours": check.run.hours}
             if chosen:
-                plan = sorted(plans[chosen[i]])
                 actions = len(plans[chosen[i]] ^ plans[chosen[i - 1] if i else 0])
                 row |= complete[i].row(chosen[i], named=True) | {
                     "actions": actions,
                     "action_cost": actions * switch_cost,
                 }
-                row |= {
-                    "open_branches": plan,
-                    "open_branch_labels": [check.run.grid.case.branch_label(r - 1) for r in plan],
-                }
+                row |= plan_fields(check.run.grid, plan_in(check.run.grid, series[0].plans[chosen[i]]))
             rows.append(row)
     return pl.DataFrame(rows, SCHEMAS["schedule"])
 

@@ -23,7 +23,17 @@ from ots.run import pose, prepare, run
 from ots.settings import LATER_KEYS, Settings
 from ots.solvers.outcome import SolverError
 
-_ESSENTIAL = ("formulation", "solver", "switchable", "outages", "costs", "contingencies", "monitored")
+_ESSENTIAL = (
+    "formulation",
+    "solver",
+    "switchable",
+    "outages",
+    "costs",
+    "contingencies",
+    "monitored",
+    "splittable",
+    "plan",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +101,11 @@ class Run:
     @property
     def effort(self) -> tuple[bool, float, int]:
         """Sorts runs roughly by how long they take."""
-        searches = self.settings.formulation.endswith("_ots") and self.settings.n_sw != 0
+        searches = (
+            self.settings.formulation.endswith("_ots")
+            and (self.settings.n_sw != 0 or self.settings.splits > 0)
+            and self.settings.plan is None
+        )
         size = len(self.grid.branches) * (1 if self.settings.formulation.startswith("dc_") else 10)
         return searches, self.settings.time_limit * size, 2**31 if self.settings.n_sw is None else self.settings.n_sw
 

@@ -13,7 +13,8 @@ from hydra.errors import HydraException
 from ots.errors import InputError
 
 MAX_RUNS = 100_000
-FILE_KEYS = ("case", "switchable", "outages", "costs", "profile", "contingencies", "monitored")
+FILE_KEYS = ("case", "switchable", "outages", "costs", "profile", "contingencies", "monitored", "splittable", "plan")
+LIST_KEYS = ("switchable", "outages", "monitored", "wind", "splittable", "plan")
 _ITEM = re.compile(r"""\s*(?:'[^']*'|"[^"]*")\s*(?=,|$)|(?:\[[^\[\]]*\]|\\,|[^,])+""")
 _ROWS = re.compile(r"\[[^A-Za-z\\/]*")
 
@@ -21,9 +22,7 @@ _ROWS = re.compile(r"\[[^A-Za-z\\/]*")
 def values_of(key: str, value: Any) -> list[Any]:
     """From text, or from a YAML list."""
     if isinstance(value, list):
-        is_one_list_of_rows = key in ("switchable", "outages", "monitored", "wind") and all(
-            isinstance(item, int) for item in value
-        )
+        is_one_list_of_rows = key in LIST_KEYS and all(isinstance(item, int) for item in value)
         if not value and not is_one_list_of_rows:
             raise InputError(f"{key} has no values")
         return [value] if is_one_list_of_rows else value

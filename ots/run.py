@@ -1,15 +1,17 @@
 """One run, from a case and its keys to a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ots.clock import stop_on_ctrl_c
-from ots.errors import InputError
+from ots.errors import InputError, listing
 from ots.evaluation.dispatch import Dispatch
 from ots.evaluation.shortfall import explain_infeasibility
 from ots.grid.network import Network
+from ots.grid.plan import openings
+from ots.grid.written_plan import WrittenPlan, plan_in
 from ots.io.branch_list import branch_rows
 from ots.io.cost_table import with_costs
 from ots.io.load import CaseLike, load_case
@@ -53,7 +55,31 @@ def pose(grid: Network, settings: Settings) -> Problem:
     check_supported(problem)
     if formulation.solvers:
         choose_solver(problem, settings.solver)
-    return replace(problem, criterion=criterion_for(grid, settings)) if settings.studies_outages else problem
+    return replace(
+        problem,
+        criterion=criterion_for(grid, settings) if settings.studies_outages else None,
+        splittable=_splittable(grid, settings),
+        most_splits=keys["splits"] or 0,
+        given=None if settings.plan is None else plan_in(grid, cast(WrittenPlan, settings.plan)),
+    )
+
+
+def _splittable(grid: Network, settings: Settings) -> frozenset[int]:
+    numbers = grid.buses.number.tolist()
+    listed = set(numbers if settings.splittable == "all" else settings.splittable)
+    return frozenset(bus for bus, number in enumerate(numbers) if number in listed)
+
+
+def _without_effect(problem: Problem, settings: Settings) -> Iterator[str]:
+    grid, keys = problem.grid, settings.effective()
+    if settings.alternatives and not keys["alternatives"]:
+        yield "alternatives has no effect: only ac_ots looks for them, with solver=auto."
+    if keys["splits"] and settings.splittable != "all":
+        possible = grid.buses.number[list(problem.substations)].tolist()
+        if unable := [number for number in settings.splittable if number not in possible]:
+            yield f"These buses are no busbars with four branches and a loop, so they stay whole: {listing(unable)}."
+    if off := set(openings(cast(WrittenPlan, settings.plan or ()))).difference((grid.branches.row + 1).tolist()):
+        yield f"These rows of the plan are out of service already: {listing(sorted(off))}."
 
 
 def _switchable(grid: Network, settings: Settings) -> frozenset[int]:
@@ -74,7 +100,10 @@ def export_model(path: Path, grid: Network, settings: Settings) -> None:
 
     if settings.security != "none":
         raise InputError(f"{path}: with security=n-1 limits are added as the solve goes, so there is no one model")
-    check_format(path, problem := pose(grid, settings))
+    if settings.effective()["splits"] and settings.plan is None:
+        raise InputError(f"{path}: splits are made by the search, and are in no model")
+    problem = pose(grid, settings)
+    check_format(path, problem := problem if problem.given is None else problem.fixed(problem.given))
     if settings.effective()["tighten"]:
         prepare(settings)
     write_model(path, _tightened(Job(problem, settings, Progress())).problem)
@@ -107,6 +136,8 @@ def run(
         job = replace(job, corrective_branches=_switchable(problem.grid, read), reserved=seconds_to_reserve(job))
     if formulation.name == "ac_pf":
         from ots.methods.power_flow import solve_power_flow as method
+    elif problem.given is not None:
+        from ots.methods.given_plan import judge_plan as method
     elif settings.security != "none" and formulation.physics == "dc":
         from ots.methods.secure_dc import solve_secure_dc as method
     elif settings.security != "none":
@@ -115,6 +146,8 @@ def run(
         method = solve_mixed_integer
     elif formulation.name == "ac_ots":
         from ots.methods.ac_search import solve_by_search as method
+    elif problem.substations:
+        from ots.methods.dc_splits import solve_dc_splits as method
     else:
         method = solve_mixed_integer if job.problem.budget else solve_continuous
     with stop_on_ctrl_c(), one_blas_thread():
@@ -131,4 +164,5 @@ def run(
             answer.cause = explain_infeasibility(problem, job.deadline)
         if settings.studies_outages:
             study_outages(job, answer)
+        answer.warnings += _without_effect(problem, read)
         return assemble(job, answer)

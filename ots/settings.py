@@ -10,6 +10,7 @@ from typing import Any
 
 from ots.errors import InputError, unknown
 from ots.grid.contingency import Contingency
+from ots.grid.written_plan import WrittenPlan, from_fields
 from ots.models.formulations import FORMULATIONS, GLOBAL_SOLVERS
 
 SOLVERS = ("auto", "ipopt", "scip", "highs", "clarabel", "gurobi")
@@ -43,6 +44,10 @@ class Settings:
     emergency_voltage: float = 0.0
     violation_price: float | None = None
     corrective: int = 0
+    splits: int = 0
+    splittable: str | tuple[int, ...] = "all"
+    plan: str | WrittenPlan | None = None
+    alternatives: int = 0
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any]) -> "Settings":
@@ -58,6 +63,10 @@ class Settings:
             raise InputError("solver=gurobi needs the package gurobipy, which the extra ots[gurobi] installs")
         if (settings.effective()["pieces"] or 1) > 1 and settings.solver not in ("auto", *GLOBAL_SOLVERS):
             raise InputError(f"solver={settings.solver} has no binaries for pieces={settings.pieces}; use scip")
+        if settings.splits and formulation.name not in ("ac_ots", "dc_ots", "ac_pf"):
+            raise InputError(f"{formulation.name} cannot hold splits={settings.splits}; ac_ots and dc_ots can")
+        if settings.splits and (settings.solver != "auto" or settings.effective()["big_m"] not in (None, "auto")):
+            raise InputError("splits needs solver=auto and big_m=auto, since the search makes them and no model")
         if settings.security != "none":
             if formulation.physics == "cone" or formulation.name == "ac_pf":
                 raise InputError(f"{formulation.name} cannot hold security=n-1; dc_opf, dc_ots, ac_opf and ac_ots can")
@@ -67,16 +76,21 @@ class Settings:
 
     @property
     def studies_outages(self) -> bool:
-        is_asked_for = any(getattr(self, key) != getattr(Settings, key) for key in (*_STUDY_KEYS, "security"))
+        is_asked_for = any(getattr(self, key) != getattr(Settings, key) for key in (*_STUDY_KEYS, "security", "plan"))
         return is_asked_for or self.formulation == "ac_pf" or bool(FORMULATIONS[self.formulation].switching)
 
     def effective(self) -> dict[str, Any]:
         """The keys, with None for those that the formulation ignores."""
         formulation = FORMULATIONS[self.formulation]
+        has_search = formulation.name == "ac_ots" and self.solver not in GLOBAL_SOLVERS
+        chooses = formulation.switching and (self.plan is None or (has_search and self.alternatives))
         used = {
-            "n_sw": formulation.switching,
-            "switchable": formulation.switching or self.corrective,
-            "min_saving": formulation.name == "ac_ots" and self.solver not in GLOBAL_SOLVERS,
+            "n_sw": chooses,
+            "switchable": chooses or self.corrective,
+            "splits": formulation.name in ("ac_ots", "dc_ots", "ac_pf") and (chooses or self.corrective),
+            "splittable": self.splits and (chooses or self.corrective),
+            "min_saving": has_search and chooses,
+            "alternatives": has_search,
             "outages": self.security != "none",
             "skip_outages": self.security != "none",
             "violation_price": self.security != "none",
@@ -136,11 +150,27 @@ def _contingencies(key: str, value: Any) -> str:
     return os.fspath(value)
 
 
-def _branches(key: str, value: Any) -> str | tuple[int, ...]:
-    if isinstance(value, str | os.PathLike):
-        return os.fspath(value)
-    row = _number("all, a file, or a list of branch rows counted from 1", lambda x: x >= 1 and x % 1 == 0, int)
-    return tuple(sorted({row(key, item) for item in (value if isinstance(value, Iterable) else [value])}))
+def _list(wanted: str, least: int = 1) -> _Check:
+    def check(key: str, value: Any) -> str | tuple[int, ...]:
+        if isinstance(value, str | os.PathLike):
+            return os.fspath(value)
+        number = _number(wanted, lambda x: x >= least and x % 1 == 0, int)
+        return tuple(sorted({number(key, item) for item in (value if isinstance(value, Iterable) else [value])}))
+
+    return check
+
+
+def _plan(key: str, value: Any) -> str | WrittenPlan | None:
+    if hasattr(value, "bus_splits"):
+        value = value.to_dict()
+    if isinstance(value, Mapping):
+        return from_fields(key, value)
+    if isinstance(value, str) and value in ("", "all"):
+        raise InputError(f"{key} must be null, a file, or a list of branch rows; [] is the closed grid")
+    return None if value is None else _list("null, a file, or a list of branch rows counted from 1")(key, value)
+
+
+_branches = _list("all, a file, or a list of branch rows counted from 1")
 
 
 _CHECKS: dict[str, _Check] = {
@@ -172,4 +202,8 @@ _CHECKS: dict[str, _Check] = {
         "null or a price in $/h for each MVA, from 0 to 1e9", lambda x: 0 <= x <= 1e9, also=(None,)
     ),
     "corrective": _number("a whole number of actions, from 0 to 10", lambda x: 0 <= x <= 10 and x % 1 == 0, int),
+    "splits": _number("a whole number of buses, 0 or more", lambda x: 0 <= x < 2**31 and x % 1 == 0, int),
+    "splittable": _list("all, a file, or a list of bus numbers", 0),
+    "plan": _plan,
+    "alternatives": _number("a whole number of plans, from 0 to 50", lambda x: 0 <= x <= 50 and x % 1 == 0, int),
 }

@@ -17,7 +17,7 @@ import numpy as np
 from ots.clock import Deadline
 from ots.evaluation.dc_program import DcProgram
 from ots.grid.factors import Factors
-from ots.grid.plan import ALL_CLOSED, Plan
+from ots.grid.plan import ALL_CLOSED, Openings
 from ots.models.problem import Problem
 from ots.progress import Progress
 
@@ -126,7 +126,7 @@ class Sieve:
         fixed = program.constant + prices.system * self.demand + mu @ self.demand_flows - limits.sum()
         return generation + fixed + (extra * self.demand_flows[plans] + limits[plans]).sum(axis=0)
 
-    def _try(self, plan: Plan) -> bool:
+    def _try(self, plan: Openings) -> bool:
         """Solve one plan and keep its prices. False if HiGHS gave no verdict."""
         cost = self.lp.solve(plan)
         if math.isfinite(cost):

@@ -4,7 +4,7 @@ With u = |U| |Vt|, and t the angle from the middle of its range,  C + jS = u exp
 most that it can be, which suits the solver's starting point.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -15,7 +15,8 @@ _Conditional = tuple[np.ndarray, np.ndarray]  # a form, and the branches for whi
 
 
 class Envelopes:
-    def __init__(self, forms: BranchForms, ranges: Ranges) -> None:
+    def __init__(self, forms: BranchForms, ranges: Ranges, splittable: Collection[int] = ()) -> None:
+        self.splittable = list(splittable)
         self.forms, self.ranges, lines = forms, ranges, forms.lines
         self.vf, self.vt = ranges.voltage[lines.from_bus].T / lines.tap, ranges.voltage[lines.to_bus].T
         self.middle, self.half = ranges.angle.mean(axis=1), (ranges.angle[:, 1] - ranges.angle[:, 0]) / 2
@@ -46,13 +47,21 @@ class Envelopes:
         )
 
     def _hull(self) -> Iterator[np.ndarray]:
-        """Of {z = 1, and the copy of w is the bus's} and {z = 0, and the copy is 0}."""
+        """Of {z = 1, and the copy of w is the bus's} and {z = 0, and the copy is 0}.
+
+        At a bus that may be split the branch may end on either section, so nothing ties its copy to the bus's w.
+        """
+        lines = self.forms.lines
         yield from (Z, ONE - Z)
-        for copy, w, ends in ((WF, BUS_WF, self.vf * self.forms.lines.tap), (WT, BUS_WT, self.vt)):
+        for copy, w, ends, bus in (
+            (WF, BUS_WF, self.vf * lines.tap, lines.from_bus),
+            (WT, BUS_WT, self.vt, lines.to_bus),
+        ):
             low, high = ends**2
             scale = 1 / (high - low + 1e-3)
-            for part, share in ((copy, Z), (w - copy, ONE - Z)):
-                yield from (scale * (part - low * share), scale * (high * share - part))
+            for part, share, is_tied in ((copy, Z, True), (w - copy, ONE - Z, ~np.isin(bus, self.splittable))):
+                for form in (part - low * share, high * share - part):
+                    yield np.where(is_tied, scale * form, ONE)
 
     def _sector(self) -> Iterator[_Conditional]:
         """The angle's range, and C >= u cos(half): the lifted nonlinear cuts, which keep losses from being made up."""

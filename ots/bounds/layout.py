@@ -4,7 +4,7 @@ import numpy as np
 
 from ots.bounds.branch_forms import OWN
 from ots.grid.network import Network
-from ots.kernel.pattern import analyse
+from ots.kernel.pattern import minimum_degree
 from ots.solvers.kernel_conic import Affine
 from ots.solvers.kernel_units import units_of
 
@@ -24,7 +24,7 @@ class Layout:
 
         # A bus's turn has four parts: its branches, its chords, its own columns, and then equalities.
         self.unit_bus = grid.generators.bus[units.outputs // 2]
-        self.bus_turn = 4 * np.argsort(analyse(buses, np.vstack([self.ends.T, self.unit_bus])).order)
+        self.bus_turn = 4 * np.argsort(minimum_degree(buses, np.vstack([self.ends.T, self.unit_bus])))
         self.turn, self.last_turn = np.zeros(self.size, dtype=int), 4 * buses
         self.turn[self.own] = self.bus_turn[self.ends].min(axis=0)
         self.turn[self.w] = self.turn[self.theta] = self.bus_turn + 2
@@ -49,7 +49,7 @@ class Layout:
         np.add.at(constant, self.grid.generators.bus, units.rest.reshape(-1, 2))
         row = np.concatenate([rows, rows, (2 * self.unit_bus + units.outputs % 2).ravel()])
         column = np.concatenate([0 * rows, self.w.repeat(2), self.unit.repeat(2)])
-        shunts = -self.grid.shunts(frozenset(range(len(self.grid.branches)))).conj()
+        shunts = -self.grid.busbar_shunts.conj()
         value = np.concatenate([constant.ravel(), shunts.view(float), units.shares.ravel()])
         return Affine(len(rows), row[value != 0], column[value != 0], value[value != 0])
 

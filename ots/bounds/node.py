@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ots.grid.plan import ALL_CLOSED, Plan
+from ots.grid.plan import ALL_CLOSED, Openings
 from ots.models.big_m import angle_range
 from ots.models.envelopes import sector
 from ots.models.problem import Problem
@@ -24,7 +24,7 @@ class Ranges:
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    opened: Plan
+    opened: Openings
     free: frozenset[int]
     ranges: Ranges
     is_rated: np.ndarray  # by branch: whether its exact rating is worth stating; a limit on its current always is
@@ -51,7 +51,7 @@ class Switching:
         self.choices, lines = problem.choices(), problem.grid.branches
         alike: dict[tuple[float, ...], list[int]] = {}
         data = np.column_stack([column for name, column in vars(lines).items() if name != "row"]).tolist()
-        for k in self.choices.actions:
+        for k in self.choices.switchable:
             alike.setdefault(tuple(data[k]), []).append(k)
         self.twins = {k: group for group in alike.values() for k in group}
 
@@ -64,5 +64,5 @@ class Switching:
         opened = {j for j in self.twins[k] if j <= k} - node.opened
         if not (opened <= node.free and self.choices.allows(plan := node.opened | opened)):
             return None
-        free = self.choices.additions(plan, node.free) if len(plan) < self.choices.budget else ()
+        free = self.choices.openable(plan, node.free)
         return replace(node, opened=plan, free=frozenset(free))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,9 +29,12 @@ class Relaxed(NamedTuple):
 class Relaxation:
     def __init__(self, problem: Problem) -> None:
         load_kernel()
+        if problem.substations:  # a branch that is free is in no cycle constraint, as one at such a bus must not be
+            beside = (k for own in problem.substations.values() for k in own.branches)
+            problem = replace(problem, switchable=frozenset(beside).union(problem.choices().switchable), n_sw=None)
         self.problem, self.grid, self.layout = problem, problem.grid, Layout(problem.grid)
         self.root, self.switching, self.forms = Node.root(problem), Switching(problem), BranchForms(self.grid.branches)
-        self.envelopes = lru_cache(2)(lambda ranges: Envelopes(self.forms, ranges))
+        self.envelopes = lru_cache(2)(lambda ranges: Envelopes(self.forms, ranges, problem.substations))
         between: dict[frozenset[int], list[int]] = {}
         for k, ends in enumerate(self.grid.graph.ends):
             between.setdefault(frozenset(ends), []).append(k)

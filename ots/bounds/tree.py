@@ -62,7 +62,8 @@ class BoundTree:
         gap = _ROOT_GAP * (abs(scale) if scale < math.inf else relaxation.layout.price)
         self.proved, x = relaxation.solve(node := relaxation.root, deadline, gap)
         loading = errors_of(relaxation, node, x, np.ones(len(self.rises))).loading
-        self.root = Visit(replace(node, is_rated=loading > 0.7), self.proved, x)
+        if not relaxation.problem.substations:  # nothing branches on splits
+            self.root = Visit(replace(node, is_rated=loading > 0.7), self.proved, x)
         self._report()
 
     def run(self, deadline: Deadline, pause: Deadline | None = None) -> None:

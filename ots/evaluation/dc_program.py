@@ -9,7 +9,7 @@ import numpy as np
 
 from ots.grid.costs import Cost
 from ots.grid.network import Network
-from ots.grid.plan import ALL_CLOSED, Plan
+from ots.grid.plan import ALL_CLOSED, Openings
 from ots.models.build import build
 from ots.models.problem import Problem
 from ots.solvers import highs
@@ -20,7 +20,7 @@ from ots.solvers.outcome import SolverError
 class DcProgram:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.program = Matrices(build(problem.using("dc_opf").fixed(ALL_CLOSED)))
+        self.program = Matrices(build(problem.using("dc_opf").fixed(frozenset(problem.grid.splits))))
         self.highs, self.flows, self.plan = highs.load(self.program), self.program.columns("flow"), ALL_CLOSED
         self._row = {constraint: i for i, constraint in enumerate(self.program.constraints)}
         branches, buses = range(len(problem.grid.branches)), range(len(problem.grid.buses))
@@ -31,7 +31,7 @@ class DcProgram:
         family = self.program.model[name]
         return np.array([self._row[family[key]] if key in family else -1 for key in keys], dtype=int)
 
-    def solve(self, plan: Plan) -> float:
+    def solve(self, plan: Openings) -> float:
         """The cost: infinite if the plan is proved infeasible, NaN if HiGHS gave no verdict."""
         program = self.program
         for k in plan ^ self.plan:

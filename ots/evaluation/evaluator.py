@@ -7,7 +7,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ots.clock import Deadline
-from ots.grid.plan import Action, Choices, Plan
+from ots.evaluation.dispatch import Dispatch
+from ots.grid.choices import Choices
+from ots.grid.plan import Plan, Split
 
 
 class Solution(NamedTuple):
@@ -34,7 +36,20 @@ class Evaluator(Protocol):
     def confirm(self, solution: Solution) -> Solution:
         """The same, but with an infinite cost if independent code rejects its point."""
 
+    def dispatch(self, solution: Solution) -> Dispatch:
+        """Of a confirmed solution: its point with prices, if this is an evaluator in AC."""
+
     def estimate(
-        self, at: Solution, actions: Sequence[Action], rng: np.random.Generator, deadline: Deadline
+        self, at: Solution, branches: Sequence[int], rng: np.random.Generator, deadline: Deadline
     ) -> np.ndarray:
-        """The change in merit if each action alone joins the plan, or leaves it."""
+        """The change in merit if each branch alone is opened, or closed again."""
+
+    def propose(
+        self, at: Solution, buses: Sequence[int], rng: np.random.Generator, deadline: Deadline
+    ) -> dict[Split, float]:
+        """A few promising splits of these buses, which have too many to list, each with its change in merit."""
+
+
+def random_splits(choices: Choices, buses: Sequence[int], rng: np.random.Generator) -> dict[Split, float]:
+    """For where nothing is known."""
+    return {choices.substations[bus].random_split(rng): -rng.random() for bus in buses}

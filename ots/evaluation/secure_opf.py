@@ -49,7 +49,7 @@ class SecureOpf:
     def __init__(self, grid: Network, criterion: Criterion) -> None:
         self.grid, self.flow = grid, KernelFlow(grid)
         self.opf = BorderedOpf(grid, self.flow.regulated, self.flow.target >= 0)
-        self.exposures = Exposures(self.flow, criterion)
+        self.exposures = Exposures(self.flow, criterion.on(grid))
 
     def trial(self, plan: Plan, state: State, outages: np.ndarray, deadline: Deadline) -> Trial | None:
         """None if time ran out."""

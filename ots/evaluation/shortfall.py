@@ -9,7 +9,7 @@ from ots.errors import listing
 from ots.evaluation.dispatch import dispatch
 from ots.grid.costs import Cost
 from ots.grid.network import Generators, Network
-from ots.grid.plan import ALL_CLOSED
+from ots.grid.plan import ALL_CLOSED, openings
 from ots.models.problem import Problem
 
 _NOTICEABLE = 1e-4  # per unit
@@ -32,8 +32,12 @@ def with_slack(grid: Network) -> Network:
 
 
 def explain_infeasibility(problem: Problem, deadline: Deadline) -> str | None:
-    grid, physics = problem.grid, "DC" if problem.formulation.physics == "dc" else "AC"
-    elastic = replace(problem.using(f"{physics.lower()}_opf").fixed(ALL_CLOSED), grid=with_slack(grid))
+    plan = problem.given or ALL_CLOSED
+    grid, physics = (
+        replace(problem.grid.with_splits(plan), splits=(), whole=None),
+        "DC" if problem.formulation.physics == "dc" else "AC",
+    )
+    elastic = replace(problem.using(f"{physics.lower()}_opf"), grid=with_slack(grid)).fixed(frozenset(openings(plan)))
     if (point := dispatch(elastic, deadline).point) is None:
         return None
     findings, numbers, first = [], grid.buses.number, len(grid.generators)
@@ -54,13 +58,15 @@ def explain_infeasibility(problem: Problem, deadline: Deadline) -> str | None:
 
     at_limit = {
         "the rating of branch": named(np.argsort(-price)[: (price > 1).sum()]),
-        "the angle limit of branch": named(np.minimum(across - lines.angle_min, lines.angle_max - across) < 1e-5),
+        "the angle limit of branch": named(
+            grid.closed(plan) & (np.minimum(across - lines.angle_min, lines.angle_max - across) < 1e-5)
+        ),
         "the lowest voltage at bus": numbers[point.vm < grid.buses.vmin + 1e-5].tolist() if physics == "AC" else [],
         "the capacity of generator": (gens.row + 1)[
             (point.pg[:first] > gens.pmax - 1e-5) & (gens.pmax > 0) & ~gens.is_converter
         ].tolist(),
     }
     limits = "; ".join(f"{kind} {listing(items, 5)}" for kind, items in at_limit.items() if items)
-    return f"With all branches closed, in {physics}, {'; '.join(findings)}." + (
+    return f"With {'the plan' if plan else 'all branches closed'}, in {physics}, {'; '.join(findings)}." + (
         f" Reached are {limits}." if limits else ""
     )

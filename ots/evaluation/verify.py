@@ -1,16 +1,20 @@
 """Checks a point against exact AC physics. It shares no equations with the models, on purpose."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
-from ots.grid.network import Network
+from ots.grid.graph import Graph
+from ots.grid.network import Branches, Network
+from ots.grid.plan import Plan, splits
 from ots.grid.point import Point
 
 TOLERANCE = 1e-5  # per unit, or radians
 
 
-def branch_powers(grid: Network, voltage: np.ndarray, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def branch_powers(lines: Branches, voltage: np.ndarray, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Complex power into both ends of each branch: an ideal transformer, then a line with charging at its ends."""
-    lines = grid.branches
     inner, far = voltage[lines.from_bus] / (lines.tap * np.exp(1j * lines.shift)), voltage[lines.to_bus]
     through = (inner - far) / (lines.r + 1j * lines.x)
     sending = inner * np.conj(through + 0.5j * lines.charging * inner)
@@ -18,15 +22,44 @@ def branch_powers(grid: Network, voltage: np.ndarray, closed: np.ndarray) -> tup
     return sending * closed, receiving * closed
 
 
+class _Connections(NamedTuple):
+    """The bus or section at which each element ends up."""
+
+    from_bus: np.ndarray
+    to_bus: np.ndarray
+    generator: np.ndarray
+    load: np.ndarray  # by bus
+    shunt: np.ndarray
+    origin: np.ndarray  # by bus or section
+
+    @classmethod
+    def after(cls, grid: Network, plan: Plan) -> "_Connections":
+        every, lines = np.arange(len(grid.buses)), grid.branches
+        f, t, generator, load, shunt = lines.from_bus, lines.to_bus, grid.generators.bus, every, every
+        for section, split in enumerate(splits(plan), len(every)):
+            is_moved = np.isin(np.arange(len(f)), split.branches)
+            f, t = (np.where(is_moved & (end == split.bus), section, end) for end in (f, t))
+            is_moved = np.isin(np.arange(len(generator)), split.generators)
+            generator = np.where(is_moved & (generator == split.bus), section, generator)
+            load = np.where(split.load & (load == split.bus), section, load)
+            shunt = np.where(split.shunt & (shunt == split.bus), section, shunt)
+        return cls(f, t, generator, load, shunt, np.array([*every, *(split.bus for split in splits(plan))]))
+
+
 def violations(grid: Network, point: Point) -> dict[str, float]:
-    """The worst violation of each kind."""
-    buses, gens, lines, closed = grid.buses, grid.generators, grid.branches, grid.closed(point.plan)
-    voltage = point.vm * np.exp(1j * point.va)
-    sending, receiving = branch_powers(grid, voltage, closed)
-    mismatch = -(buses.pd + 1j * buses.qd) - (buses.gs - 1j * buses.bs) * abs(voltage) ** 2
-    np.add.at(mismatch, gens.bus, point.pg + 1j * point.qg)
-    for bus, power, shunt in ((lines.from_bus, sending, lines.from_shunt), (lines.to_bus, receiving, lines.to_shunt)):
-        np.add.at(mismatch, bus, ~closed * shunt.conj() * abs(voltage[bus]) ** 2 - power)
+    """The worst violation of each kind. It makes the plan's splits by itself, from the whole network."""
+    grid = grid.whole or grid
+    buses, gens, closed, at = grid.buses, grid.generators, grid.closed(point.plan), _Connections.after(grid, point.plan)
+    lines, voltage = replace(grid.branches, from_bus=at.from_bus, to_bus=at.to_bus), point.vm * np.exp(1j * point.va)
+    sending, receiving = branch_powers(lines, voltage, closed)
+    mismatch, busbar = np.zeros(len(voltage), complex), buses.gs + 1j * buses.bs
+    np.add.at(mismatch, at.generator, point.pg + 1j * point.qg)
+    for bus, power, shunt in ((at.from_bus, sending, lines.from_shunt), (at.to_bus, receiving, lines.to_shunt)):
+        np.subtract.at(busbar, at.origin[bus], shunt)
+        np.subtract.at(mismatch, bus, closed * shunt.conj() * abs(voltage[bus]) ** 2 + power)
+    np.subtract.at(mismatch, at.load, buses.pd + 1j * buses.qd)
+    np.subtract.at(mismatch, at.shunt, busbar.conj() * abs(voltage[at.shunt]) ** 2)
+    graph = Graph(len(voltage), at.from_bus.tolist(), at.to_bus.tolist()) if splits(point.plan) else grid.graph
     middle, half = (lines.angle_max + lines.angle_min) / 2, (lines.angle_max - lines.angle_min) / 2
     off_middle = np.angle(voltage[lines.from_bus] * np.conj(voltage[lines.to_bus]) * np.exp(-1j * middle))
     reported = point.flows[:, ::2] + 1j * point.flows[:, 1::2]
@@ -38,7 +71,7 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
     found = {
         "power balance": abs(mismatch),
         "branch flow": abs(reported - np.column_stack([sending, receiving])),
-        "voltage limit": outside(buses.vmin, abs(voltage), buses.vmax),
+        "voltage limit": outside(buses.vmin[at.origin], abs(voltage), buses.vmax[at.origin]),
         "real power limit": outside(gens.pmin, point.pg, gens.pmax),
         "reactive power limit": outside(gens.qmin, point.qg, gens.qmax),
         "rating": np.maximum(abs(sending), abs(receiving)) - lines.rating,
@@ -48,7 +81,7 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
             abs(-point.pg[dc.sender] - point.pg[dc.receiver] - (dc.loss0 - dc.loss1 * point.pg[dc.sender]))
             for dc in grid.dc_lines
         ],
-        "connectivity": [float(grid.graph.splits(point.plan))],
+        "connectivity": [len(set(graph.islands(point.plan))) - len(np.unique(grid.islands))],
         "cost": [abs(cost - point.cost) / max(abs(cost), 100.0)],
     }
     return {kind: float(np.max(values, initial=0.0)) for kind, values in found.items()}

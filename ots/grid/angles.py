@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ots.grid.graph import Graph
+from ots.grid.plan import Action
 
 TURN = 2 * np.pi
 
@@ -15,7 +16,7 @@ def whole_turns(angle: np.ndarray) -> np.ndarray:
 
 
 def angles_along_a_tree(
-    graph: Graph, across: np.ndarray, roots: np.ndarray, opened: Collection[int] = ()
+    graph: Graph, across: np.ndarray, roots: np.ndarray, opened: Collection[Action] = ()
 ) -> np.ndarray:
     """The bus angles that give the branches of a spanning tree these angles across them, with zero at the roots."""
     angles, steps = [0.0] * graph.size, across.tolist()
@@ -26,7 +27,7 @@ def angles_along_a_tree(
 
 
 def unwound(
-    graph: Graph, angles: np.ndarray, usual: np.ndarray, roots: np.ndarray, opened: Collection[int]
+    graph: Graph, angles: np.ndarray, usual: np.ndarray, roots: np.ndarray, opened: Collection[Action]
 ) -> np.ndarray:
     """The same voltages, without the whole turns by which a solver may end away from the `usual` angles across."""
     f, t = graph.end_buses

@@ -10,7 +10,14 @@ import numpy as np
 from ots.errors import InputError
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
-_OPTIONAL = ("generator_ids", "regulated_buses", "emergency_voltage_limits", "star_buses", "branch_shunts")
+_OPTIONAL = (
+    "generator_ids",
+    "regulated_buses",
+    "emergency_voltage_limits",
+    "star_buses",
+    "branch_shunts",
+    "coordinates",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,7 @@ class Case:
     star_buses: tuple[int, ...] = ()  # the three branches at each are one transformer
     # By branch row from 0, the part of GS + jBS at its two buses that is the branch's own.
     branch_shunts: Mapping[int, tuple[complex, complex]] = field(default_factory=dict)
+    coordinates: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by bus: east, north
 
     def __post_init__(self) -> None:
         for table in TABLES:

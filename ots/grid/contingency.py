@@ -1,9 +1,12 @@
 """Contingencies, and the limits that hold after them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+
+from ots.grid.network import Network
+from ots.grid.plan import Plan
 
 TOLERANCE = 1e-5  # share of a rating, or per unit of voltage
 MVA_PER_VOLTAGE = 1000.0  # in a violation, what one per unit of voltage beyond a limit counts as
@@ -29,7 +32,11 @@ class Criterion:
     left_out: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def present(self, opened: frozenset[int], among: object = None) -> np.ndarray:
+    def on(self, grid: Network) -> "Criterion":
+        """A section has its bus's limits."""
+        return replace(self, vmin=self.vmin[grid.origin], vmax=self.vmax[grid.origin])
+
+    def present(self, opened: Plan, among: object = None) -> np.ndarray:
         """Those that still take something away once these branches are open."""
         numbers = range(len(self.contingencies)) if among is None else np.asarray(among).tolist()
         every = self.contingencies

@@ -14,6 +14,7 @@ class SingularError(Exception):
 
 class Factors:
     def __init__(self, grid: Network, plan: Plan = ALL_CLOSED) -> None:
+        grid = grid.with_splits(plan)
         lines, count = grid.branches, len(grid.branches)
         self.lines = lines
         self.susceptance = grid.closed(plan) / (np.where(lines.x == 0, lines.r, lines.x) * lines.tap)

@@ -1,11 +1,14 @@
 """The grid as a multigraph: islands, bridges and paths, with some branches open."""
 
+import copy
 import random
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from heapq import heappop, heappush
 
 import numpy as np
+
+from ots.grid.plan import Action, Split, splits
 
 
 class Graph:
@@ -18,7 +21,24 @@ class Graph:
             self.incident[i].append((branch, j))
             self.incident[j].append((branch, i))
 
-    def forest(self, opened: Collection[int] = (), roots: Iterable[int] = ()) -> list[tuple[int, int, int]]:
+    def with_splits(self, divided: Sequence[Split]) -> "Graph":
+        """With a further bus for each. The other methods only open branches, and pass over a plan's splits."""
+        if not divided:
+            return self
+        graph = copy.copy(self)
+        graph.ends, graph.end_buses, graph.size = self.ends.copy(), self.end_buses.copy(), self.size + len(divided)
+        graph.incident = self.incident + [[] for _ in divided]
+        for section, split in enumerate(divided, self.size):
+            for k in split.branches:
+                (i, j), is_to = graph.ends[k], graph.ends[k][1] == split.bus
+                far, graph.ends[k] = (i, (i, section)) if is_to else (j, (section, j))
+                graph.end_buses[:, k] = graph.ends[k]
+                graph.incident[section].append((k, far))
+                graph.incident[split.bus] = [entry for entry in graph.incident[split.bus] if entry[0] != k]
+                graph.incident[far] = [(own, section if own == k else bus) for own, bus in graph.incident[far]]
+        return graph
+
+    def forest(self, opened: Collection[Action] = (), roots: Iterable[int] = ()) -> list[tuple[int, int, int]]:
         """(bus, branch to its parent, parent) in breadth-first order, island by island. A root has branch -1."""
         seen = [False] * self.size
         order: list[tuple[int, int, int]] = []
@@ -34,18 +54,21 @@ class Graph:
                 order += tree
         return order
 
-    def islands(self, opened: Collection[int] = ()) -> list[int]:
+    def islands(self, opened: Collection[Action] = ()) -> list[int]:
         """For each bus, the lowest bus of its island."""
         island = list(range(self.size))
         for bus, _, parent in self.forest(opened):
             island[bus] = island[parent]
         return island
 
-    def splits(self, opened: Collection[int]) -> bool:
-        island = self.islands(opened)
-        return any(island[self.ends[k][0]] != island[self.ends[k][1]] for k in opened)
+    def cut_off(self, plan: Collection[Action]) -> list[int]:
+        """The buses and sections that the plan parts from the largest piece of their island."""
+        whole, part = self.islands(), self.with_splits(divided := splits(plan)).islands(plan)
+        whole += [whole[split.bus] for split in divided]
+        largest = {whole[root]: root for root, _ in reversed(Counter(part).most_common())}
+        return [bus for bus, root in enumerate(part) if root != largest[whole[bus]]]
 
-    def bridges(self, opened: Collection[int] = ()) -> set[int]:
+    def bridges(self, opened: Collection[Action] = ()) -> set[int]:
         """Closed branches whose loss would split an island (Tarjan's low-link method, without recursion)."""
         found: set[int] = set()
         visit, low, clock = [0] * self.size, [0] * self.size, 0
@@ -75,26 +98,26 @@ class Graph:
                             found.add(entry)
         return found
 
-    def in_series(self, opened: Collection[int] = ()) -> set[int]:
-        """Closed branches whose opening would leave another as a new bridge: those on exactly the same loops.
+    def loop_labels(self, opened: Collection[Action] = ()) -> list[int]:
+        """By branch. Each loop of a spanning tree gets a random label, and a branch the exclusive or of its loops'.
 
-        Each loop of a spanning tree gets a random label, and a branch the exclusive or of its loops' labels.
+        The labels of a set of closed branches cancel exactly if it is a cut, but for a chance of one in 2^63.
         """
         tree, draw = self.forest(opened), random.Random(0).getrandbits
-        skipped, label, below = {*opened, *(k for _, k, _ in tree)}, {}, [0] * self.size
+        skipped, labels, below = {*opened, *(k for _, k, _ in tree)}, [0] * len(self.ends), [0] * self.size
         for k, (i, j) in enumerate(self.ends):
             if k not in skipped:
-                label[k] = draw(96)
-                below[i] ^= label[k]
-                below[j] ^= label[k]
+                labels[k] = draw(63)
+                below[i] ^= labels[k]
+                below[j] ^= labels[k]
         for bus, k, parent in reversed(tree):
-            label[k] = below[bus]
-            below[parent] ^= below[bus]
-        counts = Counter(label.values())
-        return {k for k, own in label.items() if own and counts[own] > 1}
+            if k >= 0:
+                labels[k] = below[bus]
+                below[parent] ^= below[bus]
+        return labels
 
     def shortest_path(
-        self, start: int, goal: int, length: Sequence[float], opened: Collection[int]
+        self, start: int, goal: int, length: Sequence[float], opened: Collection[Action]
     ) -> tuple[float, tuple[int, ...]] | None:
         """Its length and branches, or None where there is no path."""
         done: set[int] = set()
@@ -125,7 +148,7 @@ class Graph:
                 break
         return list(found)[:count]
 
-    def openable(self, wanted: Iterable[int], opened: Collection[int] = ()) -> list[int]:
+    def openable(self, wanted: Iterable[int], opened: Collection[Action] = ()) -> list[int]:
         """Those of `wanted` that can be opened together without splitting an island, earlier ones first."""
         wanted = list(wanted)
         island = self.islands({*opened, *wanted})

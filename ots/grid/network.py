@@ -1,17 +1,18 @@
 """The immutable network: elements in service, in per unit and radians, indexed from 0."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ots.grid.case import Case
+from ots.grid.columns import BUS
 from ots.grid.costs import Cost
 from ots.grid.graph import Graph
-from ots.grid.plan import Plan
+from ots.grid.plan import ALL_CLOSED, Action, Plan, Split, openings, splits
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,8 @@ class Network:
     dc_lines: tuple[DcLine, ...]
     costs: tuple[Cost, ...]
     warnings: tuple[str, ...]
+    splits: tuple[Split, ...] = ()  # their sections are the last buses
+    whole: "Network | None" = None  # before those
 
     def __repr__(self) -> str:
         return f"<Network {self.name}: {len(self.buses)} buses, {len(self.branches)} branches>"
@@ -116,19 +119,49 @@ class Network:
 
     @cached_property
     def graph(self) -> Graph:
+        if self.whole:
+            return self.whole.graph.with_splits(self.splits)
         return Graph(len(self.buses), self.branches.from_bus.tolist(), self.branches.to_bus.tolist())
+
+    @cached_property
+    def origin(self) -> np.ndarray:
+        """By bus: itself, or the bus that it is a section of."""
+        return np.append(np.arange(len(self.buses) - len(self.splits)), [s.bus for s in self.splits]).astype(int)
+
+    @cached_property
+    def islands(self) -> np.ndarray:
+        """By bus, the lowest bus of its island."""
+        return self.whole.islands[self.origin] if self.whole else np.array(self.graph.islands())
+
+    def with_splits(self, plan: Iterable[Action]) -> "Network":
+        """With exactly the plan's. Branches and generators keep their indices."""
+        if (wanted := splits(plan)) == self.splits:
+            return self
+        return _divided(self.whole or self, wanted) if wanted else self.whole or self
+
+    def counterparts(self, other: "Network") -> np.ndarray:
+        """By bus: in the same network with other splits, the bus at which one of its branches ends."""
+        found = self.origin.copy()
+        found[self.branches.from_bus], found[self.branches.to_bus] = other.branches.from_bus, other.branches.to_bus
+        return found
 
     def closed(self, plan: Plan) -> np.ndarray:
         closed = np.ones(len(self.branches), dtype=bool)
-        closed[list(plan)] = False
+        closed[openings(plan)] = False
         return closed
 
     def shunts(self, plan: Plan) -> np.ndarray:
         """gs + j bs by bus."""
-        lines, opened, shunts = self.branches, list(plan), self.buses.gs + 1j * self.buses.bs
+        lines, opened, shunts = self.branches, openings(plan), self.buses.gs + 1j * self.buses.bs
         np.subtract.at(shunts, lines.from_bus[opened], lines.from_shunt[opened])
         np.subtract.at(shunts, lines.to_bus[opened], lines.to_shunt[opened])
         return shunts
+
+    @cached_property
+    def busbar_shunts(self) -> np.ndarray:
+        """Those that are no branch's."""
+        own = self.shunts(frozenset(range(len(self.branches))) if self.has_branch_shunts else ALL_CLOSED)
+        return np.where(np.abs(own) < 1e-12, 0.0, own)
 
     @cached_property
     def has_branch_shunts(self) -> bool:
@@ -145,3 +178,30 @@ class Network:
             buses=replace(buses, pd=buses.pd * load_scale, qd=buses.qd * load_scale),
             branches=replace(lines, angle_min=low, angle_max=high),
         )
+
+
+@lru_cache(16)
+def _divided(grid: Network, divided: tuple[Split, ...]) -> Network:
+    """Sections are numbered on from the case's highest bus. A reference that loses all its generators follows them."""
+    lines, size, origin = grid.branches, len(grid.buses), [split.bus for split in divided]
+    buses = {name: np.concatenate([column, column[origin]]) for name, column in vars(grid.buses).items()}
+    buses["number"][size:] = grid.case.bus[:, BUS.BUS_I].max() + 1 + np.arange(len(divided))
+    ends, gen_bus = np.array([lines.from_bus, lines.to_bus]), grid.generators.bus.copy()
+    for section, (bus, branches, generators, load, shunt) in enumerate(divided, size):
+        moved = grid.busbar_shunts[bus] * shunt
+        for k in branches:
+            is_to = int(ends[1, k] == bus)
+            ends[is_to, k], moved = section, moved + (lines.to_shunt if is_to else lines.from_shunt)[k]
+        gen_bus[list(generators)] = section
+        for name, part in (("gs", moved.real), ("bs", moved.imag), *((n, load * buses[n][bus]) for n in ("pd", "qd"))):
+            buses[name][bus], buses[name][section] = buses[name][bus] - part, part
+        follows = bool(generators) and not ((gen_bus == bus) & ~grid.generators.is_converter).any()
+        buses["is_reference"][bus if follows else section] = False
+    return replace(
+        grid,
+        buses=Buses(**buses),
+        generators=replace(grid.generators, bus=gen_bus),
+        branches=replace(lines, from_bus=ends[0], to_bus=ends[1]),
+        splits=divided,
+        whole=grid,
+    )

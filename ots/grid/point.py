@@ -9,7 +9,10 @@ from ots.grid.plan import Plan
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Per unit and radians. NaN marks what the formulation does not have, such as reactive power in DC."""
+    """Per unit and radians. NaN marks what the formulation does not have, such as reactive power in DC.
+
+    Its buses are those of the network with the plan's splits.
+    """
 
     plan: Plan
     cost: float

@@ -71,14 +71,19 @@ def branch_on_line(case: Case, sheet: Sheet, columns: list[int | None], line: in
 
 
 def bare_rows(case: Case, sheet: Sheet) -> list[int]:
-    """Rows alone: one a line, or all on one line. A title may stand above them."""
+    cells = bare_cells(sheet, "branch rows", "'from_bus,to_bus,circuit' or 'row'")
+    return [_row(case, sheet, line, cell) for line, cell in cells]
+
+
+def bare_cells(sheet: Sheet, meaning: str, header: str) -> list[tuple[int, str]]:
+    """Numbers alone: one a line, or all on one line. A title may stand above them."""
     lines = [(line, [cell for cell in cells if cell]) for line, cells in sheet.rows]
     while lines and not re.match(r"[-+\d]", lines[0][1][0]) and len(lines) > 1:
         line, cells = lines.pop(0)
-        sheet.warn(f"line {line}: '{' '.join(cells)}' is taken as a title, and the numbers below it as branch rows")
+        sheet.warn(f"line {line}: '{' '.join(cells)}' is taken as a title, and the numbers below it as {meaning}")
     if len(lines) > 1 and (wide := next((line for line, cells in lines if len(cells) > 1), None)):
-        raise sheet.error(wide, "several columns need a header, such as 'from_bus,to_bus,circuit' or 'row'")
-    return [_row(case, sheet, line, cell) for line, cells in lines for cell in cells]
+        raise sheet.error(wide, f"several columns need a header, such as {header}")
+    return [(line, cell) for line, cells in lines for cell in cells]
 
 
 def _row(case: Case, sheet: Sheet, line: int, cell: str) -> int:

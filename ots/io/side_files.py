@@ -9,8 +9,10 @@ from ots.grid.case import Case
 from ots.grid.interpret import interpret
 from ots.grid.network import Network
 from ots.io.branch_list import read_branch_rows
+from ots.io.bus_list import read_bus_numbers
 from ots.io.contingency_list import read_contingencies
 from ots.io.cost_table import with_costs
+from ots.io.plan_file import read_plan
 from ots.io.psse_lists.monitored import read_mon
 from ots.settings import Settings
 
@@ -20,7 +22,7 @@ def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Setting
     if settings.costs not in (None, "losses"):
         grid, settings = with_costs(grid, str(settings.costs), 1.0), replace(settings, costs=None)
     read: dict[str, Any] = {}
-    for key in ("switchable", "outages", "monitored", "contingencies"):
+    for key in ("switchable", "outages", "monitored", "contingencies", "splittable", "plan"):
         if (value := getattr(settings, key)) not in ("all", getattr(Settings, key)):
             read[key], warnings = _read(grid.case, key, value)
             grid = with_warnings(grid, warnings)
@@ -28,6 +30,10 @@ def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Setting
 
 
 def _read(case: Case, key: str, value: Any) -> tuple[Any, list[str]]:
+    if key == "plan":
+        return read_plan(case, value)
+    if key == "splittable":
+        return read_bus_numbers(case, key, value)
     if key == "contingencies":
         return read_contingencies(case, value) if isinstance(value, str) else (value, [])
     suffix = Path(value).suffix.lower() if isinstance(value, str) else ""

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ots.kernel.cache import allocating, internal
+
 
 class Pattern(NamedTuple):
     """Slot i holds the diagonal block of bus i. The others hold the blocks below a pivot, column after column."""
@@ -17,8 +19,8 @@ class Pattern(NamedTuple):
     pair_slot: np.ndarray  # by given pair of buses (i, j): the slot of block (i, j) or (j, i); `row` tells which
 
 
-def analyse(size: int, pairs: np.ndarray) -> Pattern:
-    """By minimum degree."""
+def minimum_degree(size: int, pairs: np.ndarray) -> np.ndarray:
+    """An order of elimination."""
     near: list[set[int]] = [set() for _ in range(size)]
     for i, j in pairs.tolist():
         if i != j:
@@ -35,17 +37,57 @@ def analyse(size: int, pairs: np.ndarray) -> Pattern:
                 near[other] |= near[bus]
                 near[other] -= {bus, other}
                 heappush(heap, (len(near[other]), other))
+    return np.array(list(place), dtype=np.int64)
 
-    columns = [sorted(near[bus], key=place.__getitem__) for bus in place]
-    entries = [(i, i) for i in range(size)] + [(i, j) for j, column in zip(place, columns) for i in column]
-    slot = {entry: number for number, entry in enumerate(entries)}
-    counts = np.array([len(column) for column in columns])
-    arrays = (
-        list(place),
-        np.cumsum([size, *counts]),
-        [i for i, _ in entries],
-        [slot[b, a] for column in columns for first, a in enumerate(column) for b in column[first:]],
-        np.cumsum([0, *(counts * (counts + 1) // 2)]),
-        [slot[i, j] if (i, j) in slot else slot[j, i] for i, j in pairs.tolist()],
-    )
-    return Pattern(*(np.array(values, dtype=np.int64) for values in arrays))
+
+def analyse(size: int, pairs: np.ndarray, order: np.ndarray | None = None) -> Pattern:
+    order = minimum_degree(size, pairs) if order is None else order
+    place = np.argsort(order)
+    earlier, later = np.sort(place[pairs], axis=1).T
+    by_later = np.argsort(later, kind="stable")
+    first = np.searchsorted(later[by_later], np.arange(size + 1))
+    start, row, updated, first_update = _fill(first, earlier[by_later])
+    slots = np.searchsorted(np.arange(size).repeat(np.diff(start)) * size + row[size:], earlier * size + later) + size
+    row = np.append(np.arange(size), order[row[size:]])
+    updated = np.where(updated < size, order[updated.clip(max=size - 1)], updated)
+    return Pattern(order, start, row, updated, first_update, np.where(earlier == later, pairs[:, 0], slots))
+
+
+@allocating
+def _fill(first: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """With buses named by their place. Row i has a block in column earlier[first[i] : first[i + 1]] to begin with."""
+    size = len(first) - 1
+    start, first_update = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
+    parent, seen, ends = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
+    _rows(first, earlier, parent, seen, ends, ends[:0])
+    start[0] = size
+    for j in range(size):
+        start[j + 1], first_update[j + 1] = start[j] + ends[j], first_update[j] + ends[j] * (ends[j] + 1) // 2
+        ends[j] = start[j]
+    row, updated, update = np.zeros(start[size], np.int64), np.zeros(first_update[size], np.int64), 0
+    _rows(first, earlier, parent, seen, ends, row)
+    for j in range(size):
+        for a in range(start[j], start[j + 1]):
+            updated[update], slot = row[a], start[row[a]]
+            for b in range(a + 1, start[j + 1]):
+                while row[slot] != row[b]:
+                    slot += 1
+                updated[update + b - a] = slot
+            update += start[j + 1] - a
+    return start, row, updated, first_update
+
+
+@internal
+def _rows(
+    first: np.ndarray, earlier: np.ndarray, parent: np.ndarray, seen: np.ndarray, ends: np.ndarray, row: np.ndarray
+) -> None:
+    """Row i fills in along the elimination tree's paths up to i. Counts each column's rows, and lists them if asked."""
+    for i in range(len(parent)):
+        parent[i], seen[i] = -1, i
+        for entry in range(first[i], first[i + 1]):
+            j = earlier[entry]
+            while seen[j] != i:
+                if len(row):
+                    row[ends[j]] = i
+                seen[j], ends[j], parent[j] = i, ends[j] + 1, i if parent[j] < 0 else parent[j]
+                j = parent[j]

@@ -159,11 +159,11 @@ def repair_costs(system: System, closed: np.ndarray, work: Work, branches: np.nd
         store(work.step, system.ends[k, 1], -1.0 * load(work.forces, 2 * k + 1))
         solve_step(system, closed, work)
         store(work.limit_step, k, quad(0.0, 0.0, 0.0, 0.0))
-        costs[number] = work.own_repair[k] + _dearest_crossing(work)
+        costs[number] = work.own_repair[k] + dearest_crossing(work)
 
 
 @vectorised
-def _dearest_crossing(work: Work) -> float:
+def dearest_crossing(work: Work) -> float:
     dearest = 0.0
     for n in range(len(work.limit)):
         beyond = max(0.0, min(work.limit[n], 0.0) + work.limit_step[n])

@@ -7,12 +7,14 @@ from itertools import pairwise
 from ots.bounds.branching import Brancher
 from ots.bounds.tree import BoundTree
 from ots.clock import Deadline, interrupted
-from ots.evaluation.dispatch import Dispatch, dispatch, polished
+from ots.evaluation.dispatch import Dispatch
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.grid.plan import ALL_CLOSED
+from ots.methods.alternatives import before_alternatives, choose_alternatives, look_for_alternatives
 from ots.methods.explanation import explain
-from ots.methods.job import UNKNOWN, Answer, Job
+from ots.methods.in_ac import priced, pyomo_seconds, solved_anyhow
+from ots.methods.job import Answer, Job
 from ots.progress import Progress
 from ots.search.enumeration import is_enumerable, try_all_plans
 from ots.search.explain import seconds_to_explain
@@ -20,10 +22,7 @@ from ots.search.search import Search
 from ots.solvers.outcome import judge
 from ots.workers import Team
 
-# Building a Pyomo model cannot be cut short, so its time is reckoned in advance. These are on the slow side.
-_IPOPT_SECONDS_PER_BRANCH = 4e-3  # to build and solve one topology
-_ROOT_SECONDS_PER_BRANCH = 3e-4  # to build the relaxation, and for its first iterations
-_PYOMO_SHARE = 0.1  # of the time limit that the two final points may take
+_ROOT_SECONDS_PER_BRANCH = 3e-4  # to build the relaxation, which cannot be cut short, and for its first iterations
 _FIRST_TURN = 30.0  # seconds, or a quarter of the time limit, in which the search has all cores
 _TURN = 0.05  # of the time limit, for each later turn of the search or of the bound
 _PLAN_WEIGHT = 30  # a cheaper plan is a saving, and a higher bound is only knowledge
@@ -35,33 +34,25 @@ def solve_by_search(job: Job) -> Answer:
     with Team(job.cores, job.problem) as team:
         evaluators = team.share(KernelEvaluator)
         evaluator, answer.build_seconds = evaluators.local, progress.seconds
-        base, by_ipopt = _all_closed(job, evaluator)
+        base, by_ipopt = solved_anyhow(job, evaluator, ALL_CLOSED, Solution(ALL_CLOSED))
         search = Search(evaluators, base, settings.seed, settings.min_saving, progress)
         tree = BoundTree(team.share(Brancher, lazily=True), search, settings.gap)
-        _search_and_bound(job, search, tree, answer)
+        _search_and_bound(before_alternatives(job), search, tree, answer)
+        candidates = look_for_alternatives(job, search, _before_finishing(search, job))
         progress.enter("checking the plan")
-        explain(search, answer, job.last_call.earlier(_pyomo_seconds(job) / 2 + 6 * search.seconds_per_solve))
+        explain(search, answer, job.last_call.earlier(pyomo_seconds(job) / 2 + 6 * search.seconds_per_solve))
+        choose_alternatives(job, search, candidates, answer)
 
-    answer.base = min(_priced(job, evaluator, search.base), by_ipopt, key=lambda found: found.cost)
-    best = _priced(job, evaluator, search.best) if search.best.plan else answer.base
+    answer.base = min(priced(job, evaluator, search.base), by_ipopt, key=lambda found: found.cost)
+    best = priced(job, evaluator, search.best) if search.best.plan else answer.base
     if answer.base.cost <= best.cost:
-        best, answer.opening_savings, answer.opening_order = answer.base, {}, []
+        best, answer.action_savings, answer.action_order = answer.base, {}, []
     answer.settle(replace(best, solver=best.solver or "ipopt"), tree.bound, settings.gap, by_ipopt.error)
     is_infeasible = "infeasible" in (by_ipopt.status, answer.best.status)
     answer.ac, answer.ac_base = best if best.point else None, Dispatch("infeasible") if is_infeasible else answer.base
     answer.all_plans_tried |= judge(best.cost, tree.bound, min(settings.gap, 1e-4)).status in ("optimal", "infeasible")
     answer.solver_seconds = progress.seconds - answer.build_seconds
     return answer
-
-
-def _all_closed(job: Job, evaluator: KernelEvaluator) -> tuple[Solution, Dispatch]:
-    """Where the kernel finds no point, Ipopt tries, and the cone may prove that there is none."""
-    essential = job.deadline.earlier(-1.5)  # a little overtime beats having no cost to report
-    base = evaluator.insist(ALL_CLOSED, Solution(ALL_CLOSED), essential)
-    if base.cost < math.inf:
-        return base, UNKNOWN
-    found = dispatch(job.problem.using("ac_opf").fixed(ALL_CLOSED), essential.share(0.5))
-    return evaluator.adopt(found.point) if found.point else base, found
 
 
 def _search_and_bound(job: Job, search: Search, tree: BoundTree, answer: Answer) -> None:
@@ -129,24 +120,7 @@ def _costs(progress: Progress) -> list[tuple[float, float]]:
     return [(after[0], before[1] - after[1]) for before, after in pairwise(progress.history)]
 
 
-def _pyomo_seconds(job: Job) -> float:
-    """For the final points, or zero where that would be too long and the kernel's own are reported."""
-    seconds = 2 * _IPOPT_SECONDS_PER_BRANCH * len(job.problem.grid.branches)
-    return seconds if seconds <= _PYOMO_SHARE * job.settings.time_limit + 1 else 0.0
-
-
 def _before_finishing(search: Search, job: Job) -> Deadline:
     """Finishing may use the overtime that a time limit allows, but is not planned to use more than half of it."""
-    needed = min(seconds_to_explain(search), 0.3 * job.settings.time_limit) + _pyomo_seconds(job)
+    needed = min(seconds_to_explain(search), 0.3 * job.settings.time_limit) + pyomo_seconds(job)
     return job.deadline.earlier(max(0.0, needed - (job.last_call.at - job.deadline.at) / 2))
-
-
-def _priced(job: Job, evaluator: KernelEvaluator, solution: Solution) -> Dispatch:
-    """From the Pyomo model where time allows and it agrees; else the kernel's own point. Both are verified."""
-    if solution.cost == math.inf:
-        return UNKNOWN
-    own = Dispatch("locally_optimal", evaluator.point(solution), solver="kernel")
-    if own.point and _pyomo_seconds(job) and not job.last_call.passed:
-        found = polished(job.problem.using("ac_opf").fixed(solution.plan), own.point, job.last_call)
-        return found if found.cost <= own.cost + 2e-5 * abs(own.cost) else own
-    return own

@@ -11,7 +11,7 @@ import numpy as np
 
 from ots.clock import Deadline
 from ots.evaluation.dc_program import DcProgram, with_linear_costs
-from ots.grid.plan import Plan
+from ots.grid.plan import Openings, openings
 from ots.models.build import build
 from ots.models.problem import Problem
 from ots.search.search import Search
@@ -33,7 +33,7 @@ class Regions:
         for name, value in _OPTIONS.items():
             self.mip.setOptionValue(name, value)
 
-    def improved(self, plan: Plan, seed: int, deadline: Deadline) -> Plan:
+    def improved(self, plan: Openings, seed: int, deadline: Deadline) -> Openings:
         """Around a branch whose limits and Ohm's law cost much, and the openings nearest to it."""
         rng, z = np.random.default_rng(seed), self.model.columns("z")
         self.lp.highs.clearSolver()  # so that the result does not depend on what this process solved before
@@ -58,11 +58,11 @@ class Regions:
 
 
 def search_regions(search: Search, regions: Shared[Regions], deadline: Deadline) -> None:
-    fruitless, patience = 0, 2 + min(len(search.choices.actions) // 4, 3 * search.choices.budget)
+    fruitless, patience = 0, 2 + min(len(search.choices.sites) // 4, 3 * search.choices.budget)
 
-    def calls() -> Iterator[tuple[Plan, int, Deadline]]:
+    def calls() -> Iterator[tuple[Openings, int, Deadline]]:
         while fruitless < patience and deadline.left > 0.1 and search.best.cost > search.target:
-            yield search.best.plan, int(search.rng.integers(2**31)), deadline
+            yield frozenset(openings(search.best.plan)), int(search.rng.integers(2**31)), deadline
 
     for plan in regions.map(Regions.improved, calls()):
         before = search.best

@@ -1,17 +1,14 @@
 """A good plan for branch and bound to start from."""
 
 import math
-from dataclasses import replace
-
-import numpy as np
 
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.grid.plan import ALL_CLOSED, Plan
 from ots.methods.dc_regions import Regions, search_regions
+from ots.methods.dc_splits import uncongested_bound
 from ots.methods.job import Job
-from ots.models.problem import Problem
 from ots.search.search import Search
 from ots.workers import Team
 
@@ -25,17 +22,9 @@ def first_plan(job: Job, deadline: Deadline) -> Plan:
         base = evaluators.local.insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline)
         search = Search(evaluators, base, job.settings.seed, 1e-6, progress, effort=0.2 if is_dc else 0.05)
         if is_dc:
-            search.target = _uncongested_cost(job.problem, deadline)
+            bound = uncongested_bound(job.problem, deadline)
+            search.target = bound + 2e-6 * abs(bound) if math.isfinite(bound) else -math.inf
         search.run(deadline)
         if is_dc:
             search_regions(search, team.share(Regions, lazily=True), deadline)
     return search.best.plan
-
-
-def _uncongested_cost(problem: Problem, deadline: Deadline) -> float:
-    """With no limit on any branch. No DC plan is cheaper, so the search can stop there."""
-    grid, unlimited = problem.grid, np.full(len(problem.grid.branches), np.inf)
-    lines = replace(grid.branches, rating=unlimited, angle_min=-unlimited, angle_max=unlimited)
-    evaluator = KernelEvaluator(replace(problem, grid=replace(grid, branches=lines)))
-    cost = evaluator.insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline).cost
-    return cost + 2e-6 * abs(cost) if cost < math.inf else -math.inf

@@ -9,7 +9,7 @@ from ots.clock import Deadline
 from ots.evaluation.dispatch import Dispatch, dispatch, relaxed
 from ots.grid.contingency import Criterion
 from ots.grid.network import Network
-from ots.grid.plan import Plan
+from ots.grid.plan import Action, Plan
 from ots.models.problem import Problem
 from ots.progress import Progress
 from ots.settings import Settings
@@ -72,6 +72,13 @@ class Job:
 
 
 @dataclass
+class Alternative:
+    kind: str  # what it was looked for as
+    found: Dispatch
+    verdict: "Verdict | None" = None
+
+
+@dataclass
 class Answer:
     best: Dispatch = UNKNOWN  # in the formulation's own model, with the status and bound of the whole problem
     base: Dispatch = UNKNOWN
@@ -80,14 +87,15 @@ class Answer:
     hit_time_limit: bool = False
     build_seconds: float = 0.0
     solver_seconds: float = 0.0
-    opening_savings: dict[int, float] | None = None
-    opening_order: list[int] | None = None
+    action_savings: dict[Action, float] | None = None
+    action_order: list[Action] | None = None
+    alternatives: list[Alternative] = field(default_factory=list)
     all_plans_tried: bool = False
     verdict: "Verdict | None" = None
     base_verdict: "Verdict | None" = None
     condition_number: float | None = None
     remedies: "dict[int, list[Remedy]] | None" = None
-    is_beyond_limits: bool = False  # of a power flow
+    beyond_limits: list[str] = field(default_factory=list)  # of a power flow: the prefixes of those points
     hopeless_outages: list[int] | None = None  # contingencies that are left out of the constraint
     cause: str | None = None  # of there being no solution
     warnings: list[str] = field(default_factory=list)

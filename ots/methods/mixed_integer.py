@@ -6,7 +6,7 @@ from dataclasses import replace
 from ots.clock import Deadline
 from ots.errors import InputError
 from ots.evaluation.dispatch import Dispatch, conclude, dispatch, run_solver
-from ots.grid.plan import ALL_CLOSED, Plan
+from ots.grid.plan import ALL_CLOSED, Plan, openings
 from ots.methods.job import Answer, Job
 from ots.models.build import build
 from ots.models.formulations import GLOBAL_SOLVERS
@@ -157,7 +157,7 @@ def _branch_and_bound(
 
 def _pruned(problem: Problem, best: Dispatch, deadline: Deadline) -> Dispatch:
     """Branch and bound is indifferent to an opening that changes nothing; this closes it again."""
-    for k in sorted(best.point.plan) if best.point else ():
+    for k in openings(best.point.plan) if best.point else ():
         if best.point and not deadline.passed:
             best = _cheaper(dispatch(problem.fixed(best.point.plan - {k}), deadline), best)
     return best

@@ -4,6 +4,7 @@ import numpy as np
 
 from ots.clock import Deadline, interrupted
 from ots.errors import counted
+from ots.grid.choices import Choices
 from ots.methods.job import Answer, Job
 from ots.security.remedies import find_remedies
 from ots.security.verdict import assess, seconds_to_assess
@@ -14,7 +15,10 @@ _REMEDY_SHARE = 0.25  # of the time limit
 
 def seconds_to_reserve(job: Job) -> float:
     """What the study needs of the time limit itself, beyond the overtime that is kept for it."""
-    limit, needed = job.settings.time_limit, 2 * seconds_to_assess(job.grid, job.criterion) / job.cores
+    limit, needed = (
+        job.settings.time_limit,
+        (2 + job.settings.alternatives) * seconds_to_assess(job.grid, job.criterion) / job.cores,
+    )
     return float(np.clip(needed - _overtime(job), 0, 0.4 * limit)) + _REMEDY_SHARE * limit * bool(
         job.settings.corrective
     )
@@ -37,13 +41,20 @@ def study_outages(job: Job, answer: Answer) -> None:
     )
     flow, criterion = KernelFlow(job.grid), job.criterion
     if after:
-        answer.verdict = assess(flow, after, criterion, end.share(0.95 if before is after else 0.48), job.cores)
+        answer.verdict = assess(flow, after, criterion, end.share(0.95 / (1 + (before is not after))), job.cores)
     if before:
         is_same = before is after
         answer.base_verdict = answer.verdict if is_same else assess(flow, before, criterion, end.share(0.95), job.cores)
+    for other in answer.alternatives:
+        if other.found.point:
+            other.verdict = assess(flow, other.found.point, criterion, end.share(0.5), job.cores)
     if after and answer.verdict and job.settings.corrective:
         job.progress.enter("looking for remedies")
-        allowed, most = sorted(job.corrective_branches), job.settings.corrective
+        graph, branches, stations = job.grid.graph, job.corrective_branches, job.problem.substations
+        allowed, most = (
+            Choices(graph, branches, len(graph.ends), False, stations, len(stations)),
+            job.settings.corrective,
+        )
         answer.remedies = find_remedies(
             flow, after, criterion, answer.verdict, allowed, most, end.share(0.9), job.cores
         )

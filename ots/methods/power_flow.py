@@ -23,13 +23,17 @@ _PHYSICS = ("power balance", "branch flow", "DC line loss", "connectivity", "cos
 
 def solve_power_flow(job: Job) -> Answer:
     job.progress.enter("solving the power flow")
-    grid, answer = job.grid, Answer()
-    if (point := power_flow(grid, ALL_CLOSED)) is None:
+    plan, answer = job.problem.given or ALL_CLOSED, Answer()
+    grid, closed = job.grid.with_splits(plan), power_flow(job.grid, ALL_CLOSED)
+    if closed:
+        answer.base = answer.ac_base = Dispatch("feasible", closed, solver="kernel")
+        answer.beyond_limits += ["ac_base_"] * any(_broken_limits(job.grid, closed))
+    if (point := power_flow(grid, plan) if plan else closed) is None:
         answer.cause = "Newton's method found no power flow within the generators' reactive limits."
         return answer
-    answer.best = answer.base = answer.ac = answer.ac_base = Dispatch("feasible", point, solver="kernel")
+    answer.best = answer.ac = Dispatch("feasible", point, solver="kernel")
     if broken := list(_broken_limits(grid, point)):
-        answer.is_beyond_limits = True
+        answer.beyond_limits.append("ac_")
         answer.warnings.append(f"Before any outage, the file's dispatch breaks {'; '.join(broken)}.")
     answer.solver_seconds = job.progress.seconds
     return answer
@@ -62,7 +66,7 @@ def _unknown(grid: Network) -> tuple[np.ndarray, ...]:
 
 def _reference_shares(grid: Network) -> np.ndarray:
     """Where a reference bus has no generator, its island's all share."""
-    gens, island = grid.generators, np.array(grid.graph.islands())[grid.generators.bus]
+    gens, island = grid.generators, grid.islands[grid.generators.bus]
     is_unit = ~gens.is_converter & np.isnan(gens.q_per_p)
     at_reference, capacity = is_unit & grid.buses.is_reference[gens.bus], gens.pmax.clip(0, 1e4)
     return np.where(np.isin(island, island[at_reference]), at_reference * (capacity + 1e-6), is_unit * capacity)
@@ -89,7 +93,7 @@ def _starts(grid: Network) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 def _solved(flow: KernelFlow, start: Point) -> Point:
     grid, voltage, (pg, qg) = flow.grid, flow.flow.voltage, flow.flow.output.reshape(-1, 2).T.copy()
-    island = np.array(grid.graph.islands())
+    island = grid.islands
     reference = np.zeros(len(island), complex)
     reference[island[grid.buses.is_reference]] = voltage[grid.buses.is_reference]
     va = unwound(

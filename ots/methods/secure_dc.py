@@ -10,18 +10,19 @@ from ots.errors import InputError, listing
 from ots.evaluation.dispatch import Dispatch, run_solver
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.preventive import Preventive
-from ots.evaluation.secure_ac import SecureAcEvaluator
-from ots.evaluation.secure_closed import secure_closed_grid
 from ots.evaluation.secure_dc import SecureDcEvaluator
 from ots.grid.factors import SingularError
 from ots.grid.plan import ALL_CLOSED, Plan
+from ots.methods.dc_splits import uncongested_bound
+from ots.methods.in_ac import secure_in_ac
 from ots.methods.job import Answer, Job
 from ots.methods.left_out import note_left_out
 from ots.methods.mixed_integer import choose_solver
 from ots.models.build import build
 from ots.models.outage_copies import add_outage_copies, can_copy, forbid_new_bridges, forbid_plans
 from ots.models.points import read_plan
-from ots.search.enumeration import try_all_plans
+from ots.search.enumeration import is_enumerable, try_all_plans
+from ots.search.explain import prune
 from ots.search.search import Search
 from ots.security.screening import keeps_injections
 from ots.solvers.outcome import Options, judge
@@ -39,14 +40,14 @@ def solve_secure_dc(job: Job) -> Answer:
 def _solve(job: Job) -> Answer:
     problem, settings, progress, answer = job.problem, job.settings, job.progress, Answer()
     progress.enter("making the closed grid secure")
-    security = Preventive(problem.grid, job.criterion, _linear_outages(job, answer))
+    security = preventive(job, answer)
     answer.base = answer.best = best = _all_closed(job, security, answer)
     progress.record(best.cost)
     bound, error = (
         math.inf if best.status == "infeasible" else -math.inf if best.bound is None else best.bound,
         best.error,
     )
-    if problem.budget:
+    if problem.has_choices:
         best, bound, error = _switch_in_dc(job, security, best, job.deadline.share(0.75))
     answer.solver_seconds = progress.seconds
     if problem.formulation.switching:
@@ -54,17 +55,17 @@ def _solve(job: Job) -> Answer:
     answer.hit_time_limit = answer.best.status != "optimal" and job.deadline.left < 0.3 * settings.time_limit
     if best.point:
         progress.enter("checking in AC")
-        _in_ac(job, best.point.plan, answer)
+        secure_in_ac(job, best.point.plan, answer)
     return answer
 
 
-def _linear_outages(job: Job, answer: Answer) -> list[int]:
+def preventive(job: Job, answer: Answer) -> Preventive:
     enforced = np.array(job.criterion.enforced, dtype=int)
     is_linear = keeps_injections(job.grid, ALL_CLOSED, [job.criterion.contingencies[n] for n in enforced])
     if not is_linear.all():
         names = listing(map(job.name_of, enforced[~is_linear]))
         answer.warnings.append(f"Outages that lose a generator or a bus count in the AC figures alone: {names}.")
-    return enforced[is_linear].tolist()
+    return Preventive(job.problem.grid, job.criterion, enforced[is_linear].tolist())
 
 
 def _all_closed(job: Job, security: Preventive, answer: Answer) -> Dispatch:
@@ -76,27 +77,6 @@ def _all_closed(job: Job, security: Preventive, answer: Answer) -> Dispatch:
     reduced = security if job.settings.skip_outages else replace(security, outages=security.outages.copy())
     hopeless, without = reduced.give_up_hopeless(closed, job.deadline.share(0.7))
     return without if note_left_out(job, answer, hopeless) else found
-
-
-def _in_ac(job: Job, plan: Plan, answer: Answer) -> None:
-    """The secure AC dispatches. Either stays unknown if time runs out."""
-    evaluator, deadline = SecureAcEvaluator(job.problem), job.last_call.share(0.9)
-    skipped = answer.hopeless_outages or () if job.settings.skip_outages else ()
-    evaluator.enforce(wanted := [n for n in job.criterion.enforced if n not in skipped])
-    closed = secure_closed_grid(job.problem, evaluator, deadline.share(0.5 if plan else 1.0), deadline)
-    near = base = closed.solution
-    if job.settings.skip_outages or not evaluator.is_hard:
-        note_left_out(job, answer, closed.left_out)
-    elif closed.left_out:
-        evaluator.enforce(wanted)
-        base = Solution(ALL_CLOSED)
-    found = evaluator.refined(evaluator.insist(plan, near, deadline), deadline) if plan else base
-    answer.ac, answer.ac_base = (
-        evaluator.dispatch(solution) if solution.cost < math.inf or not deadline.passed else None
-        for solution in (found, base)
-    )
-    if not plan:
-        answer.ac = answer.ac_base = closed.failure if closed.failure.status == "infeasible" else answer.ac_base
 
 
 def _switch_in_dc(
@@ -126,9 +106,13 @@ def _switch_in_dc(
     evaluator = SecureDcEvaluator(problem, security)
     base = evaluator.insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline)
     search = Search(Team(1).share(lambda _: evaluator), base, settings.seed, 1e-6, effort=0.003)
-    search.run(until := deadline.share(0.5))
-    if search.choices.budget == 1:
+    search.run(until := deadline.share(0.9 if problem.substations else 0.5))
+    if search.choices.budget == 1 and is_enumerable(search.choices):
         try_all_plans(search, until)
+    if problem.substations:  # no model holds splits
+        prune(search, deadline)
+        consider(search.best.plan)
+        return best, uncongested_bound(problem, job.last_call), None
     consider(search.best.plan)
     progress.enter(f"branch and bound ({solver})")
     while not deadline.passed and judge(best.cost, bound, settings.gap).status not in ("optimal", "infeasible"):

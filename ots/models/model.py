@@ -75,7 +75,7 @@ class Model:
         return line.index in self.problem.switchable
 
     def is_open(self, line: Row) -> bool:
-        return line.index in self.problem.opened
+        return line.index in self.problem.taken
 
     def each_line(self, bounds: Callable[[Row], tuple[float, float]]) -> dict[int, tuple[float, float]]:
         return {line.index: bounds(line) for line in self.lines}

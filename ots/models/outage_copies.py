@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ots.grid.plan import Plan
+from ots.grid.plan import Plan, openings
 from ots.models.big_m import flow_limit, open_angles
 from ots.models.envelopes import sector
 from ots.models.equations import dc_flow
@@ -56,7 +56,7 @@ def forbid_new_bridges(m: Model, plans: Iterable[Plan]) -> None:
     for plan in plans:
         for bridge in graph.bridges(plan) - old:
             island = graph.islands(plan | {bridge})
-            cutsets.append([k for k in plan | {bridge} if island[graph.ends[k][0]] != island[graph.ends[k][1]]])
+            cutsets.append([k for k in openings(plan | {bridge}) if island[graph.ends[k][0]] != island[graph.ends[k][1]]])
     for number, cutset in enumerate(filter(None, cutsets)):
         m.require("no_bridge", number, 2, sum(m.z[k] for k in cutset), math.inf)
 

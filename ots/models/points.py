@@ -7,14 +7,14 @@ import numpy as np
 from pyomo.core import value
 
 from ots.grid.angles import angles_along_a_tree, unwound
-from ots.grid.plan import Plan
+from ots.grid.plan import Plan, openings
 from ots.grid.point import Point, where_binding
 from ots.models.mccormick import pieces_at
 from ots.models.model import Model
 
 
 def read_plan(m: Model) -> Plan:
-    return m.problem.opened | {k for k, z in m["z"].items() if z.value < 0.5}
+    return m.problem.taken | {k for k, z in m["z"].items() if z.value < 0.5}
 
 
 def read_pieces(m: Model) -> tuple[int, ...]:
@@ -25,7 +25,7 @@ def read_pieces(m: Model) -> tuple[int, ...]:
 def read_point(m: Model, cost: float, duals: dict[Any, float]) -> Point:
     grid, plan, dc = m.grid, read_plan(m), m.problem.formulation.physics == "dc"
     flows = np.array([[value(flow) for flow in flows] for flows in m.flows]).reshape(len(m.lines), 1 if dc else 4)
-    flows[list(plan)] = 0.0
+    flows[openings(plan)] = 0.0
     if dc:
         flows = flows * [1, np.nan, -1, np.nan]
 
@@ -104,7 +104,7 @@ def start_at(m: Model, solved: Model) -> None:
     for name, ends in (("wf", m.grid.branches.from_bus), ("wt", m.grid.branches.to_bus)):
         _set(m, name, closed * np.array([value(m.w[bus]) for bus in ends]))
     _set(m, "absent", {(k, end): (k in plan) * value(m.w[m.grid.graph.ends[k][end]]) for k, end in m["absent"]})
-    for k in plan if not dc else ():
+    for k in openings(plan) if not dc else ():
         _rest(m, k)
     _send_goods(m, plan)
     if m["in_piece"]:

@@ -27,7 +27,7 @@ def cross_check(problem: Problem, plans: Sequence[Plan], deadline: Deadline) -> 
         if found.cost == math.inf:
             found = evaluator.insist(plan, flat, deadline)
         if found.cost < math.inf:
-            dispatches.append(Dispatch("locally_optimal", evaluator.point(found)))
+            dispatches.append(evaluator.dispatch(found))
         else:  # savings are counted from the closed grid, so that one is worth a slower solver's try
             dispatches.append(_NONE if plan else dispatch(problem.fixed(plan), deadline.share(0.3)))
     return dispatches

@@ -6,9 +6,11 @@ from typing import Any
 
 from ots.clock import interrupted
 from ots.evaluation.dispatch import Dispatch
+from ots.grid.plan import Split, openings, splits
 from ots.methods.job import Answer, Job
 from ots.models.big_m import valid_big_m
 from ots.progress import relative_gap
+from ots.results.actions import action_name, plan_fields
 from ots.results.market import market_figures
 from ots.results.outages import Study
 from ots.results.result import Result
@@ -47,24 +49,28 @@ def assemble(job: Job, answer: Answer) -> Result:
         "solver_seconds": answer.solver_seconds,
     }
     if best.point:
-        plan, rows = sorted(best.point.plan), (grid.branches.row + 1).tolist()
-        fields["open_branches"], fields["open_lines"] = [rows[k] for k in plan], len(plan)
-        fields["open_branch_labels"] = [grid.case.branch_label(rows[k] - 1) for k in plan]
-        if answer.opening_savings is not None:
-            fields["opening_savings"] = [answer.opening_savings.get(k) for k in plan]
-        if answer.opening_order is not None:
-            fields["opening_order"] = [rows[k] for k in answer.opening_order]
+        fields |= plan_fields(grid, plan := best.point.plan)
+        fields["open_lines"] = len(fields["open_branches"])
+        if (savings := answer.action_savings) is not None:
+            fields["opening_savings"] = [savings.get(k) for k in openings(plan)]
+            fields["split_savings"] = [savings.get(split) for split in splits(plan)]
+        if (order := answer.action_order) is not None:
+            fields["opening_order"] = [int(grid.branches.row[k]) + 1 for k in order if not isinstance(k, Split)]
+            fields["action_order"] = [action_name(grid, action) for action in order]
         job.progress.record(best.cost, -math.inf if bound is None else bound)
     for prefix, point in points.items():
-        for name, value in market_figures(grid, point).items():
+        for name, value in market_figures(grid.with_splits(point.plan), point).items():
             fields[prefix + name] = MARKET_FIGURES[name](value) if math.isfinite(value) else None
 
     if study := _study(job, answer):
         fields |= study.fields() if study.verdicts else {}
         fields["hopeless_outages"] = answer.hopeless_outages and study.branch_rows(answer.hopeless_outages)
-    if answer.is_beyond_limits:
-        fields |= {"ac_feasible": False, "ac_status": "beyond_limits", "ac_base_status": "beyond_limits"}
-    if job.settings.effective()["min_saving"] is not None:
+    fields |= {f"{prefix}status": "beyond_limits" for prefix in answer.beyond_limits}
+    if "ac_" in answer.beyond_limits:
+        fields["ac_feasible"] = False
+    if answer.beyond_limits and job.problem.given:
+        fields["ac_saving"] = None
+    if job.settings.effective()["min_saving"] is not None and job.problem.given is None:
         fields["all_plans_tried"] = answer.all_plans_tried
 
     fields["big_m_too_small"] = None if fields["big_m"] is None else bool(small)
@@ -80,14 +86,28 @@ def assemble(job: Job, answer: Answer) -> Result:
     if interrupted.is_set():
         fields["warnings"].append("The run was interrupted; this is the best it had found.")
     fields["solve_seconds"] = job.progress.seconds
-    return Result(fields, grid, points, job.progress.history, study)
+    return Result(fields, grid, points, job.progress.history, study, _alternatives(job, answer, fields))
+
+
+def _alternatives(job: Job, answer: Answer, fields: dict[str, Any]) -> list[dict[str, Any]]:
+    """The result's own plan comes first."""
+    rows = [fields | {"kind": "result"}] if answer.best.point and job.settings.alternatives else []
+    for other in answer.alternatives:
+        point = other.found.point
+        assert point
+        verdicts = {prefix: own for prefix, own in (("ac_", other.verdict), ("ac_base_", answer.base_verdict)) if own}
+        row = {"kind": other.kind, "objective": other.found.cost, "ac_cost": point.cost}
+        row["ac_saving"] = None if fields["ac_base_cost"] is None else fields["ac_base_cost"] - point.cost
+        rows.append(row | plan_fields(job.grid, point.plan) | Study(job.grid, job.criterion, verdicts, {}).fields())
+    return [row | {"rank": rank} for rank, row in enumerate(rows, 1)]
 
 
 def _study(job: Job, answer: Answer) -> Study | None:
     verdicts = {
         prefix: found for prefix, found in (("ac_", answer.verdict), ("ac_base_", answer.base_verdict)) if found
     }
-    return Study(job.grid, job.criterion, verdicts, answer.remedies or {}) if job.problem.criterion else None
+    grid = job.grid.with_splits(answer.best.point.plan) if answer.best.point else job.grid
+    return Study(grid, job.criterion, verdicts, answer.remedies or {}) if job.problem.criterion else None
 
 
 def _verdict(found: Dispatch | None) -> str | None:
@@ -121,7 +141,7 @@ def _ac_warnings(fields: dict[str, Any]) -> Iterator[str]:
     if fields["objective"] is None:
         return
     kind = "feasible" if fields["security"] == "none" else "secure"
-    subject = "The plan" if fields["open_branches"] else "The grid"
+    subject = "The plan" if fields["open_branches"] or fields["bus_splits"] else "The grid"
     if fields.get("less_secure"):
         remedy = "; security=n-1 rules that out" if fields["security"] == "none" else " that were left out"
         remedy = (
@@ -134,6 +154,8 @@ def _ac_warnings(fields: dict[str, Any]) -> Iterator[str]:
         yield f"{subject} is infeasible in AC; this is proved."
     elif fields["ac_status"] == "no_solution":
         yield f"{subject} failed the AC check: no {kind} AC point was found, though it is not proved infeasible."
+    elif fields["ac_saving"] is None and fields["formulation"] == "ac_pf":
+        yield "There is no saving to state: a power flow breaks limits, or there is none with all branches closed."
     elif fields["ac_saving"] is None:
         yield f"There is no saving to state: no {kind} AC point was found with all branches closed."
     elif fields["ac_saving"] < -1e-7 * abs(fields["ac_cost"]):

@@ -1,6 +1,11 @@
 """A result in words, for the terminal."""
 
-from ots.results.describe_outages import verdict_lines, worst_outages
+import textwrap
+from collections.abc import Iterator
+
+from ots.errors import counted
+from ots.results.actions import in_words, ordered_actions
+from ots.results.describe_outages import security_in_words, verdict_lines, worst_outages
 from ots.results.result import Result
 
 
@@ -10,10 +15,10 @@ def describe(result: Result) -> str:
     lines = [f"{result.case_name}, {result.formulation}: {status} ({result.solve_seconds:.1f} s)", ""]
     if result.objective is None:
         return "\n".join([*lines, result.reason])
-    switches, exact = result.formulation.endswith("_ots"), result.formulation.startswith("ac_")
+    switches, exact = result.formulation.endswith("_ots") or bool(result.plan), result.formulation.startswith("ac_")
     facts = []
     if switches:
-        lines += [*_openings(result), ""]
+        lines += [*_actions(result), ""]
     if not exact:
         facts.append(("Model cost", _change(result.base_cost, result.objective, switches)))
     elif result.violation_price is not None:
@@ -22,7 +27,7 @@ def describe(result: Result) -> str:
         )
     if result.ac_cost is not None and result._grid.costs:
         facts.append(("AC cost", _change(result.ac_base_cost, result.ac_cost, switches)))
-    if switches and result.ac_saving is not None and result.open_branches:
+    if switches and result.ac_saving is not None and (result.open_branches or result.bus_splits):
         share = f" ({abs(result.ac_saving / result.ac_base_cost):.2%})" if result.ac_base_cost else ""
         amount = f"{abs(result.ac_saving):,.2f} $/h{share}"
         amount += ", but the grid is LESS SECURE" * bool(result.less_secure)
@@ -36,7 +41,7 @@ def describe(result: Result) -> str:
         facts.append(
             ("Proved gap", f"{result.optimality_gap:.3%}; nothing costs less than {result.lower_bound:,.2f}{scope}")
         )
-    elif result.formulation != "ac_pf":
+    elif result.formulation != "ac_pf" and result.plan is None:
         facts.append(("Proved gap", "none"))
     if result.lmp_mean is not None:
         facts.append(("Mean LMP", _change(result.base_lmp_mean, result.lmp_mean, switches, "$/MWh")))
@@ -45,7 +50,9 @@ def describe(result: Result) -> str:
         )
     lines += [f"{name:<11} {text}" for name, text in facts]
     worst = list(worst_outages(study)) if study else []
-    return "\n".join(lines + ["", "Worst outages:", *worst] * bool(worst))
+    for title, own in (("Worst outages:", worst), ("Alternatives:", list(_alternatives(result)))):
+        lines += ["", title, *own] * bool(own)
+    return "\n".join(lines)
 
 
 _VERDICTS = {
@@ -62,19 +69,21 @@ def _change(before: float | None, after: float, both: bool, unit: str = "$/h", d
     return f"{start}{after:,.{digits}f} {unit}"
 
 
-def _openings(result: Result) -> list[str]:
-    rows, count = result.open_branches, len(result.open_branches)
-    if not rows:
-        return ["Open no branch."]
-    labels = dict(zip(rows, result.open_branch_labels))
-    savings = dict(zip(rows, result.opening_savings or ()))
-    width = max(map(len, labels.values()))
-    lines = [
-        f"Open {count} branch{'es' * (count > 1)}{', in this order' * (count > 1 and bool(result.opening_order))}:"
-    ]
-    for row in result.opening_order or rows:
-        saving = "" if savings.get(row) is None else f"  worth {savings[row]:>10,.2f} $/h"
-        lines.append(f"  row {row:>4}  buses {labels[row]:<{width}}{saving}".rstrip())
-    if None in savings.values():
-        lines.append("  No figure: with that branch alone closed again, no feasible dispatch was found in the time.")
-    return lines
+def _actions(result: Result) -> list[str]:
+    if not (steps := ordered_actions(result.to_dict())):
+        return ["Open no branch" + ", and split no bus" * bool(result.splits) + "."]
+    width, has_order = max(len(step.text) for step in steps), len(steps) > 1 and bool(result.action_order)
+    lines = [f"{counted(len(steps), 'action')}{', in this order' * has_order}:"]
+    for step in steps:
+        lines.append(f"  {step.text:<{width}}" + ("" if step.worth is None else f"  worth {step.worth:>10,.2f} $/h"))
+        lines += [f"    section {text}" for text in step.sections]
+    if result.opening_savings is not None and any(step.worth is None for step in steps):
+        lines.append("  No figure: without that action alone, no feasible dispatch was found in the time.")
+    return [line.rstrip() for line in lines]
+
+
+def _alternatives(result: Result) -> Iterator[str]:
+    for row in result._alternatives[1:]:
+        saving = "" if row["ac_saving"] is None else f", saves {row['ac_saving']:,.2f}"
+        yield f"  {row['kind']}: {row['ac_cost']:,.2f} $/h{saving}; {security_in_words(row)}"
+        yield f"    {textwrap.shorten(in_words(row), 200, placeholder=' ...')}"

@@ -1,10 +1,12 @@
 """A run's outage study in words, for the terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from ots.errors import counted, listing
+from ots.results.actions import in_words
 from ots.results.outages import Study
 
 _VERDICTS = {True: "secure", False: "not secure", None: "not settled"}
@@ -61,7 +63,15 @@ def worst_outages(study: Study) -> Iterator[str]:
             harms.append(f"bus {grid.buses.number[figures['worst_bus']]} is at {figures['worst_vm']:.4f} per unit")
         yield f"  without {study.criterion.contingencies[number].label}, {' and '.join(harms)}"
         if found := study.remedies.get(number):
-            opened = " and ".join(f"{label(row)} (row {row + 1})" for row in grid.branches.row[list(found[0].opened)])
-            yield f"    remedy: open {opened}; violation {violation[number]:,.1f} -> {found[0].violation:,.1f} MVA"
+            remedy = in_words(study.actions(found[0]))
+            yield f"    remedy: {remedy}; violation {violation[number]:,.1f} -> {found[0].violation:,.1f} MVA"
         elif number in study.remedies:
             yield "    no remedy was found"
+
+
+def security_in_words(fields: Mapping[str, Any]) -> str:
+    if fields.get("ac_secure"):
+        return "secure"
+    if fields.get("less_secure") is None:
+        return "not secure" if fields.get("ac_secure") is False else "not settled"
+    return "less secure" if fields["less_secure"] else "no less secure"

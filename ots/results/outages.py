@@ -7,6 +7,8 @@ import numpy as np
 
 from ots.grid.contingency import Contingency, Criterion
 from ots.grid.network import Network
+from ots.grid.plan import ALL_CLOSED
+from ots.results.actions import plan_fields
 from ots.solvers.outcome import finite
 
 if TYPE_CHECKING:
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    grid: Network
+    grid: Network  # with the plan's splits
     criterion: Criterion
     verdicts: "dict[str, Verdict]"  # by the prefix of their columns
     remedies: "dict[int, list[Remedy]]"
@@ -78,16 +80,15 @@ class Study:
             columns |= {prefix + name: values for name, values in own.items()}
         return columns
 
+    def actions(self, remedy: "Remedy") -> dict[str, Any]:
+        return plan_fields(self.grid, remedy.actions, len(self.grid.splits))
+
     def remedy_columns(self) -> dict[str, Any]:
         ranked = [(outage, *pair) for outage, found in self.remedies.items() for pair in enumerate(found, 1)]
-        before, rows = self.verdicts["ac_"].violation if ranked else np.zeros(0), self.grid.branches.row + 1
+        before, plans = self.verdicts["ac_"].violation if ranked else np.zeros(0), [self.actions(r) for *_, r in ranked]
         return self._identities(outage for outage, _, _ in ranked) | {
             "rank": [rank for _, rank, _ in ranked],
-            "open_branches": [rows[list(remedy.opened)].tolist() for _, _, remedy in ranked],
-            "open_branch_labels": [
-                [self.grid.case.short_label(rows[k] - 1) for k in remedy.opened] for _, _, remedy in ranked
-            ],
-            "bus_splits": [[] for _ in ranked],
+            **{name: [own[name] for own in plans] for name in plan_fields(self.grid, ALL_CLOSED)},
             "violation_before": [float(before[outage]) for outage, _, _ in ranked],
             "violation_after": [remedy.violation for _, _, remedy in ranked],
         }

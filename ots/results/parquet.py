@@ -14,7 +14,7 @@ Files = dict[str, bytes]
 SCHEMAS = {
     "result": polars_schema({"run_id": str, **RESULT, "case_digest": str}),
     **{name: polars_schema({"run_id": str, **columns}) for name, columns in TABLES.items()},
-    "schedule": pl.Schema(SCHEDULE),
+    "schedule": polars_schema(SCHEDULE),
 }
 
 

@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -14,7 +14,7 @@ from ots.grid.network import Network
 from ots.grid.point import Point
 from ots.io.export import write_case
 from ots.results.outages import Study
-from ots.results.schema import RESULT
+from ots.results.schema import RESULT, TABLES
 
 if TYPE_CHECKING:
     import polars as pl
@@ -29,6 +29,7 @@ class Result:
     _points: Mapping[str, Point]  # by the prefix of their columns
     _history: list[tuple[float, float, float]]
     _study: Study | None = None
+    _alternatives: Sequence[Mapping[str, Any]] = ()
 
     def __getattr__(self, name: str) -> Any:
         if name not in RESULT:
@@ -39,7 +40,15 @@ class Result:
         return [*super().__dir__(), *RESULT]
 
     def __repr__(self) -> str:
-        shown = ("case", "formulation", "status", "objective", "open_branches", "ac_saving")
+        shown = (
+            "case",
+            "formulation",
+            "status",
+            "objective",
+            "open_branches",
+            *["bus_splits"] * bool(self.bus_splits),
+            "ac_saving",
+        )
         return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def to_dict(self) -> dict[str, Any]:
@@ -78,6 +87,12 @@ class Result:
     @cached_property
     def remedies(self) -> "pl.DataFrame":
         return _frame("remedies", self._study.remedy_columns() if self._study else {})
+
+    @cached_property
+    def alternatives(self) -> "pl.DataFrame":
+        """The table; the key of that name is in `to_dict()`."""
+        columns = {name: [row.get(name) for row in self._alternatives] for name in TABLES["alternatives"]}
+        return _frame("alternatives", columns)
 
     @cached_property
     def trace(self) -> "pl.DataFrame":

@@ -15,6 +15,7 @@ OUTAGE_FIGURES = {
 }  # fmt: skip
 # A list of one mapping stands for a list of such records.
 BUS_SPLITS = [{"bus": int, "new_bus": int, "branches": list[int], "generators": list[int], "load": bool, "shunt": bool}]
+_PLAN = {"open_branches": list[int], "open_branch_labels": list[str], "bus_splits": BUS_SPLITS, "bus_split_labels": list[str]}
 _OUTAGE = {"label": str, "branches": list[int], "generators": list[int]}
 _AFTER_OUTAGE = {
     "converged": bool, "overload_mva": float, "voltage_excess": float, "lost_load_mw": float, "worst_branch": int,
@@ -36,6 +37,7 @@ KEYS: dict[str, Any] = {
     "emergency_rating": float, "strengthen": bool, "min_saving": float, "conditioning": bool, "costs": str,
     "outages": str, "skip_outages": bool, "tighten": int, "pieces": int, "contingencies": str,
     "emergency_column": str, "monitored": str, "emergency_voltage": float, "violation_price": float, "corrective": int,
+    "splits": int, "splittable": str, "plan": str, "alternatives": int,
 }  # fmt: skip
 
 RESULT: dict[str, Any] = {
@@ -46,11 +48,12 @@ RESULT: dict[str, Any] = {
     "status": str,
     "reason": str,
     **_floats("objective lower_bound optimality_gap base_cost"),
-    "open_branches": list[int],
-    "open_branch_labels": list[str],
+    **_PLAN,
     "open_lines": int,
     "opening_savings": list[float],
+    "split_savings": list[float],
     "opening_order": list[int],
+    "action_order": list[str],
     "all_plans_tried": bool,
     "ac_feasible": bool,
     "ac_status": str,
@@ -77,7 +80,8 @@ TABLES: dict[str, dict[str, Any]] = {
         "bus": int,
         "name": str,
         "in_service": bool,
-        **_floats("pd_mw qd_mvar"),
+        "section_of": int,
+        **_floats("pd_mw qd_mvar x y"),
         **_each_point(_floats("vm va_deg lmp lmp_q")),
     },
     "branches": {
@@ -104,10 +108,17 @@ TABLES: dict[str, dict[str, Any]] = {
     "remedies": {
         **_OUTAGE,
         "rank": int,
-        "open_branches": list[int],
-        "open_branch_labels": list[str],
-        "bus_splits": BUS_SPLITS,
+        **_PLAN,
         **_floats("violation_before violation_after"),
+    },
+    "alternatives": {
+        "rank": int,
+        "kind": str,
+        **_PLAN,
+        **_floats("objective ac_cost ac_saving"),
+        "ac_secure": bool,
+        "less_secure": bool,
+        **_floats("ac_overload_mva ac_voltage_excess"),
     },
 }
 LATER_TABLES = tuple(TABLES)[4:]  # those that the first release did not write
@@ -116,13 +127,12 @@ SCHEDULE: dict[str, Any] = {
     **dict.fromkeys(("series_id", "strategy", "run_id", "period"), str),
     **_floats("hours cost curtailment_mw action_cost"),
     "actions": int,
-    "open_branches": list[int],
-    "open_branch_labels": list[str],
+    **_PLAN,
 }
 
 
 def key_text(value: Any) -> Any:
     """`big_m` and `switchable` take words as well as numbers, so their columns hold text."""
     if isinstance(value, list | tuple):
-        return f"[{','.join(map(str, value))}]"
+        return f"[{','.join(f'split {item[0]}' if isinstance(item, tuple) else str(item) for item in value)}]"
     return repr(value).removesuffix(".0") if isinstance(value, float) else value

@@ -8,6 +8,7 @@ import polars as pl
 
 from ots.grid.columns import BRANCH, BUS, GEN
 from ots.grid.network import Network
+from ots.grid.plan import ALL_CLOSED, openings, splits
 from ots.grid.point import Point
 from ots.results.market import flow_price
 from ots.results.schema import TABLES
@@ -17,23 +18,31 @@ Columns = dict[str, np.ndarray]
 
 def element_table(name: str, grid: Network, points: Mapping[str, Point]) -> pl.DataFrame:
     case, mva, plan = grid.case, grid.base_mva, points[""].plan if "" in points else None
-    own = ~grid.generators.is_converter
+    own, size = ~grid.generators.is_converter, len({"buses": case.bus, "branches": case.branch}.get(name, case.gen))
+    divided, fixed = grid.with_splits(plan or ALL_CLOSED), dict[str, Any]()
     if name == "buses":
-        rows, fixed = grid.buses.row, {"bus": case.bus[:, BUS.BUS_I], "name": case.bus_names or None}
-        live = {"pd_mw": grid.buses.pd * mva, "qd_mvar": grid.buses.qd * mva}
+        sections, size = slice(len(grid.buses), None), size + len(divided.splits)
+        rows, source = np.append(grid.buses.row, np.arange(len(case.bus), size)), np.arange(size)
+        source[len(case.bus) :], numbers = divided.buses.row[sections], case.bus[:, BUS.BUS_I]
+        fixed = {"bus": np.append(numbers, divided.buses.number[sections])}
+        fixed["name"] = [case.bus_names[row] for row in source] if case.bus_names else None
+        fixed["section_of"] = np.where(source == np.arange(size), np.nan, numbers[source])
+        fixed["x"], fixed["y"] = np.array([case.coordinates.get(n, (np.nan, np.nan)) for n in numbers[source]]).T.copy()
+        live = {"pd_mw": divided.buses.pd * mva, "qd_mvar": divided.buses.qd * mva}
     elif name == "branches":
-        rows, numbers = grid.branches.row, np.arange(1, len(case.branch) + 1)
+        rows, numbers = grid.branches.row, np.arange(1, size + 1)
         fixed = {"branch": numbers, "from_bus": case.branch[:, BRANCH.F_BUS], "to_bus": case.branch[:, BRANCH.T_BUS]}
-        fixed["opened"] = None if plan is None else np.isin(numbers - 1, rows[list(plan)])
+        fixed["opened"] = None if plan is None else np.isin(numbers - 1, rows[openings(plan)])
         live = {"rating_mva": grid.branches.rating * mva}
     else:
         rows = grid.generators.row[own]
-        fixed = {"generator": np.arange(1, len(case.gen) + 1), "bus": case.gen[:, GEN.GEN_BUS]}
+        fixed = {"generator": np.arange(1, size + 1), "bus": case.gen[:, GEN.GEN_BUS]}
         live = {"pmin_mw": grid.generators.pmin[own] * mva, "pmax_mw": grid.generators.pmax[own] * mva}
     for prefix, point in points.items():
-        live |= {prefix + column: values for column, values in _state(name, grid, point).items()}
+        # While its bus is whole, a section has the bus's figures.
+        which = divided.origin if name == "buses" and not splits(point.plan) else slice(None)
+        live |= {prefix + column: values[which] for column, values in _state(name, grid, point).items()}
 
-    size = len({"buses": case.bus, "branches": case.branch, "generators": case.gen}[name])
     columns = fixed | {"in_service": np.isin(np.arange(size), rows)}
     for column, values in live.items():
         columns[column] = spread = np.full(size, np.nan)

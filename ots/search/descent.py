@@ -7,7 +7,8 @@ import numpy as np
 
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Evaluator, Solution
-from ots.grid.plan import Action, Plan
+from ots.grid.choices import Site
+from ots.grid.plan import Action, Plan, Split, splits
 from ots.search.tuning import TUNING
 
 
@@ -23,7 +24,7 @@ class Descent:
     ) -> None:
         self.evaluator, self.choices, self.rng, self.deadline = evaluator, evaluator.choices, rng, deadline
         self.action_cost = action_cost  # $/h that each action must save
-        self.misses = misses  # by action: how often its flip has disappointed
+        self.misses = misses  # by site: how often its flip has disappointed
         self.on_gain: Callable[[Solution], object] = lambda _: None
         self.solves = 0
         self._at_least: dict[Plan, float] = {}
@@ -45,20 +46,27 @@ class Descent:
         self._at_least.clear()
         self._local_optima.clear()
 
-    def ranked(self, at: Solution, among: Sequence[Action], below: float = math.inf) -> list[tuple[float, Action]]:
-        """The flips that are allowed, with their estimated changes in score up to `below`, best first."""
-        taken = [action for action in among if action in at.plan]
-        actions = taken + (self.choices.additions(at.plan, among) if len(at.plan) < self.choices.budget else [])
-        if not actions:
-            return []
-        change, indices = self.evaluator.estimate(at, actions, self.rng, self.deadline), np.array(actions)
+    def ranked(self, at: Solution, among: Sequence[Site], below: float = math.inf) -> list[tuple[float, Action]]:
+        """The flips that are allowed, with their estimated changes in score up to `below`, best first.
+
+        Nothing estimates what withdrawing a split would do, so that is left to the kicks.
+        """
+        choices, taken = self.choices, [k for k in among if k in at.plan]
+        branches, buses = taken + choices.openable(at.plan, among), choices.splittable(at.plan, among)
+        change = self.evaluator.estimate(at, branches, self.rng, self.deadline) if branches else np.zeros(0)
+        proposed = self.evaluator.propose(at, buses, self.rng, self.deadline) if buses else {}
+        allowed = splits(choices.additions(at.plan, list(proposed))) if proposed else ()
+        actions: list[Action] = [*branches, *allowed]
+        change = np.append(change, [proposed[split] for split in allowed])
         change[: len(taken)] -= self.action_cost
         change[len(taken) :] += self.action_cost
-        change, indices = change[change <= below], indices[change <= below]
-        trust = TUNING.distrust ** self.misses[indices].clip(0, 10) * self.rng.lognormal(0, TUNING.noise, len(change))
-        return sorted(zip(np.where(change < 0, change * trust, change / trust).tolist(), indices.tolist()))
+        kept = np.flatnonzero(change <= below)
+        change, sites = change[kept], np.array(branches + list(map(choices.site, allowed)), int)[kept]
+        trust = TUNING.distrust ** self.misses[sites].clip(0, 10) * self.rng.lognormal(0, TUNING.noise, len(change))
+        trusted = np.where(change < 0, change * trust, change / trust)
+        return sorted(zip(trusted.tolist(), map(actions.__getitem__, kept.tolist())))
 
-    def run(self, at: Solution, among: Sequence[Action], kicked_from: Solution | None = None) -> Solution:
+    def run(self, at: Solution, among: Sequence[Site], kicked_from: Solution | None = None) -> Solution:
         """A kick's own flips stay until the descent has made up for it, or they would just be undone.
 
         After a kick, only flips that promise a gain are worth a solve.
@@ -80,16 +88,29 @@ class Descent:
                 continue
             flips = [usable[0][1], *(action for change, action in usable[1:batch] if change < 0)]
             if found := self._improved(at, flips):
-                self.misses[flips] = 0
+                self.misses[list(map(self.choices.site, flips))] = 0
+                found = self._rearranged(found, splits(found.plan - at.plan))
                 at, batch, failures, ranked = found, min(largest, 2 * batch), 0, None
                 self.on_gain(at)
             elif len(flips) > 1:
                 batch = max(1, len(flips) // 3)
             else:
-                self.misses[flips] += 1
+                self.misses[self.choices.site(flips[0])] += 1
                 failed.add(flips[0])
                 failures += 1
         self._local_optima.add(at.plan)
+        return at
+
+    def _rearranged(self, at: Solution, divided: Sequence[Split]) -> Solution:
+        """Moves one element at a time between the sections of these splits, for as long as that helps."""
+        waiting = list(divided)
+        while waiting and not self.deadline.passed:
+            others = self.choices.substitutes(split := waiting.pop(), at.plan, self.rng)
+            for index in self.rng.permutation(len(others))[: TUNING.rearrangements]:
+                if found := self._improved(at, [split, others[index]]):
+                    waiting += splits(found.plan - at.plan)
+                    at = found
+                    break
         return at
 
     def _improved(self, at: Solution, flips: Sequence[Action]) -> Solution | None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Evaluator, Solution
-from ots.grid.plan import Action, Choices, Plan
+from ots.grid.choices import Choices
+from ots.grid.plan import ALL_CLOSED, Action, Plan, openings
 from ots.search.descent import score
 from ots.search.search import Search
 from ots.search.tuning import TUNING
@@ -17,8 +18,10 @@ _MARGIN = 5  # times the best cost, above it, at which a solve is dropped: an ea
 
 
 def count_of_plans(choices: Choices) -> int:
-    """At most; and beyond 20 actions, just very many."""
-    return sum(math.comb(len(choices.actions), count) for count in range(min(choices.budget, 20) + 1))
+    """At most; and beyond 20 actions of a kind, just very many."""
+    ways = sum(own.count_of_splits for own in choices.substations.values())
+    kinds = (len(choices.switchable), choices.most_openings), (ways, choices.most_splits)
+    return math.prod(sum(math.comb(count, taken) for taken in range(min(most, 20) + 1)) for count, most in kinds)
 
 
 def is_enumerable(choices: Choices) -> bool:
@@ -26,18 +29,21 @@ def is_enumerable(choices: Choices) -> bool:
 
 
 def try_all_plans(search: Search, deadline: Deadline) -> bool:
-    """True if it finished. Time may run out, so plans with the actions that look best alone come first."""
+    """True if it finished. Time may run out, so plans with the openings that look best alone come first."""
     choices, base = search.choices, search.base
-    if not choices.budget:
-        return True
-    actions = choices.additions(base.plan, choices.actions)
-    order = np.argsort(search.evaluator.estimate(base, actions, search.rng, deadline), kind="stable")
-    waiting, finished = deque(actions[index] for index in order), True
+    actions = choices.additions(base.plan, choices.every_action())
+    if branches := openings(actions):
+        order = np.argsort(search.evaluator.estimate(base, branches, search.rng, deadline), kind="stable")
+        actions[: len(branches)] = [branches[index] for index in order]
+    waiting, finished = deque(actions), True
+    at_once = 1 if choices.budget > 1 else math.ceil(len(actions) / 300)
 
-    def calls() -> Iterator[tuple[Action, list[Action], Solution, Solution, float, Deadline]]:
+    def calls() -> Iterator[tuple[list[Action], int, Solution, Solution, float, Deadline]]:
         while waiting and not deadline.passed:
             near = base if base.cost < math.inf or search.best.cost == math.inf else search.best
-            yield waiting.popleft(), list(waiting), near, search.best, search.action_cost, deadline
+            firsts = [waiting.popleft() for _ in range(min(at_once, len(waiting)))]
+            later = list(waiting) if choices.budget > 1 else []
+            yield firsts + later, len(firsts), near, search.best, search.action_cost, deadline
 
     for found, is_whole in search.evaluators.map(_best_with, calls()):
         search.offer(found)
@@ -47,24 +53,26 @@ def try_all_plans(search: Search, deadline: Deadline) -> bool:
 
 def _best_with(
     evaluator: Evaluator,
-    first: Action,
-    others: Sequence[Action],
+    actions: Sequence[Action],
+    firsts: int,
     near: Solution,
     best: Solution,
     action_cost: float,
     deadline: Deadline,
 ) -> tuple[Solution, bool]:
-    """Of `best`, and every plan that has `first` and else only `others`. Also whether there was time for all."""
+    """Of `best`, and every plan of these actions that has one of the `firsts`. Also whether there was time for all."""
 
-    def visit(plan: Plan, later: Sequence[Action], start: Solution) -> None:
+    def extend(plan: Plan, allowed: Sequence[Action], count: int, start: Solution) -> None:
         nonlocal best
-        later = evaluator.choices.additions(plan, later) if len(plan) < evaluator.choices.budget else []
-        found = evaluator.evaluate(plan, start, deadline, best.cost + _MARGIN * abs(best.cost))
-        if found.cost < math.inf and score(found, action_cost) < score(best, action_cost):
-            best = checked if (checked := evaluator.confirm(found)).cost < math.inf else best
-        for index, action in enumerate(later):
-            if not deadline.passed:
-                visit(plan | {action}, later[index + 1 :], found if found.cost < math.inf else start)
+        for index, action in enumerate(allowed[:count]):
+            if deadline.passed:
+                return
+            found = evaluator.evaluate(plan | {action}, start, deadline, best.cost + _MARGIN * abs(best.cost))
+            if found.cost < math.inf and score(found, action_cost) < score(best, action_cost):
+                best = checked if (checked := evaluator.confirm(found)).cost < math.inf else best
+            if len(found.plan) < evaluator.choices.budget:
+                later = evaluator.choices.additions(found.plan, allowed[index + 1 :])
+                extend(found.plan, later, len(later), found if found.cost < math.inf else start)
 
-    visit(frozenset([first]), others, near)
+    extend(ALL_CLOSED, actions, firsts, near)
     return best, not deadline.passed

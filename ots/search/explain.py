@@ -7,7 +7,7 @@ import numpy as np
 
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Evaluator, Solution
-from ots.grid.plan import ALL_CLOSED, Action, Plan
+from ots.grid.plan import ALL_CLOSED, Action, Plan, splits
 from ots.search.search import Search
 
 
@@ -22,7 +22,7 @@ def seconds_to_explain(search: Search) -> float:
     return ((3 / search.evaluators.cores + 1.5) * len(search.best.plan) + 4) * 2 * search.seconds_per_solve
 
 
-def prune(search: Search, deadline: Deadline) -> tuple[dict[Action, float], set[Action]]:
+def prune(search: Search, deadline: Deadline, withdraws: bool = True) -> tuple[dict[Action, float], set[Action]]:
     """Withdraws what saves less than `min_saving`. Gives the rise in cost if each action that is left goes alone.
 
     That is infinite where no feasible point is then found, and missing where time ran out. Also gives the actions
@@ -35,7 +35,7 @@ def prune(search: Search, deadline: Deadline) -> tuple[dict[Action, float], set[
         solved = search.evaluators.map(_solve, ((best.plan - {action}, best, until) for action in actions))
         without = {action: found for action, found in zip(actions, solved) if found}
         savings = {action: found.cost - best.cost for action, found in without.items()}
-        least = search.min_saving * abs(best.cost)
+        least = search.min_saving * abs(best.cost) if withdraws else -math.inf
         known = {
             action: saving for action, saving in known.items() if action in best.plan and saving >= least
         } | savings
@@ -59,7 +59,7 @@ def order_of_actions(
     """
     plan, rng = best.plan, np.random.default_rng(0)
     wanted = sorted(plan, key=lambda action: (-savings.get(action, math.inf), action))
-    closed = base if base.cost < math.inf else best._replace(plan=ALL_CLOSED)
+    closed = base if base.cost < math.inf else Solution(ALL_CLOSED) if splits(plan) else best._replace(plan=ALL_CLOSED)
     dead_ends = {plan: set[Plan](), ALL_CLOSED: set[Plan]()}  # by goal
     for start, goal in itertools.cycle([(closed, plan), (best, ALL_CLOSED)]):
         path, patience = [start], len(dead_ends[goal]) + len(plan) + 10
@@ -80,5 +80,5 @@ def order_of_actions(
                 wanted.append(wanted.pop(wanted.index(action)))  # it is likely to fail for some steps more
         if not path:
             break
-        wanted = rng.permutation(wanted).tolist()
+        wanted = [wanted[index] for index in rng.permutation(len(wanted))]
     return None

@@ -32,8 +32,8 @@ class Search:
         self.base, self.best, self.action_cost = base, Solution(base.plan), 0.0
         self.target = -math.inf  # a cost that is proved good enough
         self.elite: list[Solution] = []
-        self.misses = np.zeros(self.choices.size)
-        actions = max(1, len(self.choices.actions))
+        self.misses = np.zeros(self.choices.size + self.choices.graph.size)
+        actions = max(1, len(self.choices.sites))
         self.elite_size = min(max(TUNING.elite_work // actions, 1), TUNING.elite)
         self.patience = (
             effort * TUNING.patience * (actions + 30) * min(1.0, self.choices.budget / TUNING.ample_budget) ** 2
@@ -91,7 +91,7 @@ class Search:
     def descend_from(self, start: Solution, deadline: Deadline) -> None:
         descent, started = Descent(self.evaluator, self.rng, self.action_cost, self.misses, deadline), monotonic()
         descent.on_gain = self.offer
-        self._admit(descent.run(self.offer(start), self.choices.actions))
+        self._admit(descent.run(self.offer(start), self.choices.sites))
         self.solves, self.solving_seconds = self.solves + descent.solves, self.solving_seconds + monotonic() - started
 
     def _walks(self) -> Iterator[tuple[Walk]]:

@@ -13,6 +13,7 @@ class Tuning:
     distrust: float = 0.6  # factor on a flip's estimated gain for each time that it has disappointed
     noise: float = 0.4  # spread of the random factor on each estimate, so that descents differ
     optimism: float = 0.6  # a descent after a kick ends once this many times its estimated gains cannot make up for it
+    rearrangements: int = 12  # moves of one element that are tried on a new split
 
     # A walk
     neighbourhood: int = 300  # places around a kick that its descent may change

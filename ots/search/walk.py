@@ -12,7 +12,8 @@ import numpy as np
 
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Evaluator, Solution
-from ots.grid.plan import Action, Plan
+from ots.grid.choices import Site
+from ots.grid.plan import Action, Plan, splits
 from ots.search.descent import Descent
 from ots.search.tuning import TUNING
 
@@ -62,21 +63,23 @@ def _iterate(descent: Descent, start: Solution, kicks: int, walk: Walk) -> Solut
         return solution.cost == math.inf, descent.score(solution) + handicap
 
     choices = descent.choices
-    best = current = descent.run(start, choices.actions, start if start.plan else None)
+    best = current = descent.run(start, choices.sites, start if start.plan else None)
     for _ in range(kicks):
         if walk.deadline.passed:
             break
         kicked, around = _kick(descent, current, walk)
         if kicked.merit < math.inf:
             # With no room in the budget, an action that was withdrawn may be better spent anywhere.
-            found = descent.run(kicked, choices.actions if len(current.plan) >= choices.budget else around, current)
+            is_freed = len(splits(kicked.plan)) < len(splits(current.plan)) == choices.most_splits
+            among = choices.sites if is_freed or len(current.plan) >= choices.budget else around
+            found = descent.run(kicked, among, current)
             if rank(found) < rank(current, TUNING.temperature * walk.scale * descent.rng.exponential()):
                 current, best = found, min(best, found, key=rank)
     return best
 
 
-def _kick(descent: Descent, at: Solution, walk: Walk) -> tuple[Solution, list[Action]]:
-    """The kicked plan, and the actions around the kick, nearest first."""
+def _kick(descent: Descent, at: Solution, walk: Walk) -> tuple[Solution, list[Site]]:
+    """The kicked plan, and the sites around the kick, nearest first."""
     rng, choices, has_room = descent.rng, descent.choices, len(at.plan) < descent.choices.budget
     differences = at.plan ^ walk.elite[rng.integers(len(walk.elite))] if walk.elite else frozenset()
     possible = {"relink": differences, "withdraw": at.plan, "add": has_room, "substitute": at.plan}
@@ -85,20 +88,24 @@ def _kick(descent: Descent, at: Solution, walk: Walk) -> tuple[Solution, list[Ac
     kind = kinds[np.searchsorted(shares, shares[-1] * rng.random())]
 
     centres = differences if kind == "relink" else at.plan if rng.random() < TUNING.beside_plan else ()
-    around = choices.near(int(rng.choice(sorted(centres) or choices.actions)), TUNING.neighbourhood)
+    around = choices.near(int(rng.choice(sorted(map(choices.site, centres)) or choices.sites)), TUNING.neighbourhood)
     if kind == "relink":
-        return _relink(descent, at, [a for a in around if a in differences], TUNING.relink_room * walk.scale), around
-    taken = [action for action in around if action in at.plan]
+        theirs = {split.bus for split in splits(differences - at.plan)}  # these replace the plan's own there
+        flips = differences.difference(split for split in splits(at.plan) if split.bus in theirs)
+        return _relink(descent, at, choices.at_sites(flips, around), TUNING.relink_room * walk.scale), around
+    taken = choices.at_sites(at.plan, around)
     room = math.inf if rng.random() < TUNING.unchecked_kicks else TUNING.kick_room * walk.scale
     if kind == "add" or (has_room and not taken):
         return _add(descent, at, around, room), around
-    taken = taken or [int(rng.choice(sorted(at.plan)))]
+    taken = taken or [sorted(at.plan)[rng.integers(len(at.plan))]]
     return (_withdraw(descent, at, taken) if kind == "withdraw" else _substitute(descent, at, taken[0], room)), around
 
 
 def _relink(descent: Descent, at: Solution, differences: Sequence[Action], room: float) -> Solution:
     """Take over the nearest of another plan's differences."""
-    flips = differences[: int(len(differences) ** descent.rng.uniform(0.2, 0.95))]
+    flips = list(differences[: int(len(differences) ** descent.rng.uniform(0.2, 0.95))])
+    buses = {split.bus for split in splits(flips)}
+    flips += [split for split in splits(at.plan) if split.bus in buses and split not in flips]
     return descent.solve(descent.choices.flipped(at.plan, flips), at, at.merit + room)
 
 
@@ -108,9 +115,9 @@ def _withdraw(descent: Descent, at: Solution, taken: Sequence[Action]) -> Soluti
     return descent.solve(at.plan.difference(taken[:count]), at, math.inf)
 
 
-def _add(descent: Descent, at: Solution, around: Sequence[Action], room: float) -> Solution:
+def _add(descent: Descent, at: Solution, around: Sequence[Site], room: float) -> Solution:
     """An action that seems not to pay, but not to be hopeless either."""
-    if not (ranked := descent.ranked(at, [action for action in around if action not in at.plan])):
+    if not (ranked := descent.ranked(at, [site for site in around if site not in at.plan])):
         return Solution(at.plan)
     _, action = ranked[int(len(ranked) * descent.rng.random() ** 1.5)]
     return descent.solve(at.plan | {action}, at, at.merit + room)
@@ -118,8 +125,8 @@ def _add(descent: Descent, at: Solution, around: Sequence[Action], room: float) 
 
 def _substitute(descent: Descent, at: Solution, action: Action, room: float) -> Solution:
     """The best of three that might take its place. Neither half of such an exchange need be feasible alone."""
-    best = Solution(at.plan)
-    for other in descent.rng.permutation(descent.choices.substitutes(action, at.plan, descent.rng))[:3].tolist():
-        found = descent.solve(at.plan - {action} | {other}, at, min(best.merit, at.merit + room))
+    best, others = Solution(at.plan), descent.choices.substitutes(action, at.plan, descent.rng)
+    for index in descent.rng.permutation(len(others))[:3]:
+        found = descent.solve(at.plan - {action} | {others[index]}, at, min(best.merit, at.merit + room))
         best = min(best, found, key=descent.score)
     return best

@@ -1,12 +1,16 @@
-"""Switching after an outage: a few openings that relieve its violations and make none worse. Each is solved in AC."""
+"""Switching after an outage: a few actions that relieve its violations and make none worse. Each is solved in AC."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ots.clock import Deadline
+from ots.grid.choices import Choices
 from ots.grid.contingency import MVA_PER_VOLTAGE, TOLERANCE, Contingency, Criterion
+from ots.grid.plan import Plan, Split, openings, splits
 from ots.grid.point import Point
 from ots.security.verdict import Verdict, excesses
 from ots.solvers.kernel_flow import KernelFlow
@@ -19,7 +23,7 @@ _WORTHWHILE = 1e-3  # share of the violation that each opening must relieve
 
 
 class Remedy(NamedTuple):
-    opened: tuple[int, ...]
+    actions: Plan
     violation: float  # MVA
 
 
@@ -31,22 +35,26 @@ class _Tried(NamedTuple):
 class Remedies:
     """For one outage. It remembers what it has tried, so a second call goes further."""
 
-    def __init__(self, point: Point, criterion: Criterion, outage: int, allowed: list[int], most: int) -> None:
+    def __init__(self, point: Point, criterion: Criterion, outage: int, choices: Choices, most: int) -> None:
         self.point, self.criterion, self.contingency, self.most = (
             point,
             criterion,
             criterion.contingencies[outage],
             most,
         )
-        self.allowed, self.tried = allowed, dict[frozenset[int], _Tried]()
+        self.choices, self.allowed, self.tried = choices, choices.switchable, dict[Plan, _Tried]()
 
     def search(self, flow: KernelFlow, width: int, deadline: Deadline) -> None:
-        """A beam search. A set that does some harm is extended too, since the next opening may undo that."""
+        """A beam search. A set that does some harm is extended too, since the next opening may undo that.
+
+        A split is only ever the last action.
+        """
         before, mva = flow.before(self.point), flow.grid.base_mva
 
-        def after(sets: list[frozenset[int]]) -> tuple[np.ndarray, np.ndarray]:
+        def after(sets: list[Plan]) -> tuple[np.ndarray, np.ndarray]:
             lost = [
-                Contingency("", (*self.contingency.branches, *opened), self.contingency.generators) for opened in sets
+                Contingency("", (*self.contingency.branches, *openings(opened)), self.contingency.generators)
+                for opened in sets
             ]
             found = flow.after(before, self.point.plan, flow.packed(lost), range(len(lost)))
             overload, beyond = excesses(self.criterion, found)
@@ -55,29 +63,66 @@ class Remedies:
 
         (start,), (live,) = after([frozenset()])
         before = flow.resumed(before)
-        units = np.append(
-            np.nan_to_num(self.criterion.ratings, posinf=0) * mva, np.full(len(self.point.vm), MVA_PER_VOLTAGE)
+        slight = (
+            0.1
+            * TOLERANCE
+            * np.append(
+                np.nan_to_num(self.criterion.ratings, posinf=0) * mva, np.full(len(self.point.vm), MVA_PER_VOLTAGE)
+            )
         )
-        self.tried[frozenset()], beam = _Tried(float(start.sum()), True), [frozenset[int]()]
+        self.tried[frozenset()], beam = _Tried(float(start.sum()), True), [Plan()]
         for _ in range(self.most):
-            reached = list[frozenset[int]]()
+            reached = list[Plan]()
             for opened in beam:
-                ranked = self._ranked(flow, opened, after([opened])[0][0], width)
+                ranked = self._ranked(flow, opened, left := after([opened])[0][0], width)
                 reached += (sets := [opened | {k} for k in ranked])
                 sets = [new for new in sets if new not in self.tried]
                 for first in range(0, len(sets), 20):
                     if deadline.passed:
                         return
                     for new, excess, buses in zip(sets[first:], *after(sets[first : first + 20])):
-                        is_harmless = bool((excess <= start + 0.1 * TOLERANCE * units).all())
+                        is_harmless = bool((excess <= start + slight).all())
                         self.tried[new] = _Tried(float(excess.sum()) if buses == live else np.inf, is_harmless)
+                for split in self._splits_near(opened, left, width):
+                    if opened | {split} not in self.tried and not deadline.passed:
+                        self.tried[opened | {split}] = self._with_split(flow, opened, split, start + slight, live)
             useful = sorted(filter(self._pays, dict.fromkeys(reached)), key=self.tried.__getitem__)
             useful = [opened for opened in useful if self.tried[opened] != (0.0, True)]
             beam = list(dict.fromkeys([*[s for s in useful if self.tried[s].is_harmless][: _BEAM - 1], *useful]))[
                 :_BEAM
             ]
 
-    def _ranked(self, flow: KernelFlow, opened: frozenset[int], excess: np.ndarray, width: int) -> list[int]:
+    def _splits_near(self, opened: Plan, excess: np.ndarray, width: int) -> list[Split]:
+        """Of the buses nearest to the worst limit, and of none so many that the others get no turn."""
+        choices, plan = self.choices, self.point.plan | opened | set(self.contingency.branches)
+        if not choices.substations:
+            return []
+        graph, worst = choices.graph.with_splits(splits(plan)), int(excess.argmax())
+        centre = worst if worst < choices.size else graph.incident[worst - choices.size][0][0]
+        near = dict.fromkeys(
+            bus for k in choices.graph.nearest_branches(centre, width) for bus in choices.graph.ends[k]
+        )
+        stations = [choices.substations[bus] for bus in near if bus in choices.substations]
+        whole = [own for own in stations if all(split.bus != own.bus for split in splits(plan))]
+        every = (split for own in whole for split in islice(own.every_split(), width // 2))
+        return list(islice((split for split in every if choices.fits(plan, split)), width))
+
+    def _with_split(self, flow: KernelFlow, opened: Plan, split: Split, allowed: np.ndarray, live: int) -> _Tried:
+        plan, point, branches = self.point.plan | {split}, self.point, len(flow.grid.branches)
+        divided = KernelFlow(grid := flow.grid.with_splits(plan))
+        source, lost = grid.counterparts(flow.grid), (*self.contingency.branches, *openings(opened))
+        settings = None if point.settings is None else point.settings[source]
+        before = divided.before(replace(point, vm=point.vm[source], va=point.va[source], settings=settings))
+        found = divided.after(before, plan, divided.packed([self.contingency._replace(branches=lost)]), [0])
+        (overload,), (beyond,) = excesses(self.criterion.on(grid), found)
+        if not found.converged[0] or np.isfinite(found.vm).sum() != live + 1:
+            return _Tried(np.inf, False)
+        excess = np.append(overload * grid.base_mva, beyond * MVA_PER_VOLTAGE)
+        return _Tried(
+            float(excess.sum()), bool((excess <= allowed[np.append(np.arange(branches), branches + source)]).all())
+        )
+
+    def _ranked(self, flow: KernelFlow, opened: Plan, excess: np.ndarray, width: int) -> list[int]:
         """From the state in `flow`: those with most relief to first order, and those beside the worst limit."""
         branches, graph = len(flow.grid.branches), flow.grid.graph
         barred = graph.bridges(self.point.plan | opened | set(self.contingency.branches))
@@ -97,7 +142,7 @@ class Remedies:
         beside = set(usable).intersection(k for first in centre for k in graph.nearest_branches(first, width // 4))
         return list(dict.fromkeys([*sorted(usable, key=slopes.__getitem__)[: width - len(beside)], *sorted(beside)]))
 
-    def _pays(self, opened: frozenset[int]) -> bool:
+    def _pays(self, opened: Plan) -> bool:
         """Whether no smaller set that is known does nearly as well."""
         own, whole = self.tried[opened], self.tried[frozenset()].violation
         parts = (self.tried[opened - {k}] for k in opened if opened - {k} in self.tried)
@@ -105,12 +150,10 @@ class Remedies:
         return own.violation < min(rivals) - _WORTHWHILE * whole
 
     def best(self) -> list[Remedy]:
-        found = [
-            Remedy(tuple(sorted(s)), own.violation)
-            for s, own in self.tried.items()
-            if own.is_harmless and self._pays(s)
+        found = [Remedy(s, own.violation) for s, own in self.tried.items() if own.is_harmless and self._pays(s)]
+        return sorted(found, key=lambda remedy: (remedy.violation, len(remedy.actions), sorted(remedy.actions)))[
+            :MOST_REMEDIES
         ]
-        return sorted(found, key=lambda remedy: (remedy.violation, len(remedy.opened), remedy.opened))[:MOST_REMEDIES]
 
 
 def find_remedies(
@@ -118,14 +161,16 @@ def find_remedies(
     point: Point,
     criterion: Criterion,
     verdict: Verdict,
-    allowed: list[int],
+    choices: Choices,
     most: int,
     deadline: Deadline,
     cores: int = 1,
 ) -> dict[int, list[Remedy]]:
     """By violating outage that there was time for, worst first."""
     outages = [n for n in np.argsort(-verdict.violation, kind="stable").tolist() if verdict.is_violating[n]]
-    searches = {outage: Remedies(point, criterion, outage, allowed, most) for outage in outages}
+    flow = flow.with_splits(point.plan)
+    is_wide = most > 1 or len(choices.switchable) > _ALL_TRIED_UP_TO or choices.substations
+    searches = {outage: Remedies(point, criterion.on(flow.grid), outage, choices, most) for outage in outages}
     done = set[int]()
 
     def search(outage: int, width: int) -> None:
@@ -134,6 +179,6 @@ def find_remedies(
             done.update([outage] * (not deadline.passed))
 
     with ThreadPoolExecutor(cores) as pool:
-        for width in _TRIED if most > 1 or len(allowed) > _ALL_TRIED_UP_TO else _TRIED[:1]:
+        for width in _TRIED if is_wide else _TRIED[:1]:
             list(pool.map(search, outages, [width] * len(outages)))
     return {outage: searches[outage].best() for outage in outages if outage in done}

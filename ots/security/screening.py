@@ -7,7 +7,7 @@ import numpy as np
 from ots.grid.contingency import Contingency, Criterion
 from ots.grid.factors import Factors, SingularError
 from ots.grid.network import Network
-from ots.grid.plan import Plan
+from ots.grid.plan import Plan, openings
 from ots.grid.point import Point
 
 _AT_ONCE = 256
@@ -15,6 +15,7 @@ _AT_ONCE = 256
 
 def keeps_injections(grid: Network, plan: Plan, contingencies: Sequence[Contingency]) -> np.ndarray:
     """By contingency: whether it loses no generator and cuts off no bus, so that distribution factors hold."""
+    grid = grid.with_splits(plan)
     bridges = grid.graph.bridges(plan)
 
     def keeps(c: Contingency) -> bool:
@@ -26,7 +27,7 @@ def keeps_injections(grid: Network, plan: Plan, contingencies: Sequence[Continge
 
 def _cuts_off(grid: Network, plan: Plan, contingency: Contingency) -> bool:
     """A transformer's dead star point is no loss."""
-    return grid.graph.splits(plan.union(_spared(grid, plan.union(contingency.branches), contingency)))
+    return bool(grid.graph.cut_off({*openings(plan), *_spared(grid, plan.union(contingency.branches), contingency)}))
 
 
 def _spared(grid: Network, opened: Plan, contingency: Contingency) -> list[int]:
@@ -46,7 +47,9 @@ def outage_factors(
     factors = Factors(grid, plan)
     for start in range(0, len(chosen), _AT_ONCE):
         numbers = chosen[start : start + _AT_ONCE]
-        live = [contingencies[n]._replace(branches=tuple(set(contingencies[n].branches) - plan)) for n in numbers]
+        live = [
+            contingencies[n]._replace(branches=tuple(set(contingencies[n].branches).difference(plan))) for n in numbers
+        ]
         groups = [_spared(grid, plan.union(c.branches), c) if c.branches[1:] else list(c.branches) for c in live]
         moved, first = factors.transfers(np.array([k for group in groups for k in group], dtype=int)), 0
         for number, lost in zip(numbers, groups):

@@ -83,12 +83,17 @@ def seconds_to_assess(grid: Network, criterion: Criterion) -> float:
 
 
 def _most_solved(grid: Network, count: int) -> int:
-    return count if len(grid.buses) <= ALL_SOLVED_UP_TO else min(count, max(20, int(_SOLVED_WORK / len(grid.buses))))
+    return (
+        count
+        if len((grid.whole or grid).buses) <= ALL_SOLVED_UP_TO
+        else min(count, max(20, int(_SOLVED_WORK / len(grid.buses))))
+    )
 
 
 def assess(flow: KernelFlow, point: Point, criterion: Criterion, deadline: Deadline, cores: int = 1) -> Verdict:
     """Solves every outage in AC. Where the grid is too large or time too short, the screen's worst come first."""
-    grid, figures = flow.grid, _unknown(len(criterion.contingencies))
+    whole, flow = flow.grid, flow.with_splits(point.plan)
+    grid, criterion, figures = flow.grid, criterion.on(flow.grid), _unknown(len(criterion.contingencies))
     wanted = criterion.present(point.plan)
     figures["is_present"][wanted] = True
     if (most := _most_solved(grid, len(wanted))) < len(wanted) or seconds_to_assess(grid, criterion) > deadline.left:
@@ -103,7 +108,7 @@ def assess(flow: KernelFlow, point: Point, criterion: Criterion, deadline: Deadl
 
     with ThreadPoolExecutor(cores) as pool:
         list(pool.map(solve, range(0, len(wanted), size)))
-    new_bridges = sorted(grid.graph.bridges(point.plan) - grid.graph.bridges())
+    new_bridges = sorted(grid.graph.bridges(point.plan) - whole.graph.bridges())
     return Verdict(figures, islanding_outages(grid, point.plan), new_bridges)
 
 

@@ -1,6 +1,6 @@
 """Our own compiled OPF, for any topology of one network. It proves nothing, and its points are still to be verified."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,33 +12,52 @@ from ots.grid.case import Case
 from ots.grid.contingency import Contingency
 from ots.grid.interpret import interpret
 from ots.grid.network import Network
-from ots.grid.plan import ALL_CLOSED, Plan
+from ots.grid.plan import ALL_CLOSED, Plan, openings
 from ots.grid.point import Point, where_binding
 from ots.kernel.cache import compile_once
 from ots.kernel.opf import Ending, Request, minimise
 from ots.kernel.screening import repair_costs, screen
 from ots.kernel.system import State, System, Work
-from ots.solvers.kernel_arrays import opf_system
+from ots.solvers.kernel_arrays import opf_system, with_sections
 from ots.solvers.kernel_conic import Affine, Columns, KernelConic
 from ots.solvers.kernel_flow import KernelFlow
-from ots.solvers.kernel_units import units_of
+from ots.solvers.kernel_splits import SplitScreen
+from ots.solvers.kernel_units import Units, units_of
 
 
 class KernelOpf:
     """Costs go in and out in $/h; penalties and barriers are in `price`, a typical marginal cost."""
 
-    def __init__(self, grid: Network, is_dc: bool = False) -> None:
-        self.grid, self.units = grid, units_of(grid, is_dc)
+    units: Units
+    system: System
+
+    def __init__(self, grid: Network, is_dc: bool = False, whole: "KernelOpf | None" = None) -> None:
+        """For a network with splits, the OPF of the `whole` one saves most of the work."""
+        self.grid, self.units = grid, whole.units if whole else units_of(grid, is_dc)
         self.price = self.units.typical_price
-        self.system = system = opf_system(grid, is_dc, self.units, self.price)
+        order = with_sections(whole.system.pattern.order, grid) if whole else None
+        self.system = system = opf_system(grid, is_dc, self.units, self.price, order)
         self.work = Work.for_system(system)
-        self._reference = np.zeros(len(grid.buses), dtype=int)  # by bus: its island's
-        for bus, _, parent in grid.graph.forest(roots=np.flatnonzero(grid.buses.is_reference).tolist()):
-            self._reference[bus] = bus if bus == parent else self._reference[parent]
         angle = np.ptp(system.angle_range, axis=1) * system.angle_weight
         by_branch = np.column_stack([system.rating / 2, system.rating / 2, angle, angle])
         ranges = np.ptp(np.vstack([system.voltage_range, system.unit_range]), axis=1)
         self._spans = np.append(by_branch, ranges.repeat(2)).clip(1e-3, 100)  # by limit: how far h can fall
+
+    @cached_property
+    def _reference(self) -> np.ndarray:
+        """By bus: its island's."""
+        by_island, references = np.arange(len(self.grid.buses)), np.flatnonzero(self.grid.buses.is_reference)
+        by_island[self.grid.islands[references]] = references
+        return by_island[self.grid.islands]
+
+    def carried(self, state: State, other: Network) -> State:
+        """A copy of a state of this network with other splits."""
+        if other.splits == self.grid.splits:
+            return state.copy()
+        source, first = self.grid.counterparts(other), 4 * len(other.branches)
+        before, voltages, after = np.split(state.multipliers, [first, first + 2 * len(other.buses)])
+        multipliers = np.concatenate([before, voltages.reshape(-1, 2)[source].ravel(), after])
+        return State(state.buses.reshape(-1, 4)[source].ravel(), state.units.copy(), multipliers)
 
     def flat_start(self) -> State:
         """With the least flows that taps and shifts allow: on a short branch, truly flat voltages drive huge ones."""
@@ -112,7 +131,7 @@ class KernelOpf:
         """Of an AC state."""
         grid, gens, buses, flows = self.grid, self.grid.generators, state.buses.reshape(-1, 4), self._flows(state)[0]
         va, vm = buses[:, 0] - buses[self._reference, 0], buses[:, 1].copy()
-        flows[list(plan)] = 0.0
+        flows[openings(plan)] = 0.0
         pg, qg = self.units.dispatch(state.units).T
         linear, square = self.units.costs.T
         rating_prices = state.multipliers[: flows.size].reshape(-1, 4)[:, :2] * self.price
@@ -142,6 +161,9 @@ def load_kernel() -> None:
         opf.minimise(ALL_CLOSED, state := opf.flat_start(), Request(1.0, 1e5, 1e-6, np.inf, 20))
         opf.screen(ALL_CLOSED, state, 1.0, 1.0)
         opf.repair_costs(ALL_CLOSED, np.zeros(1))
+        SplitScreen(opf.grid, opf.units, []).best(
+            opf.system, opf.work, ALL_CLOSED, state, [], [0], np.random.default_rng(0), 1
+        )
         flow = KernelFlow(opf.grid)
         flow.after(before := flow.before(opf.point(ALL_CLOSED, state)), ALL_CLOSED, flow.packed([Contingency("")]), [0])
         flow.sensitivities(before, np.arange(2), np.zeros(1), np.ones(1))

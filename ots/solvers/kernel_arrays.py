@@ -10,19 +10,19 @@ from ots.kernel.system import HELD, System
 from ots.solvers.kernel_units import Units
 
 
-def opf_system(grid: Network, is_dc: bool, units: Units, price: float) -> System:
+def opf_system(grid: Network, is_dc: bool, units: Units, price: float, order: np.ndarray | None = None) -> System:
     """With costs counted in `price`."""
     buses, lines = grid.buses, grid.branches
     ends, unit_bus = np.column_stack([lines.from_bus, lines.to_bus]), grid.generators.bus[units.outputs // 2]
-    pattern = analyse(len(buses), np.vstack([ends, unit_bus]))
+    pattern = analyse(len(buses), np.vstack([ends, unit_bus]), order)
     demand = np.column_stack([buses.pd, buses.qd, buses.gs, -buses.bs])
     np.subtract.at(demand[:, :2], grid.generators.bus, units.rest.reshape(-1, 2))
 
     is_fixed, held = is_dc | (buses.vmax - buses.vmin < 1e-7), np.zeros((len(buses), 4))
     held[:, 1], held[:, 3] = HELD * is_fixed, -HELD * is_dc
     # Each island's angles are counted from the bus that is eliminated last, whose pivot would otherwise be singular.
-    island = grid.graph.islands()
-    held[list({island[bus]: bus for bus in pattern.order.tolist()}.values()), 0] = HELD
+    backwards = pattern.order[::-1]
+    held[backwards[np.unique(grid.islands[backwards], return_index=True)[1]], 0] = HELD
     arrays = (
         ends,
         *(_dc_branches(grid) if is_dc else _ac_branches(grid)),
@@ -37,6 +37,11 @@ def opf_system(grid: Network, is_dc: bool, units: Units, price: float) -> System
     )
     contiguous: list[Any] = [np.array(array, order="C") for array in arrays]  # or Numba would compile again
     return System(pattern, is_dc, *contiguous)
+
+
+def with_sections(order: np.ndarray, grid: Network) -> np.ndarray:
+    """The whole network's order of elimination, with each section next to its bus."""
+    return np.argsort(np.argsort(order)[grid.origin], kind="stable")
 
 
 def admittances(lines: Branches) -> np.ndarray:

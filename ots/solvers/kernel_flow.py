@@ -17,7 +17,7 @@ from ots.kernel.flow_system import IDLE, Before, Flow, FlowSystem, Outages
 from ots.kernel.pattern import analyse
 from ots.kernel.power_flow import after_outages
 from ots.kernel.sensitivity import sensitivities
-from ots.solvers.kernel_arrays import admittances
+from ots.solvers.kernel_arrays import admittances, with_sections
 
 _LARGEST = 1e4  # per unit; stands in for a limit that a case gives as infinite
 
@@ -34,9 +34,9 @@ class After(NamedTuple):
 class KernelFlow:
     """`shares` says who makes up for real power; by default all generators do, by their capacity."""
 
-    def __init__(self, grid: Network, shares: np.ndarray | None = None) -> None:
+    def __init__(self, grid: Network, shares: np.ndarray | None = None, order: np.ndarray | None = None) -> None:
         buses, gens, lines, self.grid = grid.buses, grid.generators, grid.branches, grid
-        island = np.unique(grid.graph.islands(), return_inverse=True)[1]
+        island = np.unique(grid.islands, return_inverse=True)[1]
         capacity = np.where(gens.is_converter, 0.0, gens.pmax.clip(0, _LARGEST))
         capacity[capacity < 1e-9] = 0.0
         self.target = regulated_buses(grid, island)  # by generator, or -1
@@ -66,9 +66,14 @@ class KernelFlow:
             np.append(np.full(islands, -1), self.regulated),
         )
         controls = np.column_stack([gens.bus, np.where(self.target < 0, gens.bus, self.target)])
-        pattern = analyse(len(buses), np.vstack([ends, controls]))
+        pattern = analyse(len(buses), np.vstack([ends, controls]), order)
         self.system = FlowSystem(pattern, *(np.array(array, order="C") for array in arrays))
         self.flow, self._parallel_shares = Flow.for_system(self.system), cache(lambda: _parallel_shares(grid))
+
+    def with_splits(self, plan: Plan) -> "KernelFlow":
+        if (grid := self.grid.with_splits(plan)) is self.grid:
+            return self
+        return KernelFlow(grid, order=with_sections(self.system.pattern.order, grid))
 
     def for_another_thread(self) -> "KernelFlow":
         twin = copy.copy(self)
