@@ -78,9 +78,8 @@ def priced(folder: str, output: str) -> None:
     for better, worse in (("Closed", "Plain OPF"), ("Plan", "Closed")):
         gain = 100 * (1 - table[better] / table[worse])
         print(f"{better} below {worse}: on {(gain >= EQUAL).sum()}, above on {(gain <= -EQUAL).sum()};", end=" ")
-        print(
-            f"median {gain.median():.2f}%, mean {gain.mean():.2f}%, least {gain.min():.3f}% on {table['Case'][gain.arg_min()]}"
-        )
+        least = f"least {gain.min():.3f}% on {table['Case'][gain.arg_min()]}"
+        print(f"median {gain.median():.2f}%, mean {gain.mean():.2f}%, {least}")
 
 
 def hard(release: str) -> None:
@@ -155,10 +154,8 @@ def remedies(case: str) -> None:
         both.select(pl.col(names[4], names[6]).mean()).row(0),
         both.select(pl.col(names[4], names[6]).median()).row(0),
     )
-    overloading = ours.filter(pl.col("ac_worst_loading") > 1.00001)
-    print(
-        f"All {len(overloading)} of ours: mean {overloading['relief'].mean():.1f}%, median {overloading['relief'].median():.1f}%"
-    )
+    reliefs = ours.filter(pl.col("ac_worst_loading") > 1.00001)["relief"]
+    print(f"All {len(reliefs)} of ours: mean {reliefs.mean():.1f}%, median {reliefs.median():.1f}%")
     print(stages, result.solve_seconds, result.ac_diverging_outages, *result.warnings, sep="\n")
 
 

@@ -74,6 +74,8 @@ def export_model(path: Path, grid: Network, settings: Settings) -> None:
 
     if settings.security != "none":
         raise InputError(f"{path}: with security=n-1 limits are added as the solve goes, so there is no one model")
+    if settings.formulation == "ac_pf":
+        raise InputError(f"{path}: ac_pf optimises nothing, so it has no model")
     check_format(path, problem := pose(grid, settings))
     if settings.effective()["tighten"]:
         prepare(settings)

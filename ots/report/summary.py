@@ -7,8 +7,9 @@ import polars as pl
 
 from ots.report.answer import answer_table, trouble_table
 from ots.report.cells import cell
-from ots.report.content import labelled
+from ots.report.content import best_plans, labelled
 from ots.report.schedule import strategies
+from ots.report.security import worst_outages
 from ots.results.store import Store
 
 _MOST_ROWS = 12
@@ -32,6 +33,10 @@ def summary(store: Store, markdown: bool = False) -> str:
             lines += [row] if plan == "none" else [row, f"    {opening}"]
     if len(best) > _MOST_ROWS and not len(schedule):
         lines += ["", f"The report has {len(best) - _MOST_ROWS} more cases."]
+    if not len(schedule) and len(worst := worst_outages(best_plans(runs), store)):
+        first = worst.sort("Violation (MVA)", descending=True, nulls_last=True).unique("Case", keep="first")
+        shown = first.sort("Case").drop(name for name in worst.columns if worst[name].is_null().all())
+        lines += ["", "The worst outage with each plan:", *[""] * markdown, *_table(shown, markdown)]
     if (best["N-1"] == "WORSE").any():
         lines += ["", "Some plans make the grid less secure against single outages (N-1: WORSE); see security=n-1."]
     if troubled := len(trouble_table(runs)):

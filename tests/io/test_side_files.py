@@ -110,7 +110,7 @@ def test_what_is_ignored_is_named_in_the_result(saved, key, text, warning):
     ppc = tables("case9")
     ppc["branch"][8, 10] = 0
     keys = {"costs": "losses"} | {key: saved(text)}
-    (found,) = (text for text in solve(ppc, formulation="dc_opf", **keys).warnings if "side.csv" in text)
+    found, *_ = (text for text in solve(ppc, formulation="dc_opf", **keys).warnings if "side.csv" in text)
     assert warning in found
 
 

@@ -84,7 +84,7 @@ def test_costs_and_prices_are_those_of_the_pyomo_model(seed, features, formulati
         assert evaluator.adopt(reference).cost == pytest.approx(reference.cost, rel=1e-5)
     assert [
         len(function.signatures) for function in (minimise, after_outages, sensitivities, screen, repair_costs)
-    ] == [1] * 4
+    ] == [1] * 5
 
 
 def test_every_single_opening_of_a_congested_grid_against_pypower():

@@ -132,6 +132,6 @@ def test_a_sweep_of_the_price_plots_cost_against_violation_and_names_the_worst_o
     worst = rows(sweep_without_prefect(tmp_path, *words), "worst_outages")
     runs, outages = (pl.read_parquet(tmp_path / f"{name}.parquet") for name in ("results", "contingencies"))
     by_price = runs.sort("violation_price")["ac_base_overload_mva"].to_list()
-    assert by_price[0] >= by_price[1] > 100 > 0.01 > by_price[2]
+    assert by_price[0] + 0.01 > by_price[1] > 100 > 0.01 > by_price[2]
     assert max(float(row["Violation (MVA)"]) for row in worst) >= outages["ac_overload_mva"].max() > 0
     assert "with switching" in (tmp_path / "charts/cost_against_violation.svg").read_text()

@@ -37,7 +37,7 @@ def test_the_command_writes_a_model_that_highs_solves(command, tmp_path, suffix)
     assert list(tmp_path.glob("*model*")) == [path]
 
 
-@pytest.mark.parametrize("name", FORMULATIONS)
+@pytest.mark.parametrize("name", [name for name in FORMULATIONS if name != "ac_pf"])
 def test_every_formulation_in_each_format_that_holds_it(tmp_path, name):
     keys = {"formulation": name, "switchable": [5], "gap": 1e-5}
     expected = solve("case9" if name.endswith("opf") else PJM, **keys)
@@ -70,7 +70,7 @@ def gurobi():
         pytest.skip(str(error))
 
 
-@pytest.mark.parametrize("name", FORMULATIONS)
+@pytest.mark.parametrize("name", [name for name in FORMULATIONS if name != "ac_pf"])
 def test_gurobi_agrees_with_the_free_solvers(gurobi, name):
     theirs, ours = (solve("pglib_opf_case3_lmbd", formulation=name, solver=key, gap=1e-3) for key in ("gurobi", "auto"))
     assert (theirs.status, theirs.solver_used) == ("optimal", "gurobi")
@@ -89,3 +89,8 @@ def test_without_gurobipy_the_message_names_the_extra(monkeypatch):
     monkeypatch.setattr(settings, "find_spec", lambda _: None)
     with pytest.raises(ots.InputError, match=r"ots\[gurobi\]"):
         solve(PJM, solver="gurobi")
+
+
+def test_a_power_flow_has_no_model_to_export(tmp_path):
+    with pytest.raises(ots.InputError, match="no model"):
+        export_model(tmp_path / "model.nl", ots.load_case("case9"), Settings("ac_pf"))
