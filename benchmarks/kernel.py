@@ -49,7 +49,7 @@ print(json.dumps([costs, time.process_time() - started]))
 def candidates(evaluator: KernelEvaluator, count: int) -> tuple[list[int], np.ndarray, float]:
     """Single openings from the all-closed optimum, with no cut-off: which, their costs, and the seconds for each."""
     base = evaluator.insist(frozenset(), Solution(frozenset()), NEVER)
-    flips = np.random.default_rng(1).permutation(evaluator.choices.actions)[:count].tolist()
+    flips = np.random.default_rng(1).permutation(evaluator.choices.switchable)[:count].tolist()
     started = time.process_time()
     costs = [evaluator.evaluate(frozenset([k]), base, NEVER).cost for k in flips]
     return flips, np.array(costs), (time.process_time() - started) / len(flips)

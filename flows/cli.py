@@ -48,6 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("overrides", nargs="*", metavar="key=value")
     solve.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     solve.add_argument("--export", metavar="PLAN.m", help="write the solved case, with opened branches at status 0")
+    solve.add_argument("--report", metavar="PAGE.html", help="write one offline page on the result")
     solve.add_argument("--export-model", metavar="MODEL.lp", help="first write the model, as .lp, .mps or .nl")
 
     sweep = command("sweep", "solve every combination of some keys, and write Parquet files and a report", _KEYS)
@@ -61,6 +62,8 @@ def _parser() -> argparse.ArgumentParser:
 
     check = command("check", "show what was read from a case, and what looks wrong")
     check.add_argument("case", metavar="CASE")
+
+    command("cases", "list the library of cases")
 
     serve = command("serve", "start Prefect's UI, and run the scheduled sweeps")
     serve.add_argument(

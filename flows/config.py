@@ -60,6 +60,11 @@ def load_config(words: Sequence[str]) -> Config:
         if not equals:
             raise InputError(f"'{word}' is not of the form key=value")
         given[key] = text
+    return configured(given)
+
+
+def configured(given: dict[str, Any]) -> Config:
+    """From keys with text as on the command line, or with values as in a YAML file."""
     name = given.pop("experiment", None if "case" in given else "default")
     source, merged = _compose(None if name in (None, "null") else unquoted(str(name)))
     options = [key for key in _compose(None)[1] if key not in SWEPT]
@@ -79,7 +84,7 @@ def load_config(words: Sequence[str]) -> Config:
     if (count := sum(math.prod(map(len, part.values())) for part in axes.values())) > MAX_RUNS:
         raise InputError(f"the sweep has {count:,} combinations; the limit is {MAX_RUNS:,}")
     chosen = {key: merged[key] for key in options} | {key: _single(key, given[key]) for key in options if key in given}
-    return Config(Path(unquoted(name)).stem if name else "sweep", axes, chosen)
+    return Config(Path(unquoted(str(name))).stem if name else "sweep", axes, chosen)
 
 
 def _check_keys(keys: dict[str, Any], known: Sequence[str], place: str) -> None:
@@ -147,9 +152,9 @@ def _beside(source: Path, key: str, values: list[Any]) -> list[Any]:
     ]
 
 
-def _single(key: str, text: str) -> Any:
+def _single(key: str, text: Any) -> Any:
     if key in ("output_dir", "runner.address"):
-        return None if text == "null" else unquoted(text)
+        return None if text in ("null", None) else unquoted(str(text))
     values = values_of(key, text)
     if len(values) > 1:
         raise InputError(f"{key} cannot be swept")

@@ -6,8 +6,9 @@ import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from contextvars import copy_context
 from pathlib import Path
 from time import monotonic
 from typing import Protocol
@@ -16,6 +17,7 @@ from ots.results.parquet import Files
 from ots.results.versions import solver_code_version
 from ots.workers import Worker, WorkerError
 
+NEWS = "news.txt"  # in a work's folder: lines for whoever watches it
 _LOG_BYTES = 2_000_000
 _idle: list[Worker] = []  # kept between runs, since starting one takes longer than a small solve
 _busy: set[Worker] = set()
@@ -94,17 +96,30 @@ def at_a_time(runs: int) -> Iterator[None]:
         _turns.pop()
 
 
-def solve_isolated(run: Work, memory_limit_gb: float | None = None, cores: int = 1) -> Files:
-    with _turns[-1]:
-        return _solve_watched(run, memory_limit_gb, cores)
+def solve_isolated(
+    run: Work, memory_limit_gb: float | None = None, cores: int = 1, tell: Callable[[str], None] = lambda _: None
+) -> Files:
+    with _turns[-1], _scratch_folder() as folder:
+        tell(f"Started {run.name}")
+        (folder / NEWS).touch()
+        with (folder / NEWS).open(encoding="utf-8", errors="replace") as news:
+
+            def pass_on() -> None:
+                for line in news.readlines():
+                    tell(line.rstrip())
+
+            return _solve_watched(run, folder, memory_limit_gb, cores, pass_on)
 
 
-def _solve_watched(run: Work, memory_limit_gb: float | None, cores: int) -> Files:
+def _solve_watched(
+    run: Work, folder: Path, memory_limit_gb: float | None, cores: int, pass_on: Callable[[], None]
+) -> Files:
     worker, done, ended = _take_worker(), threading.Event(), list[str]()
     hung_after, started = 1.5 * run.seconds + 20, math.inf
 
     def watch() -> None:
         while not (ended or done.wait(0.2)):
+            pass_on()
             if stopping.is_set():
                 ended.append("the sweep was stopped")
             elif monotonic() - started > hung_after:
@@ -114,23 +129,23 @@ def _solve_watched(run: Work, memory_limit_gb: float | None, cores: int) -> File
         if ended:
             worker.kill()
 
-    watcher = threading.Thread(target=watch, daemon=True)
+    watcher = threading.Thread(target=copy_context().run, args=(watch,), daemon=True)
     watcher.start()
-    with _scratch_folder() as folder:
-        try:
-            worker.call(run.prepare)  # a first compilation is no hang
-            started = monotonic()
-            files = worker.call(solve_here, run, folder, cores)
-        except WorkerError as error:
-            worker.end()
-            reason = ended[0] if ended else str(error).strip().splitlines()[-1]
-            raise RunError(reason, _log(folder) + f"\n{error}\n{reason}\n".encode(errors="replace")) from None
-        finally:
-            done.set()
-            watcher.join()
-            _busy.discard(worker)
-        _idle.append(worker)
-        return files | {"solver.log": _log(folder)}
+    try:
+        worker.call(run.prepare)  # a first compilation is no hang
+        started = monotonic()
+        files = worker.call(solve_here, run, folder, cores)
+    except WorkerError as error:
+        worker.end()
+        reason = ended[0] if ended else str(error).strip().splitlines()[-1]
+        raise RunError(reason, _log(folder) + f"\n{error}\n{reason}\n".encode(errors="replace")) from None
+    finally:
+        done.set()
+        watcher.join()
+        _busy.discard(worker)
+        pass_on()
+    _idle.append(worker)
+    return files | {"solver.log": _log(folder)}
 
 
 def _take_worker() -> Worker:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
@@ -10,12 +11,15 @@ from typing import Any
 
 from ots.errors import InputError
 from ots.flows.config import Config
+from ots.flows.isolation import NEWS
 from ots.flows.values import MAX_RUNS
 from ots.grid.network import Network
 from ots.io.load import load_case
 from ots.io.profile import Period, read_periods
 from ots.io.side_files import with_side_files, with_warnings
 from ots.progress import Progress
+from ots.results.actions import in_words, plan_fields
+from ots.results.describe import outcome
 from ots.results.parquet import Files, run_files
 from ots.results.schema import key_text
 from ots.results.versions import solver_code_version
@@ -78,12 +82,24 @@ class Run:
         prepare(self.settings)
 
     def solve(self, folder: Path, cores: int) -> Files:
+        told = math.inf, -math.inf  # the last cost in the news, and when
+
+        def tell(text: str) -> None:
+            with (folder / NEWS).open("a", encoding="utf-8", errors="backslashreplace") as news:
+                news.write(" ".join(text.split())[:1000] + "\n")
+
         def note(progress: Progress) -> None:
+            nonlocal told
+            if progress.cost < told[0] - 1e-6 * abs(progress.cost) and progress.seconds > 1.3 * told[1]:
+                told = progress.cost, progress.seconds
+                plan = f": {in_words(plan_fields(self.grid, progress.plan))}" if progress.plan else ""
+                tell(f"{progress.seconds:.1f} s, best {progress.cost:,.2f} $/h{plan}")
             if not progress.stage.startswith("branch and bound"):  # those solvers write their own log
                 print(f"{progress.seconds:8.2f} s  {progress.stage}: cost {progress.cost}, bound {progress.bound}")
 
         result = run(self.grid, self.settings, cores, note, folder / "solver.log")
         print(result, *result.warnings, sep="\n")
+        tell(outcome(result))
         if result.status == "error":  # so that it is retried, and fails its task
             raise SolverError(result.reason)
         return run_files(self.run_id, self.identity, result)

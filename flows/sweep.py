@@ -149,10 +149,9 @@ class Sweep:
             return pl.DataFrame(schema=SCHEMAS["schedule"])
         return table.filter(pl.col("run_id").is_in(list(earlier)).all().over("series_id"))
 
-    def finish(self) -> str:
-        """Join the tables and write the report. Gives a summary in Markdown."""
+    def finish(self) -> None:
+        """Join the tables and write the report."""
         from ots.report.page import write_report
-        from ots.report.summary import summary
 
         def warn(text: str) -> None:
             self.errors += 1
@@ -171,7 +170,6 @@ class Sweep:
             self.say(f"warning: no comparison with the sweep before: {error}")
             write_report([self.store])
         self.store.write_manifest(self.manifest | {"complete": True})
-        return summary(self.store, markdown=True)
 
 
 def new_folder(parent: Path, suffix: str = "") -> Path:

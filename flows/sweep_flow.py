@@ -1,5 +1,6 @@
 """The Prefect flow: a named task for each run."""
 
+import logging
 import pickle
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -17,8 +18,10 @@ from prefect.states import Cancelled, Completed, Failed
 from ots.errors import InputError
 from ots.flows.isolation import RunError, Work, solve_isolated, stopping
 from ots.flows.link import Link, cause_of
+from ots.flows.logs import log
 from ots.flows.runners import RUNNERS, Runner
 from ots.flows.server import announced_server, own_server, reporting_to, users_server
+from ots.report.summary import summary
 from ots.results.parquet import Files
 
 if TYPE_CHECKING:
@@ -30,7 +33,11 @@ _AHEAD_SECONDS = 5
 @task(name="solve", retries=1, cache_policy=NO_CACHE, persist_result=False)
 def solve_task(pickled: bytes, memory_limit_gb: float | None, cores: int) -> Files:
     """As bytes, because Prefect and Dask would each walk through the whole grid in search of futures."""
-    return solve_isolated(pickle.loads(pickled), memory_limit_gb, cores)
+    try:
+        return solve_isolated(pickle.loads(pickled), memory_limit_gb, cores, log)
+    except RunError as error:
+        log(f"Ended in error: {error.reason}", logging.ERROR)
+        raise
 
 
 def solve_with_retry(run: Work, memory_limit_gb: float | None, cores: int) -> Files:
@@ -53,11 +60,13 @@ def connected(say: Callable[[str], None]) -> Iterator[None]:
 
 
 def _flush_events() -> None:
-    """Task states travel as events, which must arrive before the server is stopped."""
+    """Task states and logs travel in the background, and must arrive before the server is stopped."""
     from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
 
     with suppress(Exception):
         EventsWorker.drain_all(timeout=5)
+        APILogWorker.drain_all(timeout=5)
 
 
 def run_flow(sweep: "Sweep") -> None:
@@ -76,18 +85,22 @@ def sweep_flow() -> Any:
     """Solve a sweep's runs, then write its tables and its report."""
     sweep, runner, link = _waiting.pop()
     try:
+        log(f"{len(sweep.runs)} runs, {len(sweep.pending)} to solve, in {sweep.store.folder}")
         _solve_all(sweep, runner, link, sweep.pending, sweep.record)
         if not stopping.is_set() and (checks := sweep.pending_checks()):
             sweep.say(f"Trying each period's plan in the others: {len(checks)} periods")
             _solve_all(sweep, runner, link, checks, sweep.record_check)
-        summary = sweep.finish()
+        sweep.finish()
     except BaseException as error:
         stopping.set()
         sweep.failure = error
         raise
     with suppress(Exception):
         if link.holds:
-            create_markdown_artifact(summary, key="sweep-summary", description=str(sweep.store.folder))
+            log(f"Report: {sweep.store.folder / 'report.html'}\n{summary(sweep.store)}")
+            create_markdown_artifact(
+                summary(sweep.store, markdown=True), key="sweep-summary", description=str(sweep.store.folder)
+            )
     if stopping.is_set():
         return Cancelled(message="Stopped; the same command resumes it.")
     return Failed(message=f"{sweep.errors} runs ended in error.") if sweep.errors else Completed()
@@ -167,6 +180,7 @@ def _progress_artifact(runs: Sequence[Work], link: Link) -> Callable[[], None]:
         nonlocal done
         done += 1
         if artifact and 20 * done // len(runs) > 20 * (done - 1) // len(runs) and link.holds:
+            log(f"{done} of {len(runs)} finished")
             with suppress(Exception):
                 update_progress_artifact(artifact, 100 * done / len(runs))
 

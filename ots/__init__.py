@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Any
 from ots.errors import InputError
 
 if TYPE_CHECKING:
+    from ots.flows.study import read_sweep, sweep
     from ots.grid.network import Network
     from ots.io.load import load_case
     from ots.results.result import Result
     from ots.run import solve
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "Network", "Result", "load_case", "solve"]
+__all__ = ["InputError", "Network", "Result", "load_case", "read_sweep", "solve", "sweep"]
 
 # Loaded on first use, so that `ots --help` does not wait for the solvers.
 _HOMES = {"Network": "grid.network", "Result": "results.result", "load_case": "io.load", "solve": "run"}
+_HOMES |= dict.fromkeys(("read_sweep", "sweep"), "flows.study")
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from time import monotonic
+from typing import Any
 
 
 class Progress:
@@ -10,6 +11,7 @@ class Progress:
         self.started = monotonic()
         self.cost, self.bound, self.stage = math.inf, -math.inf, "starting"
         self.history: list[tuple[float, float, float]] = []  # (seconds, cost, bound)
+        self.plan: frozenset[Any] | None = None  # that of the cost, where it is known
         self._listener = listener
 
     @property
@@ -20,9 +22,10 @@ class Progress:
         self.stage = stage
         self._notify()
 
-    def record(self, cost: float = math.inf, bound: float = -math.inf) -> None:
+    def record(self, cost: float = math.inf, bound: float = -math.inf, plan: frozenset[Any] | None = None) -> None:
         if cost >= self.cost and bound <= self.bound:
             return
+        self.plan = plan if cost < self.cost else self.plan
         # A bound rises in thousands of small steps; a chart needs only a few of them.
         recent = len(self.history) > 1 and self.seconds < 1.1 * self.history[-2][0]
         if recent and self.history[-2][1] == self.cost <= cost:

@@ -16,6 +16,7 @@ from ots.io.branch_list import branch_rows
 from ots.io.cost_table import with_costs
 from ots.io.load import CaseLike, load_case
 from ots.io.side_files import with_side_files
+from ots.io.text import write_text
 from ots.methods.continuous import solve_continuous
 from ots.methods.job import Answer, Job
 from ots.methods.mixed_integer import choose_solver, solve_mixed_integer
@@ -100,6 +101,8 @@ def export_model(path: Path, grid: Network, settings: Settings) -> None:
 
     if settings.security != "none":
         raise InputError(f"{path}: with security=n-1 limits are added as the solve goes, so there is no one model")
+    if settings.formulation == "ac_pf":
+        raise InputError(f"{path}: ac_pf optimises nothing, so it has no model")
     if settings.effective()["splits"] and settings.plan is None:
         raise InputError(f"{path}: splits are made by the search, and are in no model")
     problem = pose(grid, settings)
@@ -165,4 +168,11 @@ def run(
         if settings.studies_outages:
             study_outages(job, answer)
         answer.warnings += _without_effect(problem, read)
-        return assemble(job, answer)
+        return replace(assemble(job, answer), _write_page=_write_page)
+
+
+def _write_page(result: Result, path: Path) -> None:
+    from ots.report.one_run import run_page  # Polars and the charts are slow to import
+    from ots.results.parquet import run_frames
+
+    write_text(path, run_page(run_frames("", {}, result).__getitem__))

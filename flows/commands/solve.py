@@ -25,7 +25,7 @@ def main(options: Namespace) -> int:
     keys = parse_keys(options.overrides)
     cores = core_count(keys.pop("workers", None))
     settings, grid = Settings.parse(keys), load_case(options.case)
-    for path in filter(None, (options.export, options.export_model)):
+    for path in filter(None, (options.export, options.export_model, options.report)):
         _check_destination(Path(path), Path(options.case))
     if options.export_model:
         export_model(Path(options.export_model), grid, settings)
@@ -34,13 +34,15 @@ def main(options: Namespace) -> int:
     print(json.dumps(result.to_dict(), allow_nan=False) if options.json else describe(result), flush=True)
     for warning in (text for text in result.warnings if options.json or text not in (result.reason or "")):
         print(f"warning: {warning}", file=sys.stderr)
-    if options.export:
+    status = 0 if result.objective is not None else 1
+    for write, path in ((result.report, options.report), (result.export, options.export)):
         try:
-            result.export(options.export)
+            if path:
+                write(path)
         except InputError as error:
             print(f"ots: {error}", file=sys.stderr)
-            return 1
-    return 0 if result.objective is not None else 1
+            status = 1
+    return status
 
 
 def parse_keys(words: list[str]) -> dict[str, Any]:
@@ -71,7 +73,7 @@ def _check_destination(path: Path, case: Path) -> None:
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: cannot be written: " + ("it is a folder" if path.is_dir() else "no such folder"))
     if path.exists() and case.exists() and path.samefile(case):
-        raise InputError(f"{path}: the export would overwrite the case itself; choose another name")
+        raise InputError(f"{path}: that would overwrite the case itself; choose another name")
 
 
 @contextmanager

@@ -16,7 +16,6 @@ _OPTIONAL = (
     "emergency_voltage_limits",
     "star_buses",
     "branch_shunts",
-    "coordinates",
 )
 
 
@@ -43,7 +42,7 @@ class Case:
     star_buses: tuple[int, ...] = ()  # the three branches at each are one transformer
     # By branch row from 0, the part of GS + jBS at its two buses that is the branch's own.
     branch_shunts: Mapping[int, tuple[complex, complex]] = field(default_factory=dict)
-    coordinates: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by bus: east, north
+    coordinates: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by bus: east, north; only drawn
 
     def __post_init__(self) -> None:
         for table in TABLES:

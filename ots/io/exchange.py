@@ -107,6 +107,8 @@ def _buses(rows: Rows, data: dict[str, Any]) -> None:
     for bus in data["buses"]:
         kind = _BUS_TYPES.get(bus["kind"], BusType.NONE)
         rows.bus([bus["id"], kind, 0, 0, 0, 0, *_numbers(bus, "area vm va base_kv zone vmax vmin")], bus.get("name"))
+        if place := bus.get("location"):
+            rows.locate(bus["id"], place.get("x"), place.get("y"))
     for table, column, names in (("loads", BUS.PD, "p q"), ("shunts", BUS.GS, "g b")):
         for element in data[table]:
             if element["in_service"]:

@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ots.errors import InputError
 from ots.grid.columns import BRANCH, BUS, DCLINE, GEN, BusType
 from ots.grid.network import Network
 from ots.grid.plan import ALL_CLOSED, openings, splits
 from ots.grid.point import Point
-from ots.io.text import written_whole
+from ots.io.text import write_text
 
 
 def solved_tables(grid: Network, point: Point) -> dict[str, np.ndarray]:
@@ -80,11 +79,7 @@ def write_case(path: Path, grid: Network, point: Point) -> None:
         sections = (f"{grid.case.bus_names[grid.buses.row[split.bus]]} B" for split in splits(point.plan))
         names = (" ".join(name.split()).replace("'", "''") for name in (*grid.case.bus_names, *sections))
         text += ["", "mpc.bus_name = {", *(f"\t'{name}';" for name in names), "};"]
-    try:
-        with written_whole(path) as partial:
-            partial.write_text("\n".join(text) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    write_text(path, "\n".join(text) + "\n")
 
 
 def _number(value: float) -> str:

@@ -7,6 +7,7 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -148,6 +149,8 @@ def _buses(rows: Rows, net: Any) -> dict[int, int]:
         if buses and buses[0].in_service and row[BUS.BUS_TYPE] == BusType.NONE:
             row[BUS.BUS_TYPE] = BusType.PQ  # load that is cut off must not vanish
         rows.bus(row.tolist(), str(value(buses[0], "name", "")) if buses else None)
+        with suppress(LookupError, TypeError, ValueError):
+            rows.locate(bus_number, *json.loads(buses[0]["geo"])["coordinates"][:2])
     if merged := [bus.name for buses in joined.values() for bus in buses[1:]]:
         rows.warnings.append(f"Closed switches merge these buses into others: {listing(merged)}.")
     return number

@@ -26,6 +26,7 @@ class Rows:
         self.ids: list[str] = []
         self.warnings: list[str] = []
         self.stars: list[int] = []  # the buses inside three-winding transformers
+        self.coordinates: dict[int, tuple[float, float]] = {}
         self.has_costs = False
         self._moved: dict[int, tuple[complex, complex]] = {}
 
@@ -34,6 +35,11 @@ class Rows:
             raise InputError(f"{self.source}: bus number {row[0]} is used twice")
         self.buses[int(row[0])] = list(row)
         self.names.append((name or "").strip())
+
+    def locate(self, bus: int, east: object, north: object) -> None:
+        """Coordinates are only drawn, so any that are no numbers are passed over."""
+        if isinstance(east, int | float) and isinstance(north, int | float) and 0 < abs(east) + abs(north) < 1e12:
+            self.coordinates[bus] = float(east), float(north)
 
     def add_at(self, bus: int, first_column: int, value: complex) -> None:
         """Demand (at PD) or a shunt (at GS), in MW and MVAr."""
@@ -82,5 +88,6 @@ class Rows:
             branch_ids=tuple(self.ids),
             star_buses=tuple(self.stars),
             branch_shunts=self._moved,
+            coordinates=self.coordinates,
             warnings=(*case.warnings, *self.warnings),
         )

@@ -72,3 +72,11 @@ def written_whole(path: Path) -> Iterator[Path]:
             raise PermissionError(error.errno, f"{path.name} cannot be replaced; close it if it is open") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    try:
+        with written_whole(path) as partial:
+            partial.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -2,33 +2,30 @@
 
 import polars as pl
 
-from ots.report.content import Section, Table, best_plans
+from ots.report import vega
+from ots.report.cells import plans_in_words
+from ots.report.content import Chart, Section, Table, best_plans
+from ots.report.security import security_word
 
 _KEYS = [pl.col("scenario").alias("Case"), pl.col("formulation").alias("Formulation"), pl.col("budget").alias("N_sw")]
 
 
-def answer_table(runs: pl.DataFrame) -> pl.DataFrame:
-    best = best_plans(runs)
-    lines = [
-        ", ".join(f"{label} (row {row})" for row, label in zip(rows, labels)) or "none"
-        for rows, labels in best.select("open_branches", "open_branch_labels").iter_rows()
-    ]
-    found = best.select(
+def _plan_table(runs: pl.DataFrame, *more: pl.Expr) -> pl.DataFrame:
+    return runs.select(
         *_KEYS,
         pl.col("ac_base_cost").alias("All closed ($/h)"),
         pl.col("ac_cost").alias("With plan ($/h)"),
         pl.col("ac_saving").alias("Saving ($/h)"),
         pl.col("saving_percent").alias("Saving (%)"),
-        pl.col("ac_gap_percent").alias("Proved gap (%)"),
-        pl.when("less_secure")
-        .then(pl.lit("WORSE"))
-        .when("ac_secure")
-        .then(pl.lit("secure"))
-        .when(~pl.col("less_secure"))
-        .then(pl.lit("no worse"))
-        .alias("N-1"),
-        pl.Series("Lines to open", lines, pl.String),
+        *more,
+        security_word().alias("N-1"),
+        plans_in_words(runs).str.strip_prefix("open ").alias("Lines to open"),
+        pl.col("run_id").alias("Run"),
     )
+
+
+def answer_table(runs: pl.DataFrame) -> pl.DataFrame:
+    found = _plan_table(best := best_plans(runs), pl.col("ac_gap_percent").alias("Proved gap (%)"))
     missing = runs.join(best, on="scenario", how="anti").select(pl.col("scenario").unique().sort().alias("Case"))
     return pl.concat(
         [found, missing.with_columns(pl.lit("no AC-verified plan").alias("Lines to open"))], how="diagonal"
@@ -43,7 +40,7 @@ def trouble_table(runs: pl.DataFrame) -> pl.DataFrame:
         .then(pl.lit("Not checked in AC: time ran out."))
         .when(~pl.col("ac_feasible"))
         .then(pl.lit("Fails in AC: ") + pl.col("ac_check") + ".")
-        .when(pl.col("saving_percent") < -1e-4, pl.col("violation_price").is_null())
+        .when(pl.col("saving_percent") < -1e-4, pl.col("violation_price").is_null(), pl.col("plan").is_null())
         .then(pl.format("Dearer in AC than no switching, by {} $/h.", (-pl.col("ac_saving")).round(2)))
     )
     troubled = runs.with_columns(why=reason).filter(pl.col("why").is_not_null() | pl.col("objective").is_null())
@@ -60,13 +57,42 @@ def trouble_table(runs: pl.DataFrame) -> pl.DataFrame:
 
 def answer(runs: pl.DataFrame) -> Section:
     note = (
-        "The gap is to a proved bound on the AC cost of every plan with the same N_sw and switchable lines. "
+        "The gap is to a proved bound on the AC cost of every plan with the same freedom to switch. "
         "It is empty where the sweep has no ac_ots or misocp_hull_ots run to prove one."
     )
     return Section(
         "Best plans",
         "For each case, the cheapest plan that passed the check under exact AC physics.",
-        [Table("best_plans", answer_table(runs), note=note)],
+        [*_savings(best_plans(runs)), Table("best_plans", answer_table(runs), note=note)],
+    )
+
+
+def _savings(best: pl.DataFrame) -> list[Chart]:
+    frame = (
+        best.drop_nulls("saving_percent")
+        .head(30)
+        .select("scenario", "saving_percent", verdict=security_word().fill_null("not settled"))
+    )
+    colours = {"secure": vega.GREEN, "no worse": vega.BLUE, "WORSE": vega.VERMILION, "not settled": vega.GREY}
+    encoding = {
+        "y": vega.category("scenario", None, sort=None, axis={"labelLimit": 420}),
+        "x": vega.number("saving_percent", "AC saving (% of cost)"),
+        "color": vega.styled("verdict", "N-1", colours),
+        "tooltip": vega.hover(frame),
+    }
+    spec = {"data": vega.data(frame), "width": 480, "height": {"step": 20}} | vega.mark("bar", encoding)
+    return [Chart("best_savings", spec)] if len(frame) > 1 else []
+
+
+def given_plans(runs: pl.DataFrame) -> Section | None:
+    given = runs.drop_nulls("plan").sort("plan", "scenario", "formulation_order")
+    table = (
+        _plan_table(given, pl.col("verdict").alias("Status")).drop("N_sw").insert_column(0, given["plan"].alias("Plan"))
+    )
+    return (
+        Section("Given plans", "Each as it was given, with no search.", [Table("given_plans", table)])
+        if len(table)
+        else None
     )
 
 
@@ -88,7 +114,7 @@ def all_runs(runs: pl.DataFrame) -> Section:
         pl.col("verdict").alias("Status"),
         pl.col("objective").alias("Objective ($/h)"),
         (100 * pl.col("optimality_gap")).alias("Gap (%)"),
-        pl.col("open_lines").alias("Open"),
+        pl.col("actions").alias("Actions"),
         pl.col("ac_saving").alias("AC saving ($/h)"),
         pl.col("solve_seconds").alias("Time (s)"),
         pl.col("run_id").alias("Run"),

@@ -4,6 +4,8 @@ from typing import Any
 
 import polars as pl
 
+from ots.results.actions import in_words
+
 
 def cell(value: Any, column: str) -> str:
     if value is None:
@@ -23,3 +25,9 @@ def cell(value: Any, column: str) -> str:
 def inert(frame: pl.DataFrame) -> pl.DataFrame:
     """With an apostrophe before any text that a spreadsheet would run as a formula."""
     return frame.with_columns(pl.selectors.string().str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}"))
+
+
+def plans_in_words(frame: pl.DataFrame) -> pl.Series:
+    """Of results, remedies or alternatives."""
+    plans = frame.select("open_branches", "open_branch_labels", "bus_splits", "bus_split_labels")
+    return pl.Series("plan", [in_words(plan) for plan in plans.iter_rows(named=True)], pl.String)

@@ -5,9 +5,10 @@ import polars as pl
 from ots.report.content import Section, Table, best_plans, labelled
 from ots.results.schema import KEYS
 from ots.results.store import Store
+from ots.settings import LATER_KEYS, Settings
 
 _KEYS = (*KEYS, "profile", "wind", "period")
-_OUTCOME = ["status", "objective", "ac_cost", "open_branches", "solve_seconds", "case_digest"]
+_OUTCOME = ["status", "objective", "ac_cost", "open_branches", "split_text", "solve_seconds", "case_digest"]
 
 
 def changes(position: int, old: Store, new: Store) -> Section:
@@ -18,6 +19,15 @@ def changes(position: int, old: Store, new: Store) -> Section:
                 for store in (old, new)
             ]
         )
+    )
+    # An earlier version's runs have null for the keys that it lacked, which stands for their defaults.
+    both = both.with_columns(
+        *(
+            pl.col(key).replace(getattr(Settings, key), None)
+            for key in LATER_KEYS
+            if getattr(Settings, key) is not None
+        ),
+        split_text=pl.col("bus_split_labels").list.join(";").fill_null(""),
     )
     before, after = (both.filter(pl.col("is_new") == flag) for flag in (False, True))
 
@@ -41,7 +51,8 @@ def changes(position: int, old: Store, new: Store) -> Section:
         "case data": pl.col("case_digest") != pl.col("case_digest_new"),
         "status": pl.col("status") != pl.col("status_new"),
         "cost": differs("objective") | differs("ac_cost"),
-        "plan": pl.col("open_branches").ne_missing(pl.col("open_branches_new")),
+        "plan": pl.col("open_branches").ne_missing(pl.col("open_branches_new"))
+        | (pl.col("split_text") != pl.col("split_text_new")),
     }
     what = (
         pl.when(pl.col("status").is_null())

@@ -1,7 +1,8 @@
 """What a report is made of, and the runs as its sections see them."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -24,18 +25,23 @@ SCENARIO_KEYS = (
 MOST_PANELS = 6
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     name: str  # of its CSV file
     frame: pl.DataFrame
     title: str = ""
     note: str = ""
 
 
-@dataclass(frozen=True)
-class Chart:
+class Chart(NamedTuple):
     name: str  # of its SVG file
     spec: dict[str, Any]  # Vega-Lite
+    title: str = ""
+    note: str = ""
+
+
+class Pictures(NamedTuple):
+    name: str  # of its SVG files
+    panels: list[str]  # SVG
     title: str = ""
     note: str = ""
 
@@ -44,7 +50,7 @@ class Chart:
 class Section:
     title: str
     intro: str
-    items: list[Table | Chart] = field(default_factory=list)
+    items: Sequence[Table | Chart | Pictures] = ()
 
 
 def violation(prefix: str) -> pl.Expr:
@@ -58,6 +64,7 @@ def labelled(results: pl.DataFrame) -> pl.DataFrame:
     for key in SCENARIO_KEYS:
         varies = (pl.col(key).drop_nulls() if key in CRITERION_KEYS else pl.col(key)).n_unique().over("case") > 1
         parts.append(pl.when(varies).then(pl.lit(f"{key}=") + pl.col(key).cast(pl.String).str.strip_suffix(".0")))
+    splits = pl.when(pl.col("splits") > 0).then("splits")
     order = {name: i for i, name in enumerate(FORMULATIONS)}
     return results.with_columns(
         scenario=pl.concat_str(parts, separator=" ", ignore_nulls=True),
@@ -65,12 +72,17 @@ def labelled(results: pl.DataFrame) -> pl.DataFrame:
         ac_objective=pl.when(pl.col("formulation").str.starts_with("ac_") & pl.col("violation_price").is_not_null())
         .then("objective")
         .otherwise(pl.col("ac_cost") + (pl.col("violation_price") * violation("ac_")).fill_null(0)),
-        switches=pl.col("formulation").str.ends_with("_ots"),
+        switches=pl.col("formulation").str.ends_with("_ots") & pl.col("plan").is_null(),
+        # With N_sw, it says which plans a run could choose from.
+        freedom=pl.concat_str("switchable", splits, "splittable", "plan", separator="|", ignore_nulls=True),
+        actions=pl.col("open_lines") + pl.col("bus_splits").list.len().fill_null(0).cast(pl.Int64),
+        with_splits=pl.format(", splits={}", splits).fill_null(""),
         formulation_order=pl.col("formulation").replace_strict(order, default=len(order)),
         saving_percent=(100 * pl.col("ac_saving") / pl.col("ac_base_cost").abs()).fill_nan(None),
-        budget=pl.when(pl.col("formulation").str.ends_with("_ots")).then(
-            pl.col("n_sw").cast(pl.String).fill_null("no limit")
-        ),
+        budget=pl.when(pl.col("plan").is_not_null())
+        .then(pl.lit("given"))
+        .when(pl.col("formulation").str.ends_with("_ots"))
+        .then(pl.col("n_sw").cast(pl.String).fill_null("no limit") + pl.format(", splits={}", splits).fill_null("")),
         verdict=pl.col("status").str.replace("_", " ")
         + pl.when("hit_time_limit").then(pl.lit(" (time limit)")).otherwise(pl.lit("")),
         ac_check=pl.col("ac_status").replace(
@@ -85,7 +97,7 @@ def labelled(results: pl.DataFrame) -> pl.DataFrame:
 
 def best_plans(runs: pl.DataFrame) -> pl.DataFrame:
     """For each scenario, the run whose plan is cheapest in AC, with the gap that the sweep proves for that plan."""
-    same_freedom = ["scenario", "n_sw", "switchable"]
+    same_freedom = ["scenario", "n_sw", "freedom"]
     is_valid = pl.col("formulation").is_in(
         ["ac_ots", "misocp_hull_ots"]
     )  # the other bounds hold only in their own model
@@ -96,7 +108,7 @@ def best_plans(runs: pl.DataFrame) -> pl.DataFrame:
     )
     cheapest = verified.filter(cost <= cost.min().over("scenario") + 1e-7 * cost.abs())
     order = [
-        "open_lines",
+        "actions",
         pl.col("formulation") != "ac_ots",
         ~pl.col("switches"),
         pl.col("n_sw").is_not_null(),

@@ -1,123 +1,193 @@
-"""A one-line diagram of the grid, before and after switching."""
+"""One-line diagrams of the grid, before and after a plan."""
+
+from collections.abc import Mapping
+from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import polars as pl
-from scipy import linalg, sparse
-from scipy.sparse.csgraph import shortest_path
-from scipy.spatial.distance import cdist
 
-from ots.report.vega import GREY, VERMILION, Spec, data, hover, mark, styled
+from ots.report.content import Pictures
+from ots.report.layout import by_coordinates, by_hops, neighbourhood
+from ots.report.svg import canvas, draw, markup
+from ots.report.vega import BLUE, VERMILION
+from ots.results.actions import ordered_actions
 
-MOST_BUSES = 3000
-_SIZE = 560
-_STATES = {"closed": GREY, "congested": VERMILION, "opened": "#000000"}
-
-
-def layout(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Positions in the unit square whose distances follow hop counts (stress majorisation)."""
-    hops = shortest_path(
-        sparse.csr_array((np.ones(len(first)), (first, second)), (size, size)), directed=False, unweighted=True
-    )
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 2
-    hops **= 0.8  # gives neighbours more room
-    squares = hops[:, :: max(1, size // 100)] ** 2
-    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
-    place = np.random.default_rng(0).normal(0, 1e-3, (size, 2))
-    place[:, : min(2, size)] += np.linalg.svd(centred, full_matrices=False)[0][:, :2]
-    pull = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0)
-    system = linalg.cho_factor(np.diag((pull**2).sum(axis=1) + 1e-9) - pull**2)
-    for _ in range(300 if size < 500 else 50):
-        push = pull / (cdist(place, place) + 1e-12)
-        place = linalg.cho_solve(system, push.sum(axis=1)[:, None] * place - push @ place)
-    return (place - place.min(axis=0)) / (np.ptp(place, axis=0) + 1e-12)
+MOST_BUSES = 3000  # in a picture of the whole grid
+_READABLE, _NEAR = 150, 90  # buses that are all drawn, and how many of a larger grid's
+_MOST_CENTRES = 8  # actions whose neighbourhoods are shown
+_WIDTH, _HEIGHT, _MARGIN, _LEGEND = 440, 420, 18, 44
+_PRICE_COLOURS = np.array([[253, 231, 37], [94, 201, 98], [33, 145, 140], [59, 82, 139], [68, 1, 84]])  # viridis
+_LOOKS: dict[str, dict[str, Any]] = {
+    "closed": {"stroke": "#a9afb8", "stroke_width": 1.0},
+    "congested": {"stroke": VERMILION, "stroke_width": 4.0},
+    "opened": {"stroke": BLUE, "stroke_width": 2.5, "stroke_dasharray": "4 3"},
+}
 
 
-def grid_diagram(buses: pl.DataFrame, branches: pl.DataFrame) -> Spec:
-    position = {bus: i for i, bus in enumerate(buses["bus"])}
-    first, second = (np.array([position[bus] for bus in branches[end]], dtype=int) for end in ("from_bus", "to_bus"))
-    place = layout(len(buses), first, second)
-    # Parallel branches lie side by side.
-    pair = pl.min_horizontal("from_bus", "to_bus"), pl.max_horizontal("from_bus", "to_bus")
-    side = branches.select(pl.int_range(pl.len()).over(pair) - (pl.len().over(pair) - 1) / 2).to_numpy()
-    along = place[np.maximum(first, second)] - place[np.minimum(first, second)]
-    aside = (
-        side * along[:, ::-1] * [1, -1] / (np.hypot(*along.T)[:, None] + 1e-12) * min(0.008, 0.1 / len(buses) ** 0.5)
-    )
-    ends = np.round(np.hstack([place[first] + aside, place[second] + aside]), 4)
-    branches = branches.hstack(pl.DataFrame(ends, ["x", "y", "x2", "y2"], orient="row"))
-    buses = buses.hstack(pl.DataFrame(place.round(4), ["x", "y"], orient="row"))
+class Diagram:
+    """Of one run, from its fields and its tables."""
 
-    known = np.concatenate([buses[column].drop_nulls().to_numpy() for column in ("ac_base_lmp", "ac_lmp")])
-    # A few extreme prices would wash out all others.
-    low, high = np.percentile(known, [3, 97] if len(buses) > 30 else [0, 100]).tolist() if len(known) else (0, 1)
-    views = {"All closed": "ac_base_", "With the plan": "ac_"} if branches["opened"].any() else {"All closed": "ac_"}
-    return {
-        "hconcat": [
-            _view(title, prefix, buses, branches, [low, max(high, low + 0.01)]) for title, prefix in views.items()
-        ],
-        "resolve": {"scale": {"x": "shared", "y": "shared"}},
-    }
+    def __init__(self, run: Mapping[str, Any], buses: pl.DataFrame, branches: pl.DataFrame) -> None:
+        self.run, self.steps, buses = run, ordered_actions(run), buses.filter("in_service")
+        self.prefix = "ac_" if run["ac_cost"] is not None else ""
+        self.buses, self.branches = (
+            buses.filter(pl.col("section_of").is_null()),
+            branches.filter("in_service").to_dicts(),
+        )
+        self.sections = {row["section_of"]: row for row in buses.drop_nulls("section_of").iter_rows(named=True)}
+        self.index = {bus: i for i, bus in enumerate(self.buses["bus"])}
+        self.ends = np.array(
+            [[self.index[b[end]] for end in ("from_bus", "to_bus")] for b in self.branches], int
+        ).reshape(-1, 2)
+        self.moved = {(split["bus"], row) for split in run["bus_splits"] or () for row in split["branches"]}
+        self.places = {f"row {b['branch']}": ends for b, ends in zip(self.branches, self.ends.tolist())}
+        self.places |= {f"bus {bus}": [self.index[bus]] for bus in self.sections}
+        prices = np.concatenate([buses[f"{self.prefix}{own}lmp"].drop_nulls().to_numpy() for own in ("base_", "")])
+        # A few extreme prices would wash out all others.
+        self.prices = np.percentile(prices, [3, 97] if len(buses) > 30 else [0, 100]) if len(prices) else None
+
+    def before_and_after(self, name: str, title: str = "") -> Pictures:
+        shown, note = np.arange(len(self.buses)), ""
+        if len(shown) > _READABLE:
+            best = sorted(self.steps, key=lambda step: -np.inf if step.worth is None else -step.worth)[:_MOST_CENTRES]
+            centres = [bus for step in best for bus in self.places[step.name]] or self._most_loaded()
+            shown = neighbourhood(len(shown), self.ends, centres, _NEAR)
+            what = f"the {len(best)} actions that are worth most" if len(best) < len(self.steps) else "the actions"
+            note = f"{len(shown)} of {len(self.buses):,} buses, around {what if best else 'the most loaded branches'}. "
+        place, meaning = self._layout(shown)
+        views = {"Before": "base_", "After": ""} if self.steps else {"All closed": ""}
+        return Pictures(
+            name, [self._view(label, own, shown, place) for label, own in views.items()], title, note + meaning
+        )
+
+    def whole(self, name: str) -> Pictures | None:
+        """Where the other picture shows only a part."""
+        if not _READABLE < len(self.buses) <= MOST_BUSES:
+            return None
+        place, meaning = self._layout(shown := np.arange(len(self.buses)))
+        return Pictures(name, [self._view("After" if self.steps else "All closed", "", shown, place, 2)], note=meaning)
+
+    def _most_loaded(self) -> list[int]:
+        loading = [-(branch[f"{self.prefix}loading"] or 0) for branch in self.branches]
+        return self.ends[np.argsort(loading, kind="stable")[:4]].ravel().tolist() or [0]
+
+    def _layout(self, shown: np.ndarray) -> tuple[np.ndarray, str]:
+        ends = np.searchsorted(shown, self.ends[np.isin(self.ends, shown).all(axis=1)])
+        known = by_coordinates(self.buses.select("x", "y").to_numpy()[shown].astype(float), ends)
+        if known is not None:
+            return known, "Buses lie at the file's coordinates."
+        return by_hops(len(shown), ends), "Positions show how buses are connected, not where they are."
+
+    def _view(self, title: str, own: str, shown: np.ndarray, unit: np.ndarray, scale: int = 1) -> str:
+        width, height, prefix, is_after = scale * _WIDTH, scale * _HEIGHT, self.prefix + own, not own
+        svg, place = canvas(width, height + _LEGEND, title), np.full((len(self.buses), 2), np.nan)
+        place[shown] = unit * [width - 2 * _MARGIN, height - 3 * _MARGIN] + [_MARGIN, 2 * _MARGIN]
+        radius = float(np.clip(scale * 45 / len(shown) ** 0.5, 1.8, 9))
+        aside = {bus: self._aside(bus, place, 2.6 * radius + 3) * is_after for bus in self.sections}
+        congested = sum((branch[f"{prefix}flow_price"] or 0) > 1e-3 for branch in self.branches)
+        draw(
+            svg,
+            "text",
+            title + f": {congested} congested" * (self.prices is not None),
+            x=4,
+            y=15,
+            font_weight="bold",
+            font_size=15,
+        )
+        middles = self._draw_branches(svg, prefix, is_after, place, aside)
+
+        acting = {bus for step in self.steps for bus in self.places[step.name]}
+        for i, bus in zip(shown.tolist(), self.buses[shown].iter_rows(named=True)):
+            parts = [(bus, place[i])]
+            if is_after and bus["bus"] in self.sections:
+                parts.append((self.sections[bus["bus"]], place[i] + aside[bus["bus"]]))
+            for part, (x, y) in parts:
+                ring: dict[str, Any] = (
+                    {"stroke": BLUE, "stroke_width": 2.5}
+                    if len(parts) > 1
+                    else {"stroke": "white", "stroke_width": 0.6}
+                )
+                colour = self._colour(part[f"{prefix}lmp"])
+                draw(svg, "circle", hover=_bus_facts(part, prefix), cx=x, cy=y, r=radius, fill=colour, **ring)
+            if len(shown) <= 60 or (i in acting and len(acting) <= 30 and scale == 1):
+                x, y = place[i] - [0, radius + 3]
+                halo: dict[str, Any] = {"stroke": "white", "stroke_width": 2.5, "paint_order": "stroke"}
+                draw(svg, "text", bus["bus"], x=x, y=y, text_anchor="middle", font_size=11, **halo)
+            middles[f"bus {bus['bus']}"] = place[i] + [-radius - 7, radius + 4]
+        for number, step in enumerate(self.steps, 1):
+            if step.name in middles:
+                x, y = middles[step.name]
+                draw(svg, "circle", hover=step.text, cx=x, cy=y, r=7.5, fill=BLUE, fill_opacity=1 if is_after else 0.45)
+                look: dict[str, Any] = {"fill": "white", "text_anchor": "middle", "font_size": 10, "pointer_events": "none"}
+                draw(svg, "text", number, x=x, y=y + 3.5, **look)
+        self._draw_legend(svg, height)
+        return markup(svg)
+
+    def _aside(self, bus: int, place: np.ndarray, distance: float) -> np.ndarray:
+        """A new section lies a little towards its own branches."""
+        far = [
+            ends.sum() - self.index[bus]
+            for b, ends in zip(self.branches, self.ends)
+            if (bus, b["branch"]) in self.moved
+        ]
+        towards = np.nansum(place[far] - place[self.index[bus]], axis=0) + 1e-6
+        return distance * towards / np.hypot(*towards)
+
+    def _draw_branches(
+        self, svg: Element, prefix: str, is_after: bool, place: np.ndarray, aside: Mapping[int, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Gives where each one's number goes. Parallel branches lie side by side."""
+        middles, parallel, lines = {}, dict[frozenset[int], int](), []
+        for branch, ends in zip(self.branches, self.ends.tolist()):
+            if np.isfinite(points := place[ends]).all():
+                for side, bus in enumerate((branch["from_bus"], branch["to_bus"])):
+                    points[side] += aside[bus] if (bus, branch["branch"]) in self.moved else 0.0
+                turn = parallel[frozenset(ends)] = parallel.get(frozenset(ends), -1) + 1
+                along = place[max(ends)] - place[min(ends)]
+                normal = along[::-1] * [1, -1] / (np.hypot(*along) + 1e-9)
+                points += normal * 3.0 * (turn + 1 >> 1) * (-1) ** turn
+                is_congested = (branch[f"{prefix}flow_price"] or 0) > 1e-3
+                lines.append(
+                    (
+                        "opened" if is_after and branch["opened"] else "congested" if is_congested else "closed",
+                        branch,
+                        points,
+                    )
+                )
+                middles[f"row {branch['branch']}"] = points.mean(axis=0) + 10 * normal
+        for state, branch, ((x1, y1), (x2, y2)) in sorted(lines, key=lambda line: line[0]):
+            draw(svg, "line", hover=_branch_facts(branch, prefix, state), x1=x1, y1=y1, x2=x2, y2=y2, **_LOOKS[state])
+        return middles
+
+    def _colour(self, price: float | None) -> str:
+        if price is None or self.prices is None:
+            return "#59616b"
+        share = (price - self.prices[0]) / max(np.ptp(self.prices), 0.01)
+        levels = (np.interp(share, np.linspace(0, 1, 5), channel) for channel in _PRICE_COLOURS.T)
+        return "#" + "".join(f"{round(level):02x}" for level in levels)
+
+    def _draw_legend(self, svg: Element, top: int) -> None:
+        for x, state in ((4, "congested"), (108, "opened")):
+            draw(svg, "line", x1=x, x2=x + 24, y1=top + 14, y2=top + 14, **_LOOKS[state])
+            draw(svg, "text", state, x=x + 29, y=top + 18)
+        if self.prices is not None:
+            for n, price in enumerate(np.linspace(self.prices[0], max(self.prices[1], self.prices[0] + 0.01), 20)):
+                draw(svg, "rect", x=230 + 10 * n, y=top + 8, width=10.5, height=12, fill=self._colour(price))
+            labels = f"{self.prices[0]:,.1f}", "LMP, $/MWh", f"{self.prices[1]:,.1f}"
+            for x, anchor, text in zip((230, 330, 430), ("start", "middle", "end"), labels):
+                draw(svg, "text", text, x=x, y=top + 35, text_anchor=anchor, font_size=12)
 
 
-def _view(title: str, prefix: str, buses: pl.DataFrame, branches: pl.DataFrame, prices: list[float]) -> Spec:
-    state = (
-        pl.when(pl.col("opened") & (prefix == "ac_"))
-        .then(pl.lit("opened"))
-        .when(pl.col(f"{prefix}flow_price") > 1e-3)
-        .then(pl.lit("congested"))
-        .otherwise(pl.lit("closed"))
-    )
-    lines = branches.select(
-        "x",
-        "y",
-        "x2",
-        "y2",
-        row="branch",
-        buses=pl.format("{}-{}", "from_bus", "to_bus"),
-        state=state,
-        **{"flow (MW)": pl.col(f"{prefix}pf_mw").round(1), "loading (%)": (100 * pl.col(f"{prefix}loading")).round(1)},
-        **{"flow price ($/MWh)": pl.col(f"{prefix}flow_price").round(2)},
-    ).sort(pl.col("state") != "closed", maintain_order=True)
-    names = ["name"] if buses["name"].is_not_null().any() else []
-    nodes = buses.select(
-        *("x", "y", "bus", *names),
-        pl.col(f"{prefix}lmp").round(2).alias("LMP ($/MWh)"),
-        pl.col(f"{prefix}vm").round(3).alias("voltage (pu)"),
-        pl.col("pd_mw").alias("demand (MW)"),
-    )
+def _facts(row: Mapping[str, Any], prefix: str, formats: Mapping[str, str]) -> list[str]:
+    return [text.format(row[prefix + name]) for name, text in formats.items() if row[prefix + name] is not None]
 
-    axis = {"type": "quantitative", "axis": None, "scale": {"domain": [-0.04, 1.04]}}
-    at = {"x": {"field": "x", **axis}, "y": {"field": "y", **axis}}
-    crowded = len(buses) > 400
-    line = at | {
-        "x2": {"field": "x2"},
-        "y2": {"field": "y2"},
-        "stroke": styled("state", "Branch", _STATES),
-        "strokeWidth": styled("state", "Branch", dict(zip(_STATES, (0.6 if crowded else 1.2, 4, 2.5)))),
-        "strokeDash": styled("state", "Branch", dict(zip(_STATES, ([1, 0], [1, 0], [3, 2])))),
-        "tooltip": hover(lines, "x", "y", "x2", "y2"),
-    }
-    scale = {"scheme": "viridis", "domain": prices, "clamp": True}
-    colour = {"field": "LMP ($/MWh)", "type": "quantitative", "scale": scale, "legend": {"gradientLength": 260}}
-    size = float(np.clip(9000 / len(buses), 9, 260))
-    dots = mark(
-        "circle",
-        at | {"fill": colour, "tooltip": hover(nodes, "x", "y")},
-        size=size,
-        opacity=1,
-        clip=True,
-        invalid="show",
-    )
-    dots["params"] = [
-        {"name": f"zoom_{prefix}", "select": {"type": "interval", "zoom": "wheel![event.shiftKey]"}, "bind": "scales"}
-    ]
-    labels = mark(
-        "text",
-        at | {"text": {"field": "bus"}},
-        dy=-(size**0.5) / 2 - 5,
-        fontSize=9 if len(buses) > 60 else 12,
-        clip=True,
-    )
-    edges = {"data": data(lines), **mark("rule", line, clip=True)}
-    layers = [dots, edges] if crowded else [edges, dots, labels] if len(buses) <= 200 else [edges, dots]
-    return {"title": title, "width": _SIZE, "height": _SIZE, "data": data(nodes), "layer": layers}
+
+def _bus_facts(bus: Mapping[str, Any], prefix: str) -> str:
+    name = f"bus {bus['bus']}" + (f" {bus['name']}" if bus["name"] else "")
+    return ", ".join([name, *_facts(bus, prefix, {"lmp": "{:,.2f} $/MWh", "vm": "{:.3f} per unit"})])
+
+
+def _branch_facts(branch: Mapping[str, Any], prefix: str, state: str) -> str:
+    name = f"{branch['from_bus']}-{branch['to_bus']} (row {branch['branch']}), {state}"
+    return ", ".join([name, *_facts(branch, prefix, {"pf_mw": "{:,.1f} MW", "loading": "at {:.0%}"})])

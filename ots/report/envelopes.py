@@ -7,7 +7,7 @@ from ots.report.vega import category, hover, mark, number, panels
 
 
 def envelopes(runs: pl.DataFrame) -> Section | None:
-    freedom = ["scenario", "n_sw", "switchable"]
+    freedom = ["scenario", "n_sw", "freedom"]
     exact_ots = pl.col("objective").filter(pl.col("formulation") == "ac_ots").min().over(freedom)
     exact = pl.when("switches").then(exact_ots).otherwise("ac_base_cost")
     rows = runs.with_columns(difference=(100 * (pl.col("objective") - exact) / exact.abs()).fill_nan(None))

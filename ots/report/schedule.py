@@ -4,6 +4,7 @@ import polars as pl
 
 from ots.report.content import Chart, Section, Table
 from ots.report.vega import BLUE, category, data, hover, mark, number
+from ots.results.actions import ordered_actions
 from ots.results.store import Store
 
 
@@ -46,13 +47,16 @@ def over_the_profile(runs: pl.DataFrame, store: Store) -> Section | None:
             scale={"domain": periods},
             axis={"labelAngle": -45, "labelExpr": label, "labelOverlap": True},
         )
-        opened = rows.filter(strategy="schedule").select("period", "open_branches", "open_branch_labels")
-        opened = opened.explode("open_branches", "open_branch_labels").drop_nulls().sort("open_branches")
-        opened = opened.select("period", line=pl.format("{} (row {})", "open_branch_labels", "open_branches"))
+        taken = [
+            (row["period"], ", ".join([step.text, *step.sections[1:]]))
+            for row in rows.filter(strategy="schedule").iter_rows(named=True)
+            for step in ordered_actions(row)
+        ]
+        opened = pl.DataFrame(taken, {"period": str, "line": str}, orient="row").sort("line", maintain_order=True)
         if len(opened):
             cells = mark(
                 "rect",
-                {"x": x, "y": category("line", "Open line", sort=None), "tooltip": hover(opened)},
+                {"x": x, "y": category("line", "Action", sort=None), "tooltip": hover(opened)},
                 color=BLUE,
                 stroke="white",
             )

@@ -3,13 +3,23 @@
 import polars as pl
 
 from ots.report import vega
+from ots.report.cells import plans_in_words
 from ots.report.content import CRITERION_KEYS, SCENARIO_KEYS, Chart, Section, Table, best_plans, plain_first, violation
-from ots.results.store import Store
-
-_WORST = 5
+from ots.results.store import Store, Tables
 
 
-def outages(runs: pl.DataFrame, store: Store) -> Section | None:
+def security_word() -> pl.Expr:
+    return (
+        pl.when("ac_secure")
+        .then(pl.lit("secure"))
+        .when("less_secure")
+        .then(pl.lit("WORSE"))
+        .when(~pl.col("less_secure"))
+        .then(pl.lit("no worse"))
+    )
+
+
+def outage_counts(runs: pl.DataFrame) -> pl.DataFrame:
     def figures(prefix: str, state: str) -> list[pl.Expr]:
         harms = {"overloading": "Overload", "voltage": "Break a voltage limit", "diverging": "No power flow"}
         return [
@@ -24,42 +34,44 @@ def outages(runs: pl.DataFrame, store: Store) -> Section | None:
             pl.col("left_out").list.join("; ").alias("Left out"),
         ]
 
+    rows = [
+        runs.select(figures("ac_base_", "all closed")),
+        runs.filter(pl.col("actions") > 0).select(figures("ac_", "with the plan")),
+    ]
+    return pl.concat(rows).sort("Case", maintain_order=True)
+
+
+def outages(runs: pl.DataFrame, store: Store) -> Section | None:
     studied = runs.filter(pl.col("ac_islanding_outages").is_not_null())
     best = pl.concat([best_plans(studied), studied.filter(formulation="ac_pf")], how="diagonal").unique(
         "run_id", maintain_order=True
     )
-    rows = [
-        best.select(figures("ac_base_", "all closed")),
-        best.filter(pl.col("open_lines") > 0).select(figures("ac_", "with the plan")),
-    ]
     intro = (
         "How many branches' outages do each kind of harm. Loading is against the emergency rating, and a violation is "
         "the overload in MVA plus 1,000 times the per unit by which voltages are outside their limits."
     )
-    items = [Table("outages", pl.concat(rows).sort("Case", maintain_order=True))]
-    if len(worst := worst_outages(best, store)):
+    items = [Table("outages", outage_counts(best))]
+    if len(worst := worst_outages(best, store.of(best["run_id"]))):
         items.append(
             Table("worst_outages", worst, "The worst outages", "With the plan. corrective=1 looks for remedies.")
         )
     return Section("N-1 security of the best plans", intro, [*items]) if len(best) else None
 
 
-def worst_outages(runs: pl.DataFrame, store: Store) -> pl.DataFrame:
-    ids = runs["run_id"].to_list()
-    branches = store.table("branches", ids).select(
+def worst_outages(runs: pl.DataFrame, tables: Tables, most: int = 5) -> pl.DataFrame:
+    branches = tables("branches").select(
         "run_id", ac_worst_branch="branch", ends=pl.format("{}-{}", "from_bus", "to_bus")
     )
-    remedies = (
-        store.table("remedies", ids).filter(rank=1).select("run_id", "label", "open_branch_labels", "violation_after")
-    )
+    remedies = tables("remedies").filter(rank=1)
+    remedies = remedies.select("run_id", "label", "violation_after", remedy=plans_in_words(remedies))
     is_violating = (
         (pl.col("ac_worst_loading") > 1.00001) | pl.col("ac_worst_bus").is_not_null() | ~pl.col("ac_converged")
     )
     worst = (
-        store.table("contingencies", ids)
+        tables("contingencies")
         .filter(is_violating)
         .sort(violation("ac_"), descending=True, nulls_last=True)
-        .filter(pl.int_range(pl.len()).over("run_id", "ac_converged") < _WORST)
+        .filter(pl.int_range(pl.len()).over("run_id", "ac_converged") < most)
         .join(runs.select("run_id", "scenario"), on="run_id", maintain_order="left")
         .join(branches, on=["run_id", "ac_worst_branch"], how="left", maintain_order="left")
         .join(remedies, on=["run_id", "label"], how="left", maintain_order="left")
@@ -76,7 +88,7 @@ def worst_outages(runs: pl.DataFrame, store: Store) -> pl.DataFrame:
         pl.col("label").alias("Outage"),
         pl.concat_str(harms, separator="; ", ignore_nulls=True).alias("Leaves"),
         violation("ac_").alias("Violation (MVA)"),
-        ("open " + pl.col("open_branch_labels").list.join(" and ")).alias("Remedy"),
+        pl.col("remedy").alias("Remedy"),
         pl.col("violation_after").alias("After it (MVA)"),
     )
 
@@ -134,7 +146,7 @@ def price_of_security(runs: pl.DataFrame) -> Section | None:
         "case",
         "formulation",
         "n_sw",
-        "switchable",
+        "freedom",
         *(k for k in SCENARIO_KEYS if k not in ("security", "violation_price", *CRITERION_KEYS)),
     ]
     runs = runs.filter("switches")

@@ -13,8 +13,8 @@ _LOG_AXIS = {"format": "~g", "tickCount": 4}
 
 def formulations(runs: pl.DataFrame) -> Section | None:
     """The paper's Tables 2 and 3."""
-    group = ["scenario", "switches", "n_sw", "switchable"]
-    rows = plain_first(runs.filter(pl.col("status") != "error"), [*group, "formulation"])
+    group = ["scenario", "switches", "n_sw", "freedom"]
+    rows = plain_first(runs.filter(pl.col("status") != "error", pl.col("plan").is_null()), [*group, "formulation"])
     rows = rows.filter(pl.col("formulation").n_unique().over("scenario") > 1)
     # Of a sweep over N_sw, the largest of the budgets at which most formulations meet.
     for merit in (pl.len().over(group), pl.col("n_sw").fill_null(2**31)):
@@ -88,7 +88,9 @@ def formulations(runs: pl.DataFrame) -> Section | None:
 
 def budgets(runs: pl.DataFrame) -> Section | None:
     point = ["scenario", "formulation", "n_sw"]
-    rows = runs.filter(pl.col("switches") & pl.col("objective").is_not_null())
+    rows = runs.filter(pl.col("switches") & pl.col("objective").is_not_null()).with_columns(
+        formulation=pl.col("formulation") + pl.col("with_splits"), budget=pl.col("budget").str.replace(",.*", "")
+    )
     # A curve keeps to one time limit where it can.
     rows = rows.with_columns(peers=pl.col("n_sw").n_unique().over("scenario", "formulation", "time_limit"))
     rows = plain_first(rows.filter(pl.col("peers") == pl.col("peers").max().over(point)), point)
@@ -143,7 +145,7 @@ def budgets(runs: pl.DataFrame) -> Section | None:
 
 def big_m(runs: pl.DataFrame) -> Section | None:
     """The paper's Figure 1."""
-    series = ["scenario", "formulation", "n_sw", "switchable", "strengthen", "time_limit"]
+    series = ["scenario", "formulation", "n_sw", "freedom", "strengthen", "time_limit"]
     rows = plain_first(runs.filter(pl.col("big_m").is_not_null() & (pl.col("status") != "error")), [*series, "big_m"])
     rows = rows.filter(pl.len().over(series) > 1).with_columns(value=pl.col("big_m").cast(pl.Float64, strict=False))
     if rows.is_empty():
@@ -164,7 +166,7 @@ def big_m(runs: pl.DataFrame) -> Section | None:
     )
 
     # The charts follow one budget and time limit in each case: those with the most values of M.
-    setting = ["scenario", "n_sw", "switchable", "time_limit"]
+    setting = ["scenario", "n_sw", "freedom", "time_limit"]
     fullest = (
         rows.group_by(setting, maintain_order=True)
         .len()

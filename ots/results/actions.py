@@ -10,6 +10,7 @@ from ots.grid.written_plan import written
 
 
 class Step(NamedTuple):
+    name: str  # as in `action_order`
     text: str
     worth: float | None  # $/h
     sections: Sequence[str] = ()
@@ -67,15 +68,17 @@ def ordered_actions(fields: Mapping[str, Any]) -> list[Step]:
     """In the plan's order, where it has one."""
     rows, records = fields["open_branches"] or [], fields["bus_splits"] or []
     steps = {
-        f"row {row}": Step(f"open {label} (row {row})", worth)
+        f"row {row}": Step(f"row {row}", f"open {label} (row {row})", worth)
         for row, label, worth in zip(
-            rows, fields["open_branch_labels"] or (), fields["opening_savings"] or repeat(None)
+            rows, fields["open_branch_labels"] or (), fields.get("opening_savings") or repeat(None)
         )
     }
-    for split, label, worth in zip(records, fields["bus_split_labels"] or (), fields["split_savings"] or repeat(None)):
+    for split, label, worth in zip(
+        records, fields["bus_split_labels"] or (), fields.get("split_savings") or repeat(None)
+    ):
         sides = zip((split["bus"], split["new_bus"]), ("keeps", "is new, and takes"), label.split(" | "))
         steps[f"bus {split['bus']}"] = Step(
-            f"split bus {split['bus']}", worth, [f"{n} {verb} {own}" for n, verb, own in sides]
+            f"bus {split['bus']}", f"split bus {split['bus']}", worth, [f"{n} {verb} {own}" for n, verb, own in sides]
         )
-    order = fields["action_order"] or [f"row {row}" for row in fields["opening_order"] or ()]
+    order = fields.get("action_order") or [f"row {row}" for row in fields.get("opening_order") or ()]
     return [steps[name] for name in order or steps]

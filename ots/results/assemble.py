@@ -12,7 +12,7 @@ from ots.models.big_m import valid_big_m
 from ots.progress import relative_gap
 from ots.results.actions import action_name, plan_fields
 from ots.results.market import market_figures
-from ots.results.outages import Study
+from ots.results.outages import OutageStudy
 from ots.results.result import Result
 from ots.results.schema import MARKET_FIGURES, POINTS
 from ots.solvers.outcome import finite
@@ -98,16 +98,18 @@ def _alternatives(job: Job, answer: Answer, fields: dict[str, Any]) -> list[dict
         verdicts = {prefix: own for prefix, own in (("ac_", other.verdict), ("ac_base_", answer.base_verdict)) if own}
         row = {"kind": other.kind, "objective": other.found.cost, "ac_cost": point.cost}
         row["ac_saving"] = None if fields["ac_base_cost"] is None else fields["ac_base_cost"] - point.cost
-        rows.append(row | plan_fields(job.grid, point.plan) | Study(job.grid, job.criterion, verdicts, {}).fields())
+        rows.append(
+            row | plan_fields(job.grid, point.plan) | OutageStudy(job.grid, job.criterion, verdicts, {}).fields()
+        )
     return [row | {"rank": rank} for rank, row in enumerate(rows, 1)]
 
 
-def _study(job: Job, answer: Answer) -> Study | None:
+def _study(job: Job, answer: Answer) -> OutageStudy | None:
     verdicts = {
         prefix: found for prefix, found in (("ac_", answer.verdict), ("ac_base_", answer.base_verdict)) if found
     }
     grid = job.grid.with_splits(answer.best.point.plan) if answer.best.point else job.grid
-    return Study(grid, job.criterion, verdicts, answer.remedies or {}) if job.problem.criterion else None
+    return OutageStudy(grid, job.criterion, verdicts, answer.remedies or {}) if job.problem.criterion else None
 
 
 def _verdict(found: Dispatch | None) -> str | None:

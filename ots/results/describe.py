@@ -2,11 +2,13 @@
 
 import textwrap
 from collections.abc import Iterator
+from typing import Any
 
 from ots.errors import counted
 from ots.results.actions import in_words, ordered_actions
 from ots.results.describe_outages import security_in_words, verdict_lines, worst_outages
-from ots.results.result import Result
+
+Result = Any  # which imports this module
 
 
 def describe(result: Result) -> str:
@@ -87,3 +89,15 @@ def _alternatives(result: Result) -> Iterator[str]:
         saving = "" if row["ac_saving"] is None else f", saves {row['ac_saving']:,.2f}"
         yield f"  {row['kind']}: {row['ac_cost']:,.2f} $/h{saving}; {security_in_words(row)}"
         yield f"    {textwrap.shorten(in_words(row), 200, placeholder=' ...')}"
+
+
+def outcome(result: Result) -> str:
+    """In one line."""
+    start = f"Ended {result.status.replace('_', ' ')} after {result.solve_seconds:.1f} s"
+    if result.objective is None:
+        return f"{start}. {result.reason}"
+    facts = [f"objective {result.objective:,.2f} $/h", f"AC check {_VERDICTS[result.ac_status].partition(':')[0]}"]
+    if (plan := in_words(fields := result.to_dict())) != "none":
+        facts += [f"AC saving {result.ac_saving:,.2f} $/h"] if result.ac_saving is not None else []
+        facts += [security_in_words(fields), plan]
+    return f"{start}: {'; '.join(facts)}"

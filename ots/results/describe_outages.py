@@ -7,14 +7,14 @@ import numpy as np
 
 from ots.errors import counted, listing
 from ots.results.actions import in_words
-from ots.results.outages import Study
+from ots.results.outages import OutageStudy
 
 _VERDICTS = {True: "secure", False: "not secure", None: "not settled"}
 _HARMS = {"overloading": "overload", "voltage": "break a voltage limit", "diverging": "have no power flow"}
 _WORST = 3
 
 
-def verdict_lines(study: Study, both: bool) -> Iterator[str]:
+def verdict_lines(study: OutageStudy, both: bool) -> Iterator[str]:
     """With `both`, the closed grid's figure stands before each of the plan's."""
     after, before = study.verdicts["ac_"], study.verdicts.get("ac_base_") if both else None
 
@@ -48,7 +48,7 @@ def verdict_lines(study: Study, both: bool) -> Iterator[str]:
     yield f"rating after an outage: {study.criterion.rule}"
 
 
-def worst_outages(study: Study) -> Iterator[str]:
+def worst_outages(study: OutageStudy) -> Iterator[str]:
     verdict, grid = study.verdicts["ac_"], study.grid
     diverging, violation, label = verdict.harms["diverging"], verdict.violation, grid.case.short_label
     violating = [n for n in np.argsort(-violation, kind="stable").tolist() if verdict.is_violating[n]]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class OutageStudy:
     grid: Network  # with the plan's splits
     criterion: Criterion
     verdicts: "dict[str, Verdict]"  # by the prefix of their columns

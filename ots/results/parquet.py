@@ -19,6 +19,10 @@ SCHEMAS = {
 
 
 def run_files(run_id: str, fields: Mapping[str, Any], result: Result | None = None) -> Files:
+    return {f"{name}.parquet": encoded(frame) for name, frame in run_frames(run_id, fields, result).items()}
+
+
+def run_frames(run_id: str, fields: Mapping[str, Any], result: Result | None = None) -> dict[str, pl.DataFrame]:
     """`fields` replace the result's. A run that ended in error has only those."""
     row = (result.to_dict() if result else {}) | dict(fields) | {"run_id": run_id}
     values = {
@@ -29,7 +33,7 @@ def run_files(run_id: str, fields: Mapping[str, Any], result: Result | None = No
     for name in TABLES:
         table = getattr(result, name) if result else pl.DataFrame(schema=SCHEMAS[name]).drop("run_id")
         frames[name] = table.select(pl.lit(run_id).alias("run_id"), pl.all())
-    return {f"{name}.parquet": encoded(frame) for name, frame in frames.items()}
+    return frames
 
 
 def encoded(frame: pl.DataFrame) -> bytes:

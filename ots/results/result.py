@@ -1,6 +1,7 @@
 """What a solve returns."""
 
-from collections.abc import Mapping, Sequence
+import html
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -13,7 +14,8 @@ from ots.errors import InputError
 from ots.grid.network import Network
 from ots.grid.point import Point
 from ots.io.export import write_case
-from ots.results.outages import Study
+from ots.results.describe import describe
+from ots.results.outages import OutageStudy
 from ots.results.schema import RESULT, TABLES
 
 if TYPE_CHECKING:
@@ -28,8 +30,9 @@ class Result:
     _grid: Network
     _points: Mapping[str, Point]  # by the prefix of their columns
     _history: list[tuple[float, float, float]]
-    _study: Study | None = None
+    _study: OutageStudy | None = None
     _alternatives: Sequence[Mapping[str, Any]] = ()
+    _write_page: "Callable[[Result, Path], None] | None" = None  # the report is a later layer
 
     def __getattr__(self, name: str) -> Any:
         if name not in RESULT:
@@ -51,6 +54,10 @@ class Result:
         )
         return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
+    def _repr_html_(self) -> str:
+        text = "\n".join([describe(self), *(f"warning: {text}" for text in self.warnings)])
+        return f'<pre style="white-space: pre-wrap">{html.escape(text)}</pre>'
+
     def to_dict(self) -> dict[str, Any]:
         """The fields, as `--json` prints them."""
         return {name: self._fields.get(name) for name in RESULT}
@@ -61,6 +68,11 @@ class Result:
         if point is None:
             raise InputError(f"{path} was not written: the run found no verified operating point")
         write_case(Path(path), self._grid, point)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one offline HTML page on this result."""
+        assert self._write_page
+        self._write_page(self, Path(path))
 
     def _table(self, name: str) -> "pl.DataFrame":
         from ots.results.tables import element_table  # Polars is slow to import, and `ots solve` does without

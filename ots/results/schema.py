@@ -15,7 +15,12 @@ OUTAGE_FIGURES = {
 }  # fmt: skip
 # A list of one mapping stands for a list of such records.
 BUS_SPLITS = [{"bus": int, "new_bus": int, "branches": list[int], "generators": list[int], "load": bool, "shunt": bool}]
-_PLAN = {"open_branches": list[int], "open_branch_labels": list[str], "bus_splits": BUS_SPLITS, "bus_split_labels": list[str]}
+_PLAN = {
+    "open_branches": list[int],
+    "open_branch_labels": list[str],
+    "bus_splits": BUS_SPLITS,
+    "bus_split_labels": list[str],
+}
 _OUTAGE = {"label": str, "branches": list[int], "generators": list[int]}
 _AFTER_OUTAGE = {
     "converged": bool, "overload_mva": float, "voltage_excess": float, "lost_load_mw": float, "worst_branch": int,

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from ots.results.schema import LATER_TABLES, TABLES
 
 FORMAT_VERSION = 1
 UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
+Tables = Callable[[str], pl.DataFrame]  # by name
 
 
 def _tables_in(folder: Path) -> list[str]:
@@ -139,6 +140,9 @@ class Store:
             if path.is_file():
                 path.replace(path.with_suffix(".damaged"))
         return pl.DataFrame(schema=SCHEMAS[name])
+
+    def of(self, run_ids: Iterable[str]) -> Tables:
+        return lambda name: self.table(name, list(run_ids))
 
     def table(self, name: str, run_ids: Sequence[str] | None = None) -> pl.DataFrame:
         """A joined table: 'result', 'buses', ..., whole or for some runs."""

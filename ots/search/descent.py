@@ -71,7 +71,7 @@ class Descent:
 
         After a kick, only flips that promise a gain are worth a solve.
         """
-        tabu = at.plan ^ kicked_from.plan if kicked_from else frozenset()
+        tabu = tabu_at_first = at.plan ^ kicked_from.plan if kicked_from else frozenset()
         most_failures, below = (TUNING.failures, 0.0) if kicked_from else (TUNING.first_failures, math.inf)
         goal = self.score(kicked_from) if kicked_from and kicked_from.merit < math.inf else math.inf
         largest = 1 + self.choices.size // TUNING.actions_per_flip
@@ -98,6 +98,8 @@ class Descent:
                 self.misses[self.choices.site(flips[0])] += 1
                 failed.add(flips[0])
                 failures += 1
+        if kicked_from and self.score(at) < goal and (new := splits(at.plan & tabu_at_first)):
+            self.on_gain(at := self._rearranged(at, new))
         self._local_optima.add(at.plan)
         return at
 

@@ -35,8 +35,9 @@ class Search:
         self.misses = np.zeros(self.choices.size + self.choices.graph.size)
         actions = max(1, len(self.choices.sites))
         self.elite_size = min(max(TUNING.elite_work // actions, 1), TUNING.elite)
+        ways = sum(min(own.count_of_splits, TUNING.splits_per_bus) for own in self.choices.substations.values())
         self.patience = (
-            effort * TUNING.patience * (actions + 30) * min(1.0, self.choices.budget / TUNING.ample_budget) ** 2
+            effort * TUNING.patience * (actions + ways + 30) * min(1.0, self.choices.budget / TUNING.ample_budget) ** 2
         )
         self.kicks_per_walk = math.ceil(
             min(np.clip(TUNING.walk_work // actions, *TUNING.walk_kicks), self.patience / 4)
@@ -70,7 +71,7 @@ class Search:
             if gain > TUNING.worthwhile * abs(solution.cost):
                 self.last_gain = self.kicks
             self.best = solution
-            self.progress.record(solution.cost)
+            self.progress.record(solution.cost, plan=solution.plan)
         return solution
 
     def run(self, deadline: Deadline, pause: Deadline | None = None) -> bool:

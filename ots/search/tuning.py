@@ -25,6 +25,7 @@ class Tuning:
     withdraw: float = 0.175
     add: float = 0.15
     substitute: float = 0.175
+    blind_splits: float = 0.3  # share of added splits that are drawn at random, since the model favours drastic ones
     beside_plan: float = 0.7  # share of kicks that are centred on one of the plan's actions
     walk_work: int = 4500  # kicks in one walk, times actions
     walk_kicks: tuple[int, int] = (3, 25)  # but within these
@@ -39,6 +40,7 @@ class Tuning:
     restarts: float = 0.3  # share of walks that begin from all closed
     loose_walks: float = 0.6  # share of loose walks, reached as the search runs out of patience
     patience: int = 30  # kicks without a gain that end the search, for each action and for 30 more
+    splits_per_bus: int = 50  # the most that count as actions for that
     ample_budget: int = 6  # below it, the patience shrinks with the budget's square
     worthwhile: float = 1e-5  # share of the cost that counts as a gain for that
     enumeration_work: float = 1.5e7  # plans times (branches + 100) up to which all are tried

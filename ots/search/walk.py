@@ -13,7 +13,7 @@ import numpy as np
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Evaluator, Solution
 from ots.grid.choices import Site
-from ots.grid.plan import Action, Plan, splits
+from ots.grid.plan import Action, Plan, Split, splits
 from ots.search.descent import Descent
 from ots.search.tuning import TUNING
 
@@ -120,6 +120,9 @@ def _add(descent: Descent, at: Solution, around: Sequence[Site], room: float) ->
     if not (ranked := descent.ranked(at, [site for site in around if site not in at.plan])):
         return Solution(at.plan)
     _, action = ranked[int(len(ranked) * descent.rng.random() ** 1.5)]
+    if isinstance(action, Split) and descent.rng.random() < TUNING.blind_splits:
+        drawn = descent.choices.substations[action.bus].random_split(descent.rng)
+        action = drawn if descent.choices.fits(at.plan, drawn) else action
     return descent.solve(at.plan | {action}, at, at.merit + room)
 
 

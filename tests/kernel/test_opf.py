@@ -71,20 +71,20 @@ def test_costs_and_prices_are_those_of_the_pyomo_model(seed, features, formulati
         feature(ppc, rng)
     problem = pose(network(ppc), Settings(formulation))
     evaluator = KernelEvaluator(problem)
-    plan = frozenset(rng.permutation(evaluator.choices.actions)[: seed % 2].tolist())
+    plan = frozenset(rng.permutation(evaluator.choices.switchable)[: seed % 2].tolist())
     reference = dispatch(problem.fixed(plan), FOREVER).point
     assume(reference)
     found = evaluator.insist(plan, evaluator.insist(ALL_CLOSED, FLAT, FOREVER), FOREVER)
     assert found.cost == pytest.approx(reference.cost, rel=1e-5)
     if formulation == "ac_ots":
-        point = evaluator.point(found)
+        point = evaluator.dispatch(found).point
         assert is_feasible(problem.grid, point)
         assert point.prices == pytest.approx(reference.prices, rel=1e-3, abs=2)  # 0.02 $/MWh
         assert point.flow_prices.sum(axis=1) == pytest.approx(reference.flow_prices.sum(axis=1), rel=2e-3, abs=2)
         assert evaluator.adopt(reference).cost == pytest.approx(reference.cost, rel=1e-5)
     assert [
         len(function.signatures) for function in (minimise, after_outages, sensitivities, screen, repair_costs)
-    ] == [1] * 4
+    ] == [1] * 5
 
 
 def test_every_single_opening_of_a_congested_grid_against_pypower():
@@ -117,7 +117,7 @@ def test_screening_predicts_small_changes_both_ways():
     evaluator = KernelEvaluator(pose(network(tables("pglib_opf_case118_ieee")), Settings()))
     plan = evaluator.choices.flipped(ALL_CLOSED, [165, 173, 60, 70, 122, 11])
     at = evaluator.insist(plan, evaluator.insist(ALL_CLOSED, FLAT, FOREVER), FOREVER)
-    for actions in (sorted(plan), evaluator.choices.additions(plan, evaluator.choices.actions)):
+    for actions in (sorted(plan), evaluator.choices.additions(plan, evaluator.choices.switchable)):
         actual = np.array([evaluator.evaluate(plan ^ {k}, at, FOREVER).cost - at.cost for k in actions])
         estimates, small = evaluator.estimate(at, actions, np.random.default_rng(0), FOREVER), np.abs(actual) < 100
         assert small.sum() >= len(actions) / 2

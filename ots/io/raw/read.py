@@ -22,6 +22,9 @@ def read_raw(text: str, name: str, source: str) -> Case:
     regulated = _generators(raw, buses, rows)
     branches = Branches(raw, buses, rows)
     dc_lines = add_dc_lines(raw, buses, rows)
+    for station in raw["substation"]:
+        for node in (part for part in station.parts if part.kind == "node"):
+            rows.locate(node["I"], station["LONG"], station["LATI"])
     rows.warnings += left_out(raw, buses)
 
     origins = {

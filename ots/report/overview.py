@@ -1,0 +1,60 @@
+"""A sweep's first screen, and each run's details."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from ots.errors import counted, listing
+from ots.report.answer import trouble_table
+from ots.report.content import MOST_PANELS, best_plans
+from ots.report.figures import key_figures
+from ots.report.render import MOST_ROWS
+from ots.results.actions import in_words, ordered_actions
+from ots.results.schema import KEYS, key_text
+
+
+def swept(runs: pl.DataFrame) -> dict[str, list[str]]:
+    """The cases, and the values of each other key that differs between runs."""
+    found = {}
+    for key in (*KEYS, "profile", "period"):
+        values = runs["case_name" if key == "case" else key].drop_nulls().unique().sort().to_list()
+        is_optional = key in ("violation_price", "costs", "plan", "profile")
+        has_null = (runs.filter("switches", pl.col("plan").is_null()) if key == "n_sw" else runs)[key].has_nulls()
+        values += ["null"] * (has_null and (is_optional or key == "n_sw") and bool(values))
+        if len(values) > 1 or key == "case":
+            found[key] = [str(key_text(value))[:40] for value in values]
+    return found
+
+
+def first_screen(runs: pl.DataFrame) -> dict[str, Any]:
+    best = best_plans(runs)
+    # Every grid gets a place before any gets a second.
+    shown = best.sort(pl.int_range(pl.len()).over("case"), maintain_order=True).head(MOST_PANELS)
+    trouble = trouble_table(runs).with_columns(
+        kind=pl.when(pl.col("Reason").str.contains("^(Fails|Dearer|Not checked) in AC"))
+        .then(pl.col("Reason").str.extract("^(.*?) in AC").str.to_lowercase().replace("fails", "failed") + " in AC")
+        .otherwise("Status")
+    )
+    kinds = trouble.group_by("kind", maintain_order=True).agg(
+        pl.len(), pl.col("Case").unique(maintain_order=True), pl.first("Run")
+    )
+    more = len(best) - len(shown)
+    return {
+        "count": len(runs),
+        "swept": {key: listing(values, 4) for key, values in swept(runs).items()},
+        "best": [run | {"figures": key_figures(run), "words": in_words(run)} for run in shown.iter_rows(named=True)],
+        "further": f"The table of best plans has {more:,} more." if more else "",
+        "failures": [
+            (f"{counted(n, 'run')} {kind} ({listing(cases, 2)})", first) for kind, n, cases, first in kinds.rows()
+        ],
+    }
+
+
+def details(runs: pl.DataFrame) -> Iterator[dict[str, Any]]:
+    keys = list(swept(runs))
+    for run in (
+        runs.sort("scenario", "formulation_order", "n_sw", nulls_last=True).head(MOST_ROWS).iter_rows(named=True)
+    ):
+        text = " ".join(f"{key}={str(key_text(run[key]))[:80]}" for key in keys[1:] if run[key] is not None)
+        yield run | {"figures": key_figures(run), "steps": ordered_actions(run), "keys_text": text}

@@ -1,0 +1,47 @@
+"""Each split substation, before and after."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import polars as pl
+
+from ots.report.content import Pictures
+from ots.report.svg import canvas, draw, markup
+from ots.report.vega import BLUE
+
+_STEP = 22  # between feeders
+_MOST = 12
+
+
+def substations(name: str, run: Mapping[str, Any], buses: pl.DataFrame) -> Pictures | None:
+    prefix, records = "ac_" if run["ac_cost"] is not None else "", run["bus_splits"] or []
+    before, after = (dict(buses.select("bus", f"{prefix}{own}lmp").rows()) for own in ("base_", ""))
+    panels = []
+    for split, label in list(zip(records, run["bus_split_labels"] or ()))[:_MOST]:
+        bus, new = split["bus"], split["new_bus"]
+        stays, moves = ([text for text in side.split(", ") if text] for side in label.split(" | "))
+        svg = canvas(440, _STEP * (len(stays) + len(moves)) + 100, f"Bus {bus}, before and after")
+        draw(svg, "text", f"Bus {bus}: before", x=4, y=15, font_weight="bold", font_size=15)
+        draw(svg, "text", "after", x=230, y=15, font_weight="bold", font_size=15)
+        _busbar(svg, 8, 44, f"bus {bus}", before[bus], [*stays, *moves], "#1c2128")
+        _busbar(svg, 234, 44, f"section {bus}", after[bus], stays, "#1c2128")
+        _busbar(svg, 234, 80 + _STEP * len(stays), f"new section {new}", after[new], moves, BLUE)
+        panels.append(markup(svg))
+    note = f"The first {_MOST} of {len(records)} are drawn." if len(records) > _MOST else ""
+    return Pictures(name, panels, "Split substations", note) if panels else None
+
+
+def _busbar(
+    svg: Element, x: int, top: int, name: str, price: float | None, feeders: Sequence[str], colour: str
+) -> None:
+    draw(svg, "text", name + ("" if price is None else f", {price:,.2f} $/MWh"), x=x - 4, y=top - 6, fill=colour)
+    draw(svg, "line", x1=x, x2=x, y1=top, y2=top + _STEP * len(feeders), stroke=colour, stroke_width=6)
+    for number, feeder in enumerate(feeders):
+        y, end = top + _STEP * number + _STEP // 2, x + 36
+        draw(svg, "line", x1=x, x2=end, y1=y, y2=y, stroke=colour, stroke_width=1.5)
+        if feeder.startswith("generator"):
+            draw(svg, "circle", cx=end - 6, cy=y, r=6, fill="white", stroke=colour, stroke_width=1.5)
+        elif feeder.startswith("the load"):
+            draw(svg, "polygon", points=f"{end - 9},{y - 5} {end + 1},{y} {end - 9},{y + 5}", fill=colour)
+        draw(svg, "text", feeder.removeprefix("the "), x=end + 7, y=y + 4)
