@@ -81,11 +81,8 @@ def series_of(runs: Sequence[Run], store: Store) -> Iterator[list[CrossCheck]]:
     """Switching runs that differ only in their period, once none of them is missing or in error."""
     series: dict[str, list[Run]] = {}
     for run in runs:
-        if (
-            run.keys.get("period") is not None
-            and (run.settings.formulation.endswith("_ots") or run.settings.plan)
-            and run.settings.formulation != "ac_pf"
-        ):
+        switches = run.settings.formulation.endswith("_ots") if run.settings.plan is None else run.settings.plan
+        if run.keys.get("period") is not None and switches and run.settings.formulation != "ac_pf":
             series.setdefault(repr(run.keys | {"period": None}), []).append(run)
     for members in series.values():
         if all(store.status(run.run_id) not in (None, "error", "unreadable") for run in members):

@@ -1,17 +1,24 @@
-# What `make run` runs: a tour of cases, formulations, budgets and big-M values, in about three minutes.
+# What `make run` runs: a secure plan beside those that ignore outages, and a tour of the formulations.
 parts:
+  secure:
+    case: pglib_opf_case118_ieee
+    n_sw: 3
+    security: n-1,none
+    emergency_rating: 1.5
+    emergency_voltage: 0.05
+    time_limit: 20
   congested:
     case: pglib_opf_case118_ieee__api
-    formulation: ac_ots
     n_sw: 1,3,10
-    time_limit: 30
-  congested_dc:
-    case: pglib_opf_case118_ieee__api
-    formulation: dc_opf,ac_opf,dc_ots
-    n_sw: 1
-    time_limit: 20
+    corrective: 1
+    time_limit: 15
+  splits:
+    case: pglib_opf_case30_ieee
+    n_sw: 0,1
+    splits: 0,1
+    time_limit: 5
   formulations:
-    case: case9,pglib_opf_case5_pjm
+    case: pglib_opf_case5_pjm
     formulation: dc_opf,ac_opf,socp_atan_opf,socp_mce_opf,dc_ots,ac_ots,socp_bilinear_ots,socp_bigm_ots,misocp_mce_ots
     n_sw: 1,2
     big_m: auto,100

@@ -1,7 +1,10 @@
 """A plan that the user gives: branch rows, a list file, or an earlier result."""
 
 import json
+import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ots.errors import InputError
 from ots.grid.case import Case
@@ -23,13 +26,20 @@ def read_plan(case: Case, value: str | WrittenPlan) -> tuple[WrittenPlan, list[s
     except (RecursionError, ValueError):
         raise InputError(f"{value}: is not the JSON of a result") from None
     plan = from_fields(value, fields)
-    labels = fields.get("open_branch_labels")
-    rows = fields.get("open_branches") or ()
-    for row, label in zip(rows, labels) if isinstance(labels, list) and len(labels) == len(rows) else ():
+    for row, label in _labelled_rows(fields):
         own = case.short_label(row - 1).split()[0] if row <= len(case.branch) else "missing"
-        if str(label).split()[:1] != [own]:
+        if own not in re.split("[, ]", label):
             raise InputError(
-                f"{value}: its row {row} joins buses {label}, but in {case.source} that row is {own}. "
-                "If the row is meant, remove open_branch_labels"
+                f"{value}: its row {row} is one of {label}, but in {case.source} that row is {own}. "
+                "If the row is meant, remove the file's labels"
             )
     return plan, []
+
+
+def _labelled_rows(fields: dict[str, Any]) -> Iterator[tuple[int, str]]:
+    """A result also names its branches by their buses, which shows whether it is of another grid."""
+    opened, divided = [[row] for row in fields.get("open_branches") or ()], fields.get("bus_splits") or []
+    moved = [split.get("branches") or () for split in divided] if isinstance(divided, list) else []
+    for groups, labels in ((opened, fields.get("open_branch_labels")), (moved, fields.get("bus_split_labels"))):
+        if isinstance(labels, list) and len(labels) == len(groups):
+            yield from ((row, str(label)) for rows, label in zip(groups, labels) for row in rows)

@@ -119,7 +119,12 @@ class Diagram:
             if step.name in middles:
                 x, y = middles[step.name]
                 draw(svg, "circle", hover=step.text, cx=x, cy=y, r=7.5, fill=BLUE, fill_opacity=1 if is_after else 0.45)
-                look: dict[str, Any] = {"fill": "white", "text_anchor": "middle", "font_size": 10, "pointer_events": "none"}
+                look: dict[str, Any] = {
+                    "fill": "white",
+                    "text_anchor": "middle",
+                    "font_size": 10,
+                    "pointer_events": "none",
+                }
                 draw(svg, "text", number, x=x, y=y + 3.5, **look)
         self._draw_legend(svg, height)
         return markup(svg)

@@ -80,9 +80,10 @@ def _prices(runs: pl.DataFrame, buses: pl.DataFrame, branches: pl.DataFrame) -> 
 def _outages(runs: pl.DataFrame, tables: Tables) -> Section | None:
     if runs["ac_islanding_outages"].is_null().all():
         return None
-    items = [Table("outages", outage_counts(runs).drop("Case"))]
-    if len(worst := worst_outages(runs, tables, most=100).drop("Case")):
-        items.append(Table("worst_outages", worst, "The worst outages"))
+    items = [Table("outages", outage_counts(runs).drop("Case"), "Before and after")]
+    worst, every = (worst_outages(runs, tables, most).drop("Case") for most in (4, 1000))
+    items += [Table("worst_outages", worst, "The worst outages")] * bool(len(worst))
+    items += [Table("violating_outages", every, "All that do harm")] * (len(every) > len(worst))
     intro = (
         f"How many branches' outages do each kind of harm. The rating after an outage is {runs['emergency_rule'][0]}."
     )

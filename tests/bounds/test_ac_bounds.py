@@ -42,7 +42,7 @@ def verified_points(ppc, problem):
     """One for every plan that has any. It does not matter who found them, since the verifier has passed them."""
     evaluator, plans = KernelEvaluator(problem), connected_plans(ppc, problem.n_sw)
     found = (evaluator.insist(frozenset(row - 1 for row in rows), Solution(frozenset()), FOREVER) for rows in plans)
-    points = [evaluator.point(solution) for solution in found if solution.cost < math.inf]
+    points = [evaluator.dispatch(solution).point for solution in found if solution.cost < math.inf]
     return sorted((point for point in points if 3 in point.plan or 6 not in point.plan), key=lambda point: point.cost)
 
 

@@ -103,6 +103,12 @@ def test_the_ui_shows_sweeps_however_they_were_started(command, tmp_path, page):
         }
         assert artifacts["progress"] == 100
         assert "1 optimal" in artifacts["markdown"]
+        logs = find(api, "logs", logs={"flow_run_id": {"any_": [task["flow_run_id"]]}}, sort="TIMESTAMP_ASC")
+        of_task, of_flow = ([log["message"] for log in logs if log["task_run_id"] == own] for own in (task["id"], None))
+        assert [text.split()[0] for text in (of_task[0], of_task[-1])] == ["Started", "Ended"]
+        assert "best" in of_task[1]
+        assert "1 of 1 finished" in of_flow
+        assert "1 optimal" in of_flow[-1]
 
         homes = tuple(f"http://{name}:{api.base_url.port}/" for name in ("127.0.0.1", "localhost"))
         page.route(lambda url: not url.startswith(homes), lambda route: route.abort())

@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ots.grid.choices import Choices
 from ots.grid.graph import Graph
-from ots.grid.plan import Choices
 
 edges = st.lists(
     st.tuples(st.integers(0, 7), st.integers(0, 7)).filter(lambda e: e[0] != e[1]), min_size=1, max_size=14
@@ -21,7 +21,7 @@ def parts(ends, opened):
 def test_against_scipy(ends, opened):
     graph, opened = Graph(8, *zip(*ends)), {k for k in opened if k < len(ends)}
     assert len(set(graph.islands(opened))) == parts(ends, opened)
-    assert graph.splits(opened) == (parts(ends, opened) > parts(ends, ()))
+    assert bool(graph.cut_off(opened)) == (parts(ends, opened) > parts(ends, ()))
     assert graph.bridges(opened) == {k for k in range(len(ends)) if parts(ends, {*opened, k}) > parts(ends, opened)}
     spare = graph.openable(range(len(ends)))
     assert parts(ends, spare) == parts(ends, ()) == 8 - (len(ends) - len(spare))
@@ -38,11 +38,12 @@ def test_choices_allow_no_split_and_if_asked_no_new_bridge(ends, wanted, keeps_l
 
     assert choices.allows(frozenset(wanted)) == is_allowed(wanted)
     assert is_allowed(choices.flipped(frozenset(), wanted))
-    assert choices.additions(frozenset(), every) == [k for k in every if is_allowed([k])]
+    assert choices.additions(frozenset(), list(every)) == [k for k in every if is_allowed([k])]
 
 
-@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)).filter(lambda ends: ends[0] != ends[1]), max_size=11))
-def test_a_branch_is_in_series_if_opening_it_makes_a_bridge(pairs):
-    graph, opened = Graph(6, [i for i, _ in pairs], [j for _, j in pairs]), {0}
-    old = graph.bridges(opened)
-    assert graph.in_series(opened) == {k for k in range(1, len(pairs)) if graph.bridges(opened | {k}) - old}
+@given(edges)
+def test_no_opening_is_offered_that_would_make_a_bridge(ends):
+    graph, every = Graph(8, *zip(*ends)), range(len(ends))
+    old = graph.bridges({0})
+    wanted = [k for k in every[1:] if k not in old and graph.bridges({0, k}) == old]
+    assert Choices(graph, every, 2, keeps_loops=True).openable(frozenset([0]), every) == wanted

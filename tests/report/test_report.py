@@ -108,15 +108,20 @@ def test_the_page_in_a_browser(study, page):
     page.on("request", lambda request: requests.append(request.url))
     page.goto((study / "report.html").as_uri())
     charts = page.locator(".chart").all()
-    assert len(charts) == len(list((study / "charts").iterdir()))
+    assert len(charts) + page.locator(".pictures svg").count() == len(list((study / "charts").iterdir()))
     for chart in charts:
         chart.locator("svg .role-mark > *").first.wait_for(state="attached")
 
-    charts[-1].locator("svg .mark-symbol.role-mark path").first.hover(force=True)
-    assert BUS.replace("''", "'") in page.locator("#vg-tooltip-element").inner_text()
+    assert BUS.replace("''", "'") in page.locator(".pictures circle title").first.text_content()
     assert page.locator("#bold").count() == 0
 
-    table = page.locator("section", has_text="results.parquet has every column").locator("table").first
+    section = page.locator("section", has_text="results.parquet has every column")
+    table = section.locator("table").first
+    assert not table.is_visible()
+    section.locator("summary").first.click()
+    table.get_by_text("details").first.click()
+    assert "AC cost" in page.locator("aside:target").inner_text()
+    page.locator("aside:target").get_by_text("Close").click()
     column = table.locator("th").all_inner_texts().index("Objective ($/h)") + 1
     for descending in (False, True):
         table.get_by_text("Objective ($/h)").click()
@@ -125,6 +130,20 @@ def test_the_page_in_a_browser(study, page):
         ]
         assert values == sorted(values, reverse=descending)
     assert (complaints, requests) == ([], [(study / "report.html").as_uri()])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("width", "height"), [(1366, 768), (390, 844)])
+def test_the_first_screen_says_what_was_swept_what_was_best_and_what_failed(study, page, width, height):
+    page.set_viewport_size({"width": width, "height": height})
+    page.goto((study / "report.html").as_uri())
+    for part, words in (("#swept", "big_m 1, 100, auto"), ("#best", "open 3-4 (row 5)"), ("#failed", "1 run error")):
+        box = page.locator(part).bounding_box()
+        assert words in page.locator(part).inner_text()
+        assert box["y"] + box["height"] <= height
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.locator("#best").get_by_text("Its page").click()
+    assert "2,378 $/h" in page.locator(".figures").inner_text()
 
 
 def test_a_sweep_of_the_price_plots_cost_against_violation_and_names_the_worst_outages(tmp_path):

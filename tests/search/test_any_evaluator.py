@@ -13,8 +13,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Solution
+from ots.grid.choices import Choices
 from ots.grid.graph import Graph
-from ots.grid.plan import ALL_CLOSED, Choices
+from ots.grid.plan import ALL_CLOSED
 from ots.search.enumeration import try_all_plans
 from ots.search.explain import order_of_actions
 from ots.search.search import Search
