@@ -96,13 +96,16 @@ def labelled(results: pl.DataFrame) -> pl.DataFrame:
 
 
 def best_plans(runs: pl.DataFrame) -> pl.DataFrame:
-    """For each scenario, the run whose plan is cheapest in AC, with the gap that the sweep proves for that plan."""
+    """For each scenario, the run whose plan is cheapest in AC, with the gap that the sweep proves for that plan.
+
+    Secure plans come first, and then those that save most.
+    """
     same_freedom = ["scenario", "n_sw", "freedom"]
     is_valid = pl.col("formulation").is_in(
         ["ac_ots", "misocp_hull_ots"]
     )  # the other bounds hold only in their own model
     bound = pl.col("lower_bound").filter(is_valid).max().over(same_freedom)
-    cost = pl.col("ac_objective")
+    cost, saves_securely = pl.col("ac_objective"), pl.col("ac_secure") & (pl.col("actions") > 0)
     verified = runs.with_columns(ac_gap_percent=(100 * (cost - bound) / cost.abs()).fill_nan(None).clip(0)).filter(
         "ac_feasible"
     )
@@ -117,7 +120,13 @@ def best_plans(runs: pl.DataFrame) -> pl.DataFrame:
     return (
         cheapest.sort(order)
         .unique("scenario", keep="first")
-        .sort("saving_percent", "bus_count", "scenario", descending=[True, True, False], nulls_last=True)
+        .sort(
+            ~saves_securely.fill_null(False),
+            -pl.col("saving_percent"),
+            -pl.col("bus_count"),
+            "scenario",
+            nulls_last=True,
+        )
     )
 
 

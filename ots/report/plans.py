@@ -128,5 +128,7 @@ def grids(runs: pl.DataFrame, store: Store) -> Section | None:
                 Diagram(run, buses, branches).before_and_after("grid_1", run["scenario"]),
                 substations("substations", run, buses),
             ]
-    intro = "The plan that saves most, under exact AC physics. Numbers count its actions, and hovering shows details."
+    intro = (
+        "The first of the best plans, under exact AC physics. Numbers count its actions, and hovering shows details."
+    )
     return Section("The grid before and after", intro, [item for item in items if item]) if items else None
