@@ -75,6 +75,8 @@ def _without_effect(problem: Problem, settings: Settings) -> Iterator[str]:
     grid, keys = problem.grid, settings.effective()
     if settings.alternatives and not keys["alternatives"]:
         yield "alternatives has no effect: only ac_ots looks for them, with solver=auto."
+    if settings.tighten and settings.plan is not None:
+        yield "tighten has no effect on a given plan."
     if keys["splits"] and settings.splittable != "all":
         possible = grid.buses.number[list(problem.substations)].tolist()
         if unable := [number for number in settings.splittable if number not in possible]:

@@ -98,7 +98,7 @@ class Settings:
             "big_m": formulation.switching == "big_m",
             "conditioning": formulation.switching == "big_m",
             "strengthen": formulation.link in ("limits", "qc") or (formulation.link and formulation.switching),
-            "tighten": formulation.link in ("mccormick", "qc"),
+            "tighten": formulation.link in ("mccormick", "qc") and self.plan is None,
             "pieces": formulation.link == "mccormick",
         }
         return {key: value if used.get(key, True) else None for key, value in asdict(self).items()}

@@ -1,4 +1,4 @@
-"""The closed grid's secure AC dispatch, and the outages that stand in its way."""
+"""Secure AC dispatches from a plain OPF's: the closed grid's, a given plan's, and the outages in their way."""
 
 import math
 from dataclasses import replace
@@ -12,7 +12,7 @@ from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.evaluation.secure_ac import SecureAcEvaluator
 from ots.evaluation.secure_opf import Trial
-from ots.grid.plan import ALL_CLOSED
+from ots.grid.plan import ALL_CLOSED, Plan
 from ots.kernel.system import State
 from ots.models.problem import Problem
 
@@ -30,7 +30,7 @@ def secure_closed_grid(
     problem: Problem, evaluator: SecureAcEvaluator, deadline: Deadline, essential: Deadline
 ) -> Closed:
     """It narrows the evaluator to the outages that are kept."""
-    state, failure = _plain_optimum(problem, evaluator, essential)
+    state, failure = _plain_optimum(problem, evaluator, ALL_CLOSED, essential)
     wanted = set(evaluator.criterion.enforced)
     start = state and evaluator.from_dispatch(ALL_CLOSED, state, essential)
     if not start:
@@ -40,14 +40,31 @@ def secure_closed_grid(
     return Closed(solution, sorted(wanted.difference(evaluator.criterion.enforced)))
 
 
-def _plain_optimum(problem: Problem, evaluator: SecureAcEvaluator, deadline: Deadline) -> tuple[State | None, Dispatch]:
-    opf, problem = evaluator.secure.opf, problem.using("ac_opf").fixed(ALL_CLOSED)
+def secure_plan(
+    problem: Problem, evaluator: SecureAcEvaluator, plan: Plan, near: Solution, deadline: Deadline
+) -> tuple[Solution, list[int]]:
+    """From `near`, or else from the plan's own plain OPF. Also gives the outages that it was not found to survive."""
+    found = evaluator.refined(evaluator.insist(plan, near, deadline.share(0.5)), deadline.share(0.5))
+    state = _plain_optimum(problem, evaluator, plan, deadline)[0] if found.cost == math.inf else None
+    if not (trial := state and evaluator.from_dispatch(plan, state, deadline)):
+        return found, []
+    if not trial.exposure.diverging:
+        trial, price = evaluator.polished(trial, evaluator.prices[0], deadline)
+        found = evaluator.confirm(evaluator.solution(plan, trial, price))
+    failing = trial.exposure.diverging or trial.exposure.solved[trial.exposure.is_broken].tolist()
+    return found, sorted(failing) if found.cost == math.inf else []
+
+
+def _plain_optimum(
+    problem: Problem, evaluator: SecureAcEvaluator, plan: Plan, deadline: Deadline
+) -> tuple[State | None, Dispatch]:
+    opf, problem = evaluator.secure_for(plan).opf, problem.using("ac_opf")
     if all(cost.is_convex_quadratic for cost in problem.grid.costs):
-        found = KernelEvaluator(problem).insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline)
+        found = KernelEvaluator(problem).insist(plan, Solution(ALL_CLOSED), deadline)
         if found.cost < math.inf:
             return found.state.state, UNKNOWN
-    by_ipopt = dispatch(problem, deadline.share(0.5))
-    moved = by_ipopt.point and opf.near(ALL_CLOSED, opf.start_at(by_ipopt.point), opf.price, opf.price)
+    by_ipopt = dispatch(problem.fixed(plan), deadline.share(0.5))
+    moved = by_ipopt.point and opf.near(plan, opf.start_at(by_ipopt.point), opf.price, opf.price)
     return (moved[0], UNKNOWN) if moved else (None, UNKNOWN if by_ipopt.point else by_ipopt)
 
 

@@ -66,7 +66,10 @@ class Choices:
             return False
         if not all(self.substations[split.bus].has_enough_branches(split, plan) for split in divided):
             return False
-        return not self.keeps_loops or self._bridges(plan) == self._bridges(ALL_CLOSED)
+        return not (self.keeps_loops and self.new_bridges(plan))
+
+    def new_bridges(self, plan: Plan) -> set[int]:
+        return self._bridges(plan) - self._bridges(ALL_CLOSED)
 
     def openable(self, plan: Plan, among: Iterable[Site]) -> list[int]:
         """The branches among these sites that could each join the plan."""

@@ -1,6 +1,7 @@
 """A plan in the case's own terms: bus numbers, and rows counted from 1."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from ots.errors import InputError, listing
@@ -24,6 +25,9 @@ def from_fields(source: str, fields: Any) -> WrittenPlan:
     """Of a result."""
     if not isinstance(fields, Mapping) or not fields.keys() & {"open_branches", "bus_splits"}:
         raise InputError(f"{source}: has neither open_branches nor bus_splits, so it is not a result")
+    for name in {"open_branches", "bus_splits"} - fields.keys():
+        if close := get_close_matches(name, [str(key) for key in fields], 1, 0.85):
+            raise InputError(f"{source}: has the field '{close[0]}'. Did you mean '{name}'?")
     if fields.get("open_branches") is None and fields.get("bus_splits") is None:
         raise InputError(f"{source}: that result found no plan")
 

@@ -7,36 +7,44 @@ from ots.errors import listing
 from ots.evaluation.dispatch import Dispatch, dispatch
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
-from ots.evaluation.secure_ac import SecureAcEvaluator
 from ots.grid.plan import ALL_CLOSED, Plan
 from ots.methods.alternatives import choose_alternatives, look_for_alternatives
 from ots.methods.explanation import explain
 from ots.methods.in_ac import Solved, priced, secure_in_ac, solved_anyhow
 from ots.methods.job import UNKNOWN, Answer, Job
-from ots.methods.secure_dc import preventive
+from ots.methods.secure_dc import secure_in_dc
 from ots.search.search import Search
 from ots.workers import Team
 
 
 def judge_plan(job: Job) -> Answer:
     problem, answer, is_secure = job.problem, Answer(), job.settings.security != "none"
-    plan = problem.given or ALL_CLOSED
+    plan, grid, exact = problem.given or ALL_CLOSED, job.grid, replace(job, problem=problem.using("ac_opf"))
     job.progress.enter("judging the plan")
-    if not problem.formulation.is_exact:
-        solve = preventive(job, answer).dispatch if is_secure else dispatch
-        answer.base, answer.best = (solve(problem.fixed(own), job.deadline.share(0.3)) for own in (ALL_CLOSED, plan))
-    exact = replace(job, problem=(job.posed or problem).using("ac_opf"))
+    if is_secure and (bridges := problem.choices().new_bridges(plan)):
+        names = listing(f"row {row + 1} ({grid.case.short_label(row)})" for row in grid.branches.row[sorted(bridges)])
+        answer.cause = (
+            f"security=n-1 allows no new bridge, and the plan leaves as the only link to some buses: {names}."
+        )
+        return answer
+    if is_secure and not problem.formulation.is_exact:
+        answer.base, answer.best = secure_in_dc(job, plan, answer)
+    elif not problem.formulation.is_exact:
+        answer.base, answer.best = (dispatch(problem.fixed(own), job.deadline.share(0.3)) for own in (ALL_CLOSED, plan))
     solved = secure_in_ac(exact, plan, answer, 0.6) if is_secure else _in_ac(exact, plan, answer)
     if problem.formulation.is_exact:
         answer.base, answer.best = answer.ac_base or UNKNOWN, answer.ac or UNKNOWN
-    if answer.best.point:  # a bound for this one topology says nothing of other plans
-        answer.best, answer.cause = replace(answer.best, status="feasible", bound=None), None
-    if solved and solved.plan.cost < math.inf:
+    # A bound for this one topology says nothing of other plans.
+    answer.best = replace(answer.best, status="feasible" if answer.best.point else answer.best.status, bound=None)
+    if answer.best.point:
+        answer.cause = None
+    elif answer.ac and answer.ac.point:
+        answer.warnings.append(f"Under exact AC physics the plan holds, at {answer.ac.point.cost:,.2f} $/h.")
+        answer.ac = None
+    if answer.best.point and solved and solved.plan.cost < math.inf:
         _explain(exact, solved, answer)
-    elif solved and isinstance(solved.evaluator, SecureAcEvaluator) and solved.plan.state:
-        exposure = solved.plan.state.trial.exposure
-        names = listing(map(job.name_of, exposure.solved[exposure.is_broken].tolist()))
-        answer.cause = f"With the plan, no dispatch was found that survives these outages: {names}."
+    elif job.settings.effective()["alternatives"]:
+        answer.warnings.append("No alternatives were looked for, since the plan has no verified point.")
     answer.hit_time_limit, answer.solver_seconds = job.deadline.passed, job.progress.seconds
     return answer
 

@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
+from ots.errors import listing
 from ots.evaluation.dispatch import Dispatch, dispatch, polished
 from ots.evaluation.evaluator import Evaluator, Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.evaluation.secure_ac import SecureAcEvaluator
-from ots.evaluation.secure_closed import secure_closed_grid
+from ots.evaluation.secure_closed import secure_closed_grid, secure_plan
 from ots.grid.plan import ALL_CLOSED, Plan
 from ots.methods.job import UNKNOWN, Answer, Job
 from ots.methods.left_out import note_left_out
@@ -62,7 +63,12 @@ def secure_in_ac(job: Job, plan: Plan, answer: Answer, share: float = 0.9) -> So
         base = Solution(ALL_CLOSED)
         if job.problem.given is not None:
             note_left_out(job, answer, closed.left_out)
-    found = evaluator.refined(evaluator.insist(plan, near, deadline), deadline) if plan else base
+    found, failing = secure_plan(job.problem, evaluator, plan, near, deadline) if plan else (base, [])
+    if plan and job.problem.given and job.settings.formulation.startswith("ac_"):
+        names = listing(map(job.name_of, failing))
+        answer.cause = (
+            f"With the plan, no dispatch was found that survives these outages: {names}." if failing else None
+        )
     answer.ac, answer.ac_base = (
         evaluator.dispatch(solution) if solution.cost < math.inf or not deadline.passed else None
         for solution in (found, base)

@@ -47,6 +47,8 @@ def solve_secure_ac(job: Job) -> Answer:
         answer.settle(found, bound, settings.gap, closed.failure.error)
         if found is answer.base:
             answer.action_savings, answer.action_order = {}, []
+        elif len(best.plan) == 1:  # the closed grid has been refined since
+            answer.action_savings = dict.fromkeys(best.plan, base.cost - best.cost)
     answer.ac = found if found.point else None
     answer.hit_time_limit |= answer.best.status != "optimal" and job.deadline.left < 0.1 * settings.time_limit
     answer.solver_seconds = progress.seconds

@@ -1,6 +1,8 @@
 """`security=n-1` in DC: one dispatch, and one plan, for all outages."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +17,7 @@ from ots.grid.factors import SingularError
 from ots.grid.plan import ALL_CLOSED, Plan
 from ots.methods.dc_splits import uncongested_bound
 from ots.methods.in_ac import secure_in_ac
-from ots.methods.job import Answer, Job
+from ots.methods.job import UNKNOWN, Answer, Job
 from ots.methods.left_out import note_left_out
 from ots.methods.mixed_integer import choose_solver
 from ots.models.build import build
@@ -30,8 +32,29 @@ from ots.workers import Team
 
 
 def solve_secure_dc(job: Job) -> Answer:
-    try:
+    with _defined_flows(job):
         return _solve(job)
+
+
+def secure_in_dc(job: Job, plan: Plan, answer: Answer) -> tuple[Dispatch, Dispatch]:
+    """The closed grid's dispatch, and the plan's."""
+    with _defined_flows(job):
+        base = _all_closed(job, security := _preventive(job, answer), answer)
+        if not security.holds_for(plan):
+            answer.cause = "With the plan, an outage of several branches would cut off a bus."
+            return base, UNKNOWN
+        found = security.dispatch(job.problem.fixed(plan), job.deadline.share(0.5)) if plan else base
+    if plan and security.blamed:
+        answer.cause = (
+            f"With the plan, these outages cannot be survived together: {listing(map(job.name_of, security.blamed))}."
+        )
+    return base, found
+
+
+@contextmanager
+def _defined_flows(job: Job) -> Iterator[None]:
+    try:
+        yield
     except SingularError:
         cause = "negative reactances cancel others after some outage, so its DC flows are not defined"
         raise InputError(f"{job.problem.grid.case.source}: {cause}") from None
@@ -40,7 +63,7 @@ def solve_secure_dc(job: Job) -> Answer:
 def _solve(job: Job) -> Answer:
     problem, settings, progress, answer = job.problem, job.settings, job.progress, Answer()
     progress.enter("making the closed grid secure")
-    security = preventive(job, answer)
+    security = _preventive(job, answer)
     answer.base = answer.best = best = _all_closed(job, security, answer)
     progress.record(best.cost)
     bound, error = (
@@ -59,7 +82,7 @@ def _solve(job: Job) -> Answer:
     return answer
 
 
-def preventive(job: Job, answer: Answer) -> Preventive:
+def _preventive(job: Job, answer: Answer) -> Preventive:
     enforced = np.array(job.criterion.enforced, dtype=int)
     is_linear = keeps_injections(job.grid, ALL_CLOSED, [job.criterion.contingencies[n] for n in enforced])
     if not is_linear.all():

@@ -10,7 +10,7 @@ from ots.evaluation.dispatch import Dispatch, dispatch
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.evaluation.secure_ac import SecureAcEvaluator
-from ots.evaluation.secure_closed import secure_closed_grid
+from ots.evaluation.secure_closed import secure_closed_grid, secure_plan
 from ots.grid.network import Network
 from ots.grid.plan import ALL_CLOSED, Plan
 from ots.grid.point import Point
@@ -41,8 +41,9 @@ def secure_cross_check(problem: Problem, plans: Sequence[Plan], skips: bool, dea
     if closed.left_out and evaluator.is_hard and not skips:
         evaluator.enforce(wanted)
         base = Solution(ALL_CLOSED)
-    found = [evaluator.insist(plan, closed.solution, deadline) if plan else base for plan in plans]
-    return [evaluator.dispatch(evaluator.refined(solution, deadline)) for solution in found]
+    choices = evaluator.choices
+    found = (secure_plan(problem, evaluator, plan, closed.solution, deadline)[0] if plan else base for plan in plans)
+    return [_NONE if choices.new_bridges(own.plan) else evaluator.dispatch(own) for own in found]
 
 
 def curtailment_mw(grid: Network, point: Point, rows: Sequence[int]) -> float | None:

@@ -1,5 +1,6 @@
 """A plan's actions as fields, and in a planner's words."""
 
+import re
 from collections.abc import Mapping, Sequence
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -55,10 +56,15 @@ def sections(grid: Network, split: Split) -> tuple[str, str]:
     return stays, moves
 
 
+def _branch(row: int, label: str) -> str:
+    """Without an identifier that only repeats its buses."""
+    return re.sub(r"^(\d+-\d+)(.*) \(\1 '.*'\)$", r"\1\2", label) + f" (row {row})"
+
+
 def in_words(fields: Mapping[str, Any]) -> str:
     """Of a result, a remedy or an alternative, in one line."""
     labels = zip(fields["open_branches"] or (), fields["open_branch_labels"] or ())
-    opened = ", ".join(f"{label} (row {row})" for row, label in labels)
+    opened = ", ".join(_branch(row, label) for row, label in labels)
     divided = zip(fields["bus_splits"] or (), fields["bus_split_labels"] or ())
     moved = [f"split bus {split['bus']}, moving {label.rpartition(' | ')[2]}" for split, label in divided]
     return "; ".join([f"open {opened}"] * bool(opened) + moved) or "none"
@@ -68,7 +74,7 @@ def ordered_actions(fields: Mapping[str, Any]) -> list[Step]:
     """In the plan's order, where it has one."""
     rows, records = fields["open_branches"] or [], fields["bus_splits"] or []
     steps = {
-        f"row {row}": Step(f"row {row}", f"open {label} (row {row})", worth)
+        f"row {row}": Step(f"row {row}", f"open {_branch(row, label)}", worth)
         for row, label, worth in zip(
             rows, fields["open_branch_labels"] or (), fields.get("opening_savings") or repeat(None)
         )

@@ -34,6 +34,8 @@ def prune(search: Search, deadline: Deadline, withdraws: bool = True) -> tuple[d
         best, actions = search.best, sorted(search.best.plan)
         solved = search.evaluators.map(_solve, ((best.plan - {action}, best, until) for action in actions))
         without = {action: found for action, found in zip(actions, solved) if found}
+        if len(actions) == 1 and search.base.cost < math.inf:
+            without[actions[0]] = min([search.base, *without.values()], key=lambda found: found.cost)
         savings = {action: found.cost - best.cost for action, found in without.items()}
         least = search.min_saving * abs(best.cost) if withdraws else -math.inf
         known = {

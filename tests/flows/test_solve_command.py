@@ -30,7 +30,7 @@ def test_json_is_the_only_output(command, tmp_path):
 def test_the_summary_names_lines_by_their_buses(capfd):
     assert main(["solve", "pglib_opf_case5_pjm", "workers=1"]) == 0
     text = capfd.readouterr().out
-    assert all(part in text for part in ("buses 3-4", "17,551.89 -> 15,174.03", "passed", "Proved gap"))
+    assert all(part in text for part in ("open 3-4 (row 5)", "17,551.89 -> 15,174.03", "passed", "Proved gap"))
 
 
 def test_no_solution_is_exit_1(capfd):

@@ -12,7 +12,7 @@ from ots.clock import Deadline
 from ots.evaluation import verify
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
-from ots.methods import ac_search
+from ots.methods import in_ac
 from ots.run import pose
 from ots.search.explain import prune
 from ots.search.search import Search
@@ -72,7 +72,7 @@ def test_an_opening_moves_to_the_far_side_of_its_loop():
 def test_the_kernel_or_the_pyomo_model_give_the_same_result(monkeypatch):
     keys = {"n_sw": 1, "case": "pglib_opf_case30_ieee", "gap": 0.3}
     by_pyomo = solve(**keys)
-    monkeypatch.setattr(ac_search, "_IPOPT_SECONDS_PER_BRANCH", 1e3)
+    monkeypatch.setattr(in_ac, "_IPOPT_SECONDS_PER_BRANCH", 1e3)
     by_kernel = solve(**keys)
     assert (by_pyomo.solver_used, by_kernel.solver_used) == ("ipopt", "kernel")
     for name in ("buses", "branches", "generators"):

@@ -4,6 +4,7 @@ import copy
 import itertools
 import json
 
+import numpy as np
 import pytest
 from grids import FAULTS, QUIET, exported, holds_in_pypower, pypower_cost, random_case, solve, tables, with_open
 from pypower.api import runpf
@@ -81,6 +82,7 @@ def test_a_secure_search_and_its_plan_judged_agree():
         ({"bus_splits": [{"bus": 4, "branches": [1, 5]}]}, "branch row 5 is not at that bus"),
         ({"bus_splits": [{"bus": 4, "branches": [1]}]}, "cuts off bus 1, a section of bus 4"),
         ({"bus_splits": [{"bus": 4, "lines": [1]}]}, "unknown field lines"),
+        ({"open_branch": [5], "bus_splits": []}, "Did you mean 'open_branches'"),
         ({"open_branches": None}, "found no plan"),
         ({"open_branches": ["5"]}, "whole numbers"),
         (FAULTS / "powermodels_infinity.json", "not a result"),
@@ -134,3 +136,41 @@ def test_too_few_alternatives_are_said():
     result = solve("case9", alternatives=2)
     assert len(result.alternatives) == 1
     assert any("Of 2 alternatives, 0 were found" in text for text in result.warnings)
+
+
+def test_limits_that_were_tightened_for_the_closed_grid_are_not_applied_to_a_plan():
+    result = solve("pglib_opf_case14_ieee", formulation="qc_opf", tighten=1, plan=[3])
+    assert result.objective <= result.ac_cost
+    assert any("tighten has no effect" in text for text in result.warnings)
+
+
+def test_a_dc_plan_skips_the_outages_that_a_search_would():
+    keys = {"formulation": "dc_opf", "security": "n-1", "skip_outages": True}
+    assert solve("pglib_opf_case30_ieee", plan=[], **keys).objective == pytest.approx(7504.44, abs=0.01)
+
+
+@pytest.mark.parametrize("price", [None, 10])
+def test_a_secure_plan_is_found_so_where_the_closed_grid_has_no_point(price):
+    ppc = random_case(0, 5, 5)
+    ppc["branch"][:, 5] = 900
+    ppc["branch"] = np.vstack([ppc["branch"], ppc["branch"][0]])
+    ppc["branch"][-1, [4, 5]] = 0.5, 1
+    result = solve(ppc, plan=[11], security="n-1", violation_price=price)
+    assert (result.ac_secure, result.ac_cost) == (True, pytest.approx(pypower_cost(with_open(ppc, [11])), rel=1e-4))
+
+
+@pytest.mark.parametrize("formulation", ["ac_ots", "dc_opf"])
+def test_under_security_a_new_bridge_is_named(formulation):
+    result = solve(PJM, formulation=formulation, plan=[5], security="n-1", violation_price=1)
+    assert (result.status, "row 1 (1-2), row 4 (2-3)" in result.reason) == ("no_solution", True)
+
+
+def test_under_security_the_outages_that_a_plan_does_not_survive_are_named():
+    result = solve("pglib_opf_case30_ieee", plan=[3], security="n-1", violation_price=10, alternatives=1)
+    assert "With the plan, no dispatch was found that survives these outages: row 2 (1-3)" in result.reason
+    assert any("No alternatives" in text for text in result.warnings)
+
+
+def test_a_lone_actions_worth_is_the_saving_with_outages_too():
+    result = solve("case39", plan=[3], security="n-1", violation_price=1)
+    assert result.opening_savings[0] <= result.base_cost - result.objective + 1e-6
