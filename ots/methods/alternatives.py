@@ -13,6 +13,7 @@ from ots.grid.choices import Choices
 from ots.grid.plan import Plan, splits
 from ots.methods.job import Alternative, Answer, Job
 from ots.search.descent import Descent
+from ots.search.enumeration import count_of_plans, is_enumerable, try_all_plans
 from ots.search.explain import prune
 from ots.search.search import Search
 from ots.security.verdict import Verdict, assess
@@ -111,7 +112,9 @@ def _narrowed_search(job: Job, search: Search, choices: Choices) -> Search:
 def _best_within(job: Job, search: Search, choices: Choices, deadline: Deadline) -> Solution:
     narrowed = _narrowed_search(job, search, choices)
     if choices.budget and choices.sites:
-        narrowed.run(deadline.share(0.75))
+        narrowed.run(until := deadline.share(0.75))
+        if count_of_plans(choices) * narrowed.seconds_per_solve < until.left and is_enumerable(choices):
+            try_all_plans(narrowed, until)
     return _pruned(narrowed, deadline)
 
 

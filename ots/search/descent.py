@@ -89,7 +89,7 @@ class Descent:
             flips = [usable[0][1], *(action for change, action in usable[1:batch] if change < 0)]
             if found := self._improved(at, flips):
                 self.misses[list(map(self.choices.site, flips))] = 0
-                found = self._rearranged(found, splits(found.plan - at.plan))
+                found = self.rearranged(found, splits(found.plan - at.plan))
                 at, batch, failures, ranked = found, min(largest, 2 * batch), 0, None
                 self.on_gain(at)
             elif len(flips) > 1:
@@ -99,11 +99,11 @@ class Descent:
                 failed.add(flips[0])
                 failures += 1
         if kicked_from and self.score(at) < goal and (new := splits(at.plan & tabu_at_first)):
-            self.on_gain(at := self._rearranged(at, new))
+            self.on_gain(at := self.rearranged(at, new))
         self._local_optima.add(at.plan)
         return at
 
-    def _rearranged(self, at: Solution, divided: Sequence[Split]) -> Solution:
+    def rearranged(self, at: Solution, divided: Sequence[Split]) -> Solution:
         """Moves one element at a time between the sections of these splits, for as long as that helps."""
         waiting = list(divided)
         while waiting and not self.deadline.passed:

@@ -21,11 +21,11 @@ class Tuning:
     kick_room: float = 0.09  # how much a kick may cost before it is dropped, likewise
     relink_room: float = 0.3  # the same, for a kick that copies part of another plan
     unchecked_kicks: float = 0.1  # share that is never dropped, since an early estimate of the cost can mislead
-    relink: float = 0.5  # this and the next three: how often each kind of kick is chosen
+    relink: float = 0.5  # this and the next four: how often each kind of kick is chosen
     withdraw: float = 0.175
     add: float = 0.15
     substitute: float = 0.175
-    blind_splits: float = 0.3  # share of added splits that are drawn at random, since the model favours drastic ones
+    resplit: float = 0.3
     beside_plan: float = 0.7  # share of kicks that are centred on one of the plan's actions
     walk_work: int = 4500  # kicks in one walk, times actions
     walk_kicks: tuple[int, int] = (3, 25)  # but within these

@@ -13,7 +13,7 @@ import numpy as np
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Evaluator, Solution
 from ots.grid.choices import Site
-from ots.grid.plan import Action, Plan, Split, splits
+from ots.grid.plan import Action, Plan, splits
 from ots.search.descent import Descent
 from ots.search.tuning import TUNING
 
@@ -83,12 +83,15 @@ def _kick(descent: Descent, at: Solution, walk: Walk) -> tuple[Solution, list[Si
     rng, choices, has_room = descent.rng, descent.choices, len(at.plan) < descent.choices.budget
     differences = at.plan ^ walk.elite[rng.integers(len(walk.elite))] if walk.elite else frozenset()
     possible = {"relink": differences, "withdraw": at.plan, "add": has_room, "substitute": at.plan}
+    possible["resplit"] = choices.most_splits
     kinds = [kind for kind in possible if possible[kind]]
     shares = np.cumsum([getattr(TUNING, kind) for kind in kinds])
     kind = kinds[np.searchsorted(shares, shares[-1] * rng.random())]
 
     centres = differences if kind == "relink" else at.plan if rng.random() < TUNING.beside_plan else ()
     around = choices.near(int(rng.choice(sorted(map(choices.site, centres)) or choices.sites)), TUNING.neighbourhood)
+    if kind == "resplit":
+        return _resplit(descent, at), around
     if kind == "relink":
         theirs = {split.bus for split in splits(differences - at.plan)}  # these replace the plan's own there
         flips = differences.difference(split for split in splits(at.plan) if split.bus in theirs)
@@ -120,10 +123,20 @@ def _add(descent: Descent, at: Solution, around: Sequence[Site], room: float) ->
     if not (ranked := descent.ranked(at, [site for site in around if site not in at.plan])):
         return Solution(at.plan)
     _, action = ranked[int(len(ranked) * descent.rng.random() ** 1.5)]
-    if isinstance(action, Split) and descent.rng.random() < TUNING.blind_splits:
-        drawn = descent.choices.substations[action.bus].random_split(descent.rng)
-        action = drawn if descent.choices.fits(at.plan, drawn) else action
     return descent.solve(at.plan | {action}, at, at.merit + room)
+
+
+def _resplit(descent: Descent, at: Solution) -> Solution:
+    """A random split, improved by exact solves: the model favours drastic splits, and misses some mild ones."""
+    rng, choices, divided = descent.rng, descent.choices, splits(at.plan)
+    split = choices.substations[int(rng.choice(list(choices.substations)))].random_split(rng)
+    gone = [own for own in divided if own.bus == split.bus]
+    if not gone and len(divided) >= choices.most_splits:
+        gone = [divided[rng.integers(len(divided))]]
+    if split not in (plan := choices.flipped(at.plan, [*gone, split])):
+        return Solution(at.plan)
+    found = descent.solve(plan, at, math.inf)
+    return descent.rearranged(found, [split]) if found.merit < math.inf else found
 
 
 def _substitute(descent: Descent, at: Solution, action: Action, room: float) -> Solution:

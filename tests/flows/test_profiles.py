@@ -80,6 +80,7 @@ def test_the_sequence_matches_enumeration(seed, price, cap):
     )
 
 
+@pytest.mark.slow
 def test_a_profile_becomes_runs_and_a_schedule(command, tmp_path):
     (tmp_path / "day.csv").write_text("time,load,gen_5\n0:00,1,1\n2:00,0.4,1\n3:00,1,0.9\n")
     words = ["sweep", f"case={PJM}", "profile=day.csv", "gap=0.01", "output_dir=out"]

@@ -23,6 +23,7 @@ MANY = ["case=pglib_opf_case118_ieee", "formulation=ac_opf", "load_scale=range(0
 LONG = ["case=pglib_opf_case118_ieee__api", "time_limit=600"]
 
 
+@pytest.mark.slow
 def test_a_sweep_is_written_resumed_extended_and_never_stale(command, tmp_path):
     shutil.copy(locate("pglib_opf_case5_pjm"), case := tmp_path / "grid.m")
     words = ["sweep", "case=grid.m", "formulation=dc_opf,ac_ots", "n_sw=0,1", "gap=0.01"]

@@ -51,6 +51,7 @@ def fixed_cost(ppc, formulation):
 
 @pytest.mark.parametrize("formulation", TWINS)
 @pytest.mark.parametrize("ppc", [tables(PJM), random_case(3, buses=4)], ids=["pjm", "random"])
+@pytest.mark.slow
 def test_matches_enumeration(ppc, formulation):
     best = min(fixed_cost(with_open(ppc, plan), TWINS[formulation]) for plan in connected_plans(ppc))
     result = solve(ppc, formulation=formulation, gap=1e-3)
@@ -62,6 +63,7 @@ def test_matches_enumeration(ppc, formulation):
 
 @settings(max_examples=12)
 @given(seeds, st.sampled_from([1, 2, None]), st.booleans(), st.sampled_from(["auto", "scip"]))
+@pytest.mark.slow
 def test_dc_matches_pypower_enumeration(seed, n_sw, linear, solver):
     ppc = random_case(seed, linear=linear)
     best = min(pypower_cost(with_open(ppc, plan), dc=True) for plan in connected_plans(ppc, n_sw))

@@ -22,6 +22,7 @@ def test_an_unlimited_plan_is_connected_and_costs_what_pypower_says():
     assert result.objective < 0.9 * result.base_cost
 
 
+@pytest.mark.slow
 def test_the_search_reaches_what_the_sieve_proves():
     keys = {"formulation": "dc_ots", "n_sw": 2, "gap": 1e-6}
     proved, searched = solve(CONGESTED, **keys), solve(CONGESTED, solver="highs", time_limit=4, **keys)

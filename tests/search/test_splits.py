@@ -74,7 +74,10 @@ def test_the_verifier_makes_the_split_by_itself(ieee30):
         assert not is_feasible(grid, replace(point, plan=frozenset([split._replace(**wrong)])))
 
 
-@pytest.mark.parametrize(("seed", "formulation"), [(9, "ac_ots"), (11, "ac_ots"), (2, "dc_ots"), (4, "dc_ots")])
+@pytest.mark.parametrize(
+    ("seed", "formulation"),
+    [pytest.param(9, "ac_ots", marks=pytest.mark.slow), (11, "ac_ots"), (2, "dc_ots"), (4, "dc_ots")],
+)
 def test_one_split_matches_pypower_enumeration(seed, formulation):
     ppc, is_dc = meshed(seed), formulation == "dc_ots"
     costs = [pypower_cost(own, is_dc) for own in (ppc, *(with_split(ppc, split) for split in every_split(ppc)))]
