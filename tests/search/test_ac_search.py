@@ -33,7 +33,6 @@ def search_from(grid, plan, keys):
 @pytest.mark.parametrize("n_sw", [1, *(pytest.param(n_sw, marks=pytest.mark.slow) for n_sw in (2, None))])
 @settings(max_examples=3)
 @given(seeds)
-@pytest.mark.slow
 def test_plan_and_bound_hold_against_pypower_enumeration(n_sw, seed):
     ppc = random_case(seed, buses=4)
     best = min(pypower_cost(with_open(ppc, plan)) for plan in connected_plans(ppc, n_sw))
