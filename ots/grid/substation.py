@@ -84,6 +84,13 @@ class Substation:
                     seen.add(split)
                     yield split
 
+    def some_splits(self, count: int) -> list[Split]:
+        """All if there are no more, else always the same sample."""
+        if self.count_of_splits <= count:
+            return list(self.every_split())
+        rng = np.random.default_rng(self.bus)
+        return list(dict.fromkeys(self.random_split(rng) for _ in range(count)))
+
     @property
     def count_of_splits(self) -> int:
         """At most."""

@@ -23,9 +23,7 @@ def judge_plan(job: Job) -> Answer:
     job.progress.enter("judging the plan")
     if is_secure and (bridges := problem.choices().new_bridges(plan)):
         names = listing(f"row {row + 1} ({grid.case.short_label(row)})" for row in grid.branches.row[sorted(bridges)])
-        answer.cause = (
-            f"security=n-1 allows no new bridge, and the plan leaves as the only link to some buses: {names}."
-        )
+        answer.cause = f"security=n-1 allows no new bridge, and the plan makes these: {names}."
         return answer
     if is_secure and not problem.formulation.is_exact:
         answer.base, answer.best = secure_in_dc(job, plan, answer)

@@ -19,7 +19,7 @@ MOST_REMEDIES = 5
 _ALL_TRIED_UP_TO = 400  # openings
 _TRIED = 20, 150  # on a larger grid: in a first pass over all outages, and then as far as time allows
 _BEAM = 3  # sets of openings that are extended by one more
-_WORTHWHILE = 1e-3  # share of the violation that each opening must relieve
+_WORTHWHILE = 1e-3  # share of the violation that each action must relieve
 
 
 class Remedy(NamedTuple):
@@ -36,12 +36,8 @@ class Remedies:
     """For one outage. It remembers what it has tried, so a second call goes further."""
 
     def __init__(self, point: Point, criterion: Criterion, outage: int, choices: Choices, most: int) -> None:
-        self.point, self.criterion, self.contingency, self.most = (
-            point,
-            criterion,
-            criterion.contingencies[outage],
-            most,
-        )
+        self.point, self.criterion, self.most = point, criterion, most
+        self.contingency = criterion.contingencies[outage]
         self.choices, self.allowed, self.tried = choices, choices.switchable, dict[Plan, _Tried]()
 
     def search(self, flow: KernelFlow, width: int, deadline: Deadline) -> None:
@@ -63,13 +59,8 @@ class Remedies:
 
         (start,), (live,) = after([frozenset()])
         before = flow.resumed(before)
-        slight = (
-            0.1
-            * TOLERANCE
-            * np.append(
-                np.nan_to_num(self.criterion.ratings, posinf=0) * mva, np.full(len(self.point.vm), MVA_PER_VOLTAGE)
-            )
-        )
+        ratings = np.nan_to_num(self.criterion.ratings, posinf=0)
+        slight = 0.1 * TOLERANCE * np.append(ratings * mva, np.full(len(self.point.vm), MVA_PER_VOLTAGE))
         self.tried[frozenset()], beam = _Tried(float(start.sum()), True), [Plan()]
         for _ in range(self.most):
             reached = list[Plan]()
@@ -88,9 +79,8 @@ class Remedies:
                         self.tried[opened | {split}] = self._with_split(flow, opened, split, start + slight, live)
             useful = sorted(filter(self._pays, dict.fromkeys(reached)), key=self.tried.__getitem__)
             useful = [opened for opened in useful if self.tried[opened] != (0.0, True)]
-            beam = list(dict.fromkeys([*[s for s in useful if self.tried[s].is_harmless][: _BEAM - 1], *useful]))[
-                :_BEAM
-            ]
+            harmless = [opened for opened in useful if self.tried[opened].is_harmless]
+            beam = list(dict.fromkeys([*harmless[: _BEAM - 1], *useful]))[:_BEAM]
 
     def _splits_near(self, opened: Plan, excess: np.ndarray, width: int) -> list[Split]:
         """Of the buses nearest to the worst limit, and of none so many that the others get no turn."""
@@ -104,7 +94,7 @@ class Remedies:
         )
         stations = [choices.substations[bus] for bus in near if bus in choices.substations]
         whole = [own for own in stations if all(split.bus != own.bus for split in splits(plan))]
-        every = (split for own in whole for split in islice(own.every_split(), width // 2))
+        every = (split for own in whole for split in own.some_splits(width // 2))
         return list(islice((split for split in every if choices.fits(plan, split)), width))
 
     def _with_split(self, flow: KernelFlow, opened: Plan, split: Split, allowed: np.ndarray, live: int) -> _Tried:
@@ -130,12 +120,11 @@ class Remedies:
         if len(self.allowed) <= _ALL_TRIED_UP_TO and not opened:
             return usable
         elements, is_low = np.flatnonzero(excess), np.abs(flow.flow.voltage) < self.criterion.vmin
-        weights = np.append(np.full(branches, flow.grid.base_mva), np.where(is_low, -MVA_PER_VOLTAGE, MVA_PER_VOLTAGE))[
-            elements
-        ]
-        by_injection = flow.sensitivities(flow.before(self.point), np.array([0, len(elements)]), elements, weights)[0][
-            0
-        ]
+        by_voltage = np.where(is_low, -MVA_PER_VOLTAGE, MVA_PER_VOLTAGE)
+        weights = np.append(np.full(branches, flow.grid.base_mva), by_voltage)[elements]
+        (by_injection,), _ = flow.sensitivities(
+            flow.before(self.point), np.array([0, len(elements)]), elements, weights
+        )
         slopes = flow.flip_slopes(np.nan_to_num(by_injection), elements, weights)
         worst = int(excess.argmax())
         centre = [worst] if worst < branches else [k for k, _ in graph.incident[worst - branches]][:1]
@@ -151,9 +140,8 @@ class Remedies:
 
     def best(self) -> list[Remedy]:
         found = [Remedy(s, own.violation) for s, own in self.tried.items() if own.is_harmless and self._pays(s)]
-        return sorted(found, key=lambda remedy: (remedy.violation, len(remedy.actions), sorted(remedy.actions)))[
-            :MOST_REMEDIES
-        ]
+        found.sort(key=lambda remedy: (remedy.violation, len(remedy.actions), sorted(remedy.actions)))
+        return found[:MOST_REMEDIES]
 
 
 def find_remedies(
