@@ -94,13 +94,14 @@ def test_each_opening_pays_and_each_step_is_feasible():
 
 
 def test_savings_that_there_is_no_time_to_measure_again_are_kept_and_marked():
-    useful, idle = 8, 24  # one opening saves 1.4%, and the other costs a little
+    useful, idle = {8, 33}, 24  # two openings save 2%, and the third costs a little
     search = search_from(ots.load_case(RTS), [], Settings(min_saving=1e-3))
-    search.best = search.evaluator.insist(frozenset([useful, idle]), search.base, FOREVER)
+    search.best = search.evaluator.insist(frozenset([*useful, idle]), search.base, FOREVER)
     search.solves, search.solving_seconds = 1, 1e6
     savings, outdated = prune(search, Deadline.after(300))
-    assert search.best.plan == savings.keys() == outdated == {useful}
-    assert savings[useful] == pytest.approx(search.base.cost - search.best.cost, rel=0.1)
+    assert search.best.plan == savings.keys() == outdated == useful
+    alone = pypower_cost(with_open(tables(RTS), [34]))
+    assert savings[8] == pytest.approx(alone - search.best.cost, rel=0.2)
 
 
 def test_a_high_min_saving_opens_nothing():

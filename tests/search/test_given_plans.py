@@ -172,5 +172,5 @@ def test_under_security_the_outages_that_a_plan_does_not_survive_are_named():
 
 
 def test_a_lone_actions_worth_is_the_saving_with_outages_too():
-    result = solve("case39", plan=[3], security="n-1", violation_price=1)
-    assert result.opening_savings[0] <= result.base_cost - result.objective + 1e-6
+    result = solve("case39", plan=[9], security="n-1", violation_price=1)
+    assert result.opening_savings == pytest.approx([result.base_cost - result.objective])
