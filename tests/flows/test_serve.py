@@ -17,6 +17,14 @@ QUICK = ["case=case9", "formulation=dc_opf"]
 LONG = ["case=pglib_opf_case118_ieee__api", "time_limit=600", "workers=1"]
 
 
+class RetryingClient(httpx.Client):
+    """Prefect's server answers 503 while its database is locked, and its own client then asks again."""
+
+    def send(self, request, **options):
+        send = super().send
+        return until(lambda: (response := send(request, **options)).status_code != 503 and response, 60)
+
+
 @contextmanager
 def serving(command, folder, schedules="{}", **environment):
     (folder / "conf").mkdir(exist_ok=True)
@@ -25,7 +33,7 @@ def serving(command, folder, schedules="{}", **environment):
     with command.start("serve", f"port={port}", cwd=folder, **environment) as process:
         try:
             assert process.stdout.readline() == f"Prefect UI: http://127.0.0.1:{port}\n", process.stderr.read()
-            with httpx.Client(base_url=f"http://127.0.0.1:{port}/api", trust_env=False, timeout=60) as api:
+            with RetryingClient(base_url=f"http://127.0.0.1:{port}/api", trust_env=False, timeout=60) as api:
                 yield process, api
         finally:
             children = family(process)
@@ -40,9 +48,8 @@ def find(api, kind, **filters):
 def request_from_the_ui(api, overrides):
     url = "/deployments/name/ots-scheduled-sweep/on-demand"
     until(lambda: api.get(url).is_success)
-    return api.post(
-        f"/deployments/{api.get(url).json()['id']}/create_flow_run", json={"parameters": {"overrides": overrides}}
-    ).json()
+    create = f"/deployments/{api.get(url).json()['id']}/create_flow_run"
+    return api.post(create, json={"parameters": {"overrides": overrides}}).raise_for_status().json()
 
 
 def start_from_the_ui(api, overrides):
