@@ -42,6 +42,8 @@ class Search:
         self.kicks_per_walk = math.ceil(
             min(np.clip(TUNING.walk_work // actions, *TUNING.walk_kicks), self.patience / 4)
         )
+        work = sum(own.count_of_splits for own in self.choices.substations.values()) * (self.choices.size + 100)
+        self._tries_every_split = 0 < work <= effort * TUNING.lone_split_work and base.cost < math.inf
         self.kicks = self.last_gain = self.solves = 0
         self.solving_seconds, self.has_descended = 0.0, False
         self._deadline = Deadline(math.inf)
@@ -80,6 +82,8 @@ class Search:
         if not (self.has_descended or self.finished):
             # Here, since other processes are still starting, and so that every gain is seen at once.
             self.descend_from(self.base, deadline)
+            if self._tries_every_split and (split := self._best_lone_split(deadline)).merit < math.inf:
+                self.descend_from(split, deadline)
             self.has_descended = True
         self._walked = self._walked or self.evaluators.map(run_walk, self._walks())
         for walked in self._walked:
@@ -94,6 +98,17 @@ class Search:
         descent.on_gain = self.offer
         self._admit(descent.run(self.offer(start), self.choices.sites))
         self.solves, self.solving_seconds = self.solves + descent.solves, self.solving_seconds + monotonic() - started
+
+    def _best_lone_split(self, deadline: Deadline) -> Solution:
+        """The model can miss it, and a plan that has grown around other splits seldom gives way to it."""
+        every = [split for own in self.choices.substations.values() for split in own.every_split()]
+        best = Solution(self.base.plan)
+        for split in self.choices.additions(self.base.plan, every):
+            if deadline.passed:
+                break
+            found = self.evaluator.evaluate(frozenset([split]), self.base, deadline, best.merit + abs(best.merit))
+            best = min(best, found, key=lambda solution: solution.cost)
+        return best
 
     def _walks(self) -> Iterator[tuple[Walk]]:
         while not (self.finished or (deadline := self._deadline).passed):

@@ -43,6 +43,7 @@ class Tuning:
     splits_per_bus: int = 50  # the most that count as actions for that
     ample_budget: int = 6  # below it, the patience shrinks with the budget's square
     worthwhile: float = 1e-5  # share of the cost that counts as a gain for that
+    lone_split_work: float = 3e5  # splits times (branches + 100) up to which a descent starts from the best of them
     enumeration_work: float = 1.5e7  # plans times (branches + 100) up to which all are tried
 
 

@@ -45,6 +45,10 @@ def ieee30():
     return solve("pglib_opf_case30_ieee", splits=1, n_sw=0)
 
 
+def test_room_for_more_splits_does_not_lose_the_best_single_one(ieee30):
+    assert solve("pglib_opf_case30_ieee", splits=5, n_sw=0, time_limit=2).ac_cost <= ieee30.ac_cost + 0.01
+
+
 def test_the_best_single_split_of_30_buses(ieee30):
     assert (ieee30.ac_cost, ieee30.all_plans_tried) == (pytest.approx(6763.11, abs=0.01), True)
     assert ieee30.bus_splits == [
