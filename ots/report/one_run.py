@@ -21,8 +21,9 @@ from ots.results.store import Tables
 def run_page(tables: Tables) -> str:
     run = (runs := labelled(tables("result"))).row(0, named=True)
     buses, branches = tables("buses"), tables("branches")
-    diagram = Diagram(run, buses, branches) if run["objective"] is not None else None
-    split, whole = substations("substations", run, buses), diagram and diagram.whole("whole_grid")
+    has_grid = run["objective"] is not None and len(buses) and len(branches)  # a damaged table is left out
+    diagram = Diagram(run, buses, branches) if has_grid else None
+    split, whole = diagram and substations("substations", run, buses), diagram and diagram.whole("whole_grid")
     found = [
         split and Section("Split substations", "What goes to each section.", [split._replace(title="")]),
         diagram and _prices(runs, buses, branches),

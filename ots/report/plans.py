@@ -123,7 +123,7 @@ def grids(runs: pl.DataFrame, store: Store) -> Section | None:
     items: list[Pictures | None] = []
     for run in best_plans(runs).head(1).iter_rows(named=True):
         buses, branches = map(store.of([run["run_id"]]), ("buses", "branches"))
-        if len(buses):
+        if len(buses) and len(branches):
             items += [
                 Diagram(run, buses, branches).before_and_after("grid_1", run["scenario"]),
                 substations("substations", run, buses),

@@ -69,6 +69,15 @@ def test_it_is_built_from_parquet_alone(study, tmp_path):
     assert rows(tmp_path, "runs") == rows(study, "runs")
 
 
+@pytest.mark.parametrize("table", ["buses", "branches", "contingencies"])
+def test_a_lost_table_costs_only_what_is_drawn_from_it(study, tmp_path, table):
+    for path in set(study.glob("*.parquet")) - {study / f"{table}.parquet"}:
+        shutil.copy(path, tmp_path)
+    assert main(["report", str(tmp_path)]) == 0
+    assert rows(tmp_path, "runs") == rows(study, "runs")
+    assert list((tmp_path / "plans").glob("*.html"))
+
+
 def test_the_price_of_security_pairs_runs_with_and_without_it(tmp_path):
     words = ["case=pglib_opf_case5_pjm", "formulation=dc_ots", "n_sw=1", "security=none,n-1"]
     (row,) = rows(sweep_without_prefect(tmp_path, *words), "price_of_security")
