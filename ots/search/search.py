@@ -36,13 +36,12 @@ class Search:
         actions = max(1, len(self.choices.sites))
         self.elite_size = min(max(TUNING.elite_work // actions, 1), TUNING.elite)
         ways = sum(min(own.count_of_splits, TUNING.splits_per_bus) for own in self.choices.substations.values())
-        self.patience = (
-            effort * TUNING.patience * (actions + ways + 30) * min(1.0, self.choices.budget / TUNING.ample_budget) ** 2
-        )
+        work = sum(own.count_of_splits for own in self.choices.substations.values()) * (self.choices.size + 100)
+        room = min(1.0, self.choices.budget / TUNING.ample_budget) ** (1 if work > TUNING.enumeration_work else 2)
+        self.patience = effort * TUNING.patience * (actions + ways + 30) * room
         self.kicks_per_walk = math.ceil(
             min(np.clip(TUNING.walk_work // actions, *TUNING.walk_kicks), self.patience / 4)
         )
-        work = sum(own.count_of_splits for own in self.choices.substations.values()) * (self.choices.size + 100)
         self._tries_every_split = 0 < work <= effort * TUNING.lone_split_work and base.cost < math.inf
         self.kicks = self.last_gain = self.solves = 0
         self.solving_seconds, self.has_descended = 0.0, False

@@ -41,7 +41,7 @@ class Tuning:
     loose_walks: float = 0.6  # share of loose walks, reached as the search runs out of patience
     patience: int = 30  # kicks without a gain that end the search, for each action and for 30 more
     splits_per_bus: int = 50  # the most that count as actions for that
-    ample_budget: int = 6  # below it, the patience shrinks with the budget's square
+    ample_budget: int = 6  # below it the patience shrinks, and faster where enumeration may follow
     worthwhile: float = 1e-5  # share of the cost that counts as a gain for that
     lone_split_work: float = 3e5  # splits times (branches + 100) up to which a descent starts from the best of them
     enumeration_work: float = 1.5e7  # plans times (branches + 100) up to which all are tried
