@@ -121,4 +121,7 @@ def test_the_first_screen_in_a_browser(request, page, which, width, height):
         box = page.locator(part).first.bounding_box()
         assert box["y"] + box["height"] <= height, part
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.add_style_tag(content=".steps { width: 130px }")  # so that a worth does not fit beside its action
+    spill = "all => all.map(i => i.getBoundingClientRect().bottom - i.parentNode.getBoundingClientRect().bottom)"
+    assert max(page.eval_on_selector_all(".steps i", spill)) <= 0
     assert (complaints, requests) == ([], [path.as_uri()])
