@@ -101,7 +101,7 @@ def test_savings_that_there_is_no_time_to_measure_again_are_kept_and_marked():
     savings, outdated = prune(search, Deadline.after(300))
     assert search.best.plan == savings.keys() == outdated == useful
     alone = pypower_cost(with_open(tables(RTS), [34]))
-    assert savings[8] == pytest.approx(alone - search.best.cost, rel=0.2)
+    assert savings[8] == pytest.approx(alone - search.best.cost, rel=0.1)
 
 
 def test_a_high_min_saving_opens_nothing():
