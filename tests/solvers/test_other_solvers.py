@@ -72,7 +72,8 @@ def gurobi():
 
 @pytest.mark.parametrize("name", [name for name in FORMULATIONS if name != "ac_pf"])
 def test_gurobi_agrees_with_the_free_solvers(gurobi, name):
-    theirs, ours = (solve("pglib_opf_case3_lmbd", formulation=name, solver=key, gap=1e-3) for key in ("gurobi", "auto"))
+    case = "pglib_opf_case3_lmbd__sad"
+    theirs, ours = (solve(case, formulation=name, solver=key, gap=1e-3) for key in ("gurobi", "auto"))
     assert (theirs.status, theirs.solver_used) == ("optimal", "gurobi")
     assert theirs.objective == pytest.approx(ours.objective, rel=1e-3)
     assert theirs.trace["bound"].max() <= ours.objective * (1 + 1e-5)
