@@ -107,6 +107,7 @@ def test_tightening_keeps_every_point_under_the_cutoff(seed, rank):
     assert np.ptp(node.ranges.angle, axis=1).sum() < 0.95 * np.ptp(start.ranges.angle, axis=1).sum()
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(seeds, st.integers(0, 5), st.sampled_from([None, 1, 2]), st.booleans())
 def test_probing_and_branching_keep_every_point_under_the_cutoff(seed, rank, n_sw, tightens):

@@ -39,6 +39,7 @@ def test_qc_lies_between_the_cone_and_pypower(seed, angles, rounds):
     assert angles != (-30, 30) or exact == pytest.approx(pypower_opf(ppc)["f"], rel=1e-5)
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(seeds)
 def test_tightened_limits_hold_pypowers_optimum_of_every_plan(seed):

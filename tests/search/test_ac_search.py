@@ -30,7 +30,8 @@ def search_from(grid, plan, keys):
     return Search(evaluators, start, keys.seed, keys.min_saving)
 
 
-@pytest.mark.parametrize("n_sw", [1, *(pytest.param(n_sw, marks=pytest.mark.slow) for n_sw in (2, None))])
+@pytest.mark.slow
+@pytest.mark.parametrize("n_sw", [1, 2, None])
 @settings(max_examples=3)
 @given(seeds)
 def test_plan_and_bound_hold_against_pypower_enumeration(n_sw, seed):
