@@ -2,7 +2,8 @@
 
 import itertools
 import signal
-from contextlib import contextmanager
+import sqlite3
+from contextlib import closing, contextmanager
 
 import httpx
 import polars as pl
@@ -229,3 +230,11 @@ def test_bad_input_is_exit_2(command, tmp_path, words, schedules, message):
     (tmp_path / "schedules.yaml").write_text(schedules)
     done = command("serve", *words, f"port={free_port()}", f"schedules={tmp_path}/schedules.yaml")
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr
+
+
+@pytest.mark.slow
+def test_the_embedded_server_writes_its_last_batch_of_states_as_it_stops(command, tmp_path):
+    variables = {"PREFECT_HOME": str(tmp_path), "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "3600"}
+    assert command("sweep", *QUICK, "load_scale=0.9,1,1.1", "output_dir=out", cwd=tmp_path, **variables).returncode == 0
+    with closing(sqlite3.connect(tmp_path / "prefect.db")) as database:
+        assert database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 3
