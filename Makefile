@@ -14,7 +14,7 @@ test: .venv/.dev
 
 # Needs Chromium on PATH, and the oldest and newest supported Python: see `python` in tests/test_install.py.
 test-slow: .venv/.dev
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -n auto -m slow
 
 .venv/.run: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

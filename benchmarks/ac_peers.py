@@ -21,8 +21,8 @@ from ots.clock import Deadline
 from ots.evaluation.dispatch import dispatch
 from ots.models.build import build
 from ots.models.points import start_at
+from ots.posing import pose
 from ots.progress import Progress
-from ots.run import pose
 from ots.settings import Settings
 from ots.solvers import scip
 from ots.solvers.ipopt import Nlp

@@ -18,11 +18,11 @@ from common import markdown
 
 import ots
 from ots.clock import Deadline
+from ots.engine.opf import load_kernel
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
-from ots.run import pose
+from ots.posing import pose
 from ots.settings import Settings
-from ots.solvers.kernel import load_kernel
 from ots.workers import ONE_THREAD
 
 COMPARED = (
@@ -49,9 +49,9 @@ print(json.dumps([costs, time.process_time() - started]))
 def candidates(evaluator: KernelEvaluator, count: int) -> tuple[list[int], np.ndarray, float]:
     """Single openings from the all-closed optimum, with no cut-off: which, their costs, and the seconds for each."""
     base = evaluator.insist(frozenset(), Solution(frozenset()), NEVER)
-    flips = np.random.default_rng(1).permutation(evaluator.choices.switchable)[:count].tolist()
+    flips = np.random.default_rng(1).permutation(list(evaluator.choices.switches))[:count].tolist()
     started = time.process_time()
-    costs = [evaluator.evaluate(frozenset([k]), base, NEVER).cost for k in flips]
+    costs = [evaluator.evaluate(frozenset([evaluator.choices.switches[k]]), base, NEVER).cost for k in flips]
     return flips, np.array(costs), (time.process_time() - started) / len(flips)
 
 

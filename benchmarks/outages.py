@@ -19,11 +19,11 @@ from pypower.api import ppoption, runpf
 
 import ots
 from ots.clock import Deadline
+from ots.engine.flow import KernelFlow
 from ots.io.export import solved_tables
 from ots.run import run
 from ots.security.verdict import assess
 from ots.settings import Settings
-from ots.solvers.kernel_flow import KernelFlow
 
 PRICE = 100
 

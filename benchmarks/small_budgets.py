@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 import ots
 from ots.clock import Deadline
 from ots.models.build import build
-from ots.run import pose
+from ots.posing import pose
 from ots.settings import Settings
 from ots.solvers.ipopt import Nlp
 

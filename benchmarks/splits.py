@@ -15,8 +15,8 @@ import ots
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
-from ots.grid.plan import ALL_CLOSED
-from ots.run import pose
+from ots.grid.plan import NO_ACTIONS
+from ots.posing import pose
 from ots.search.enumeration import count_of_plans, try_all_plans
 from ots.search.search import Search
 from ots.settings import Settings
@@ -64,7 +64,7 @@ def one(folder: str) -> None:
         if not result.all_plans_tried:
             with Team(core_count(), problem) as team:
                 evaluators, never = team.share(KernelEvaluator), Deadline(math.inf)
-                search = Search(evaluators, evaluators.local.insist(ALL_CLOSED, Solution(ALL_CLOSED), never), 0, 1e-5)
+                search = Search(evaluators, evaluators.local.insist(NO_ACTIONS, Solution(NO_ACTIONS), never), 0, 1e-5)
                 try_all_plans(search, never)
                 best = search.best.cost
         figures = f"{result.ac_cost:.2f} in {result.solve_seconds:.1f} s; all {count_of_plans(problem.choices()) - 1}"

@@ -2,34 +2,46 @@
 
 import argparse
 import errno
+import json
 import os
 import sys
+import textwrap
 from collections.abc import Sequence
 from importlib import import_module
 
 from ots import __version__
 from ots.errors import InputError
+from ots.flows.stopping import ignore_signals
 from ots.flows.terminal import print_any_character, unquoted
-from ots.workers import ONE_THREAD
+from ots.workers import ALWAYS_COMPILE, ONE_THREAD
 
-_KEYS = """keys (default):
-  formulation (ac_ots)  dc_opf, ac_opf, socp_atan_opf, socp_mce_opf, socp_opf, dc_ots, ac_ots,
-                        socp_bilinear_ots, socp_bigm_ots, misocp_mce_ots, misocp_hull_ots, qc_opf, qc_ots, ac_pf
-  n_sw (null)           most branches that may be opened
-  switchable (all)      or branch rows such as [3,7], or a file that lists them
-  splits (0)            most buses that may be split; splittable (all) lists which
-  plan (null)           judge this plan: branch rows, a file that lists them, or a result's JSON
-  alternatives (0)      how many further plans to list
-  big_m (auto)          a number in per unit
-  load_scale (1.0)      factor on all demand
-  security (none)       or n-1: one dispatch must survive every outage
-  violation_price (null)  with n-1: $/h for each MVA of violation, in place of hard limits
-  contingencies (branches)  or all, or a .con file, a change table or a list
-  corrective (0)        most actions in a remedy after an outage
-  costs (null)          a cost table, or losses
-  time_limit (60)       seconds for the whole run
-  gap (1e-4), seed (0), solver (auto), max_angle_deg (60), workers (all cores)
-docs/configuration.md has the rest."""
+_KEY_COLUMN = 28  # characters
+_HELP_WIDTH = 110
+
+
+class _Command(argparse.ArgumentParser):
+    lists_keys = False
+
+    def format_help(self) -> str:
+        text = super().format_help()
+        return f"{text}\n{_keys_help()}\n" if self.lists_keys else text
+
+
+def _keys_help() -> str:
+    from ots.settings import KEYS  # only now, since it takes longer to import than `ots --help` to run
+
+    entries = {f"{name} ({_as_typed(key.default)})": key.help for name, key in KEYS.items()}
+    entries["workers (all cores)"] = "cores for one solve, or runs at a time in a sweep"
+    lines = ["keys (default):"]
+    for heading, text in entries.items():
+        start = f"  {heading} ".ljust(_KEY_COLUMN)
+        lines += textwrap.wrap(text, _HELP_WIDTH, initial_indent=start, subsequent_indent=" " * _KEY_COLUMN)
+    lines.append("docs/configuration.md says more, and has the keys that only sweeps take.")
+    return "\n".join(lines)
+
+
+def _as_typed(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -37,13 +49,14 @@ def _parser() -> argparse.ArgumentParser:
         prog="ots", description="Optimal transmission switching: which lines to open so that a grid runs more cheaply."
     )
     parser.add_argument("--version", action="version", version=f"ots {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=_Command)
 
-    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
-        layout = argparse.RawDescriptionHelpFormatter
-        return commands.add_parser(name, help=summary, description=summary, epilog=epilog, formatter_class=layout)
+    def command(name: str, summary: str, lists_keys: bool = False) -> _Command:
+        added = commands.add_parser(name, help=summary, description=summary)
+        added.lists_keys = lists_keys
+        return added
 
-    solve = command("solve", "solve one case", _KEYS)
+    solve = command("solve", "solve one case", lists_keys=True)
     solve.add_argument("case", metavar="CASE", help="a case file, or a library name such as case9")
     solve.add_argument("overrides", nargs="*", metavar="key=value")
     solve.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
@@ -51,7 +64,9 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--report", metavar="PAGE.html", help="write one offline page on the result")
     solve.add_argument("--export-model", metavar="MODEL.lp", help="first write the model, as .lp, .mps or .nl")
 
-    sweep = command("sweep", "solve every combination of some keys, and write Parquet files and a report", _KEYS)
+    sweep = command(
+        "sweep", "solve every combination of some keys, and write Parquet files and a report", lists_keys=True
+    )
     sweep.add_argument(
         "overrides", nargs="*", metavar="key=a,b,c", help="also experiment=NAME or FILE.yaml, and output_dir=DIR"
     )
@@ -76,17 +91,16 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done, 1 no solution or a run ended in error, 2 bad input."""
+    """Exit status: 0 done, 1 no solution or a run ended in error, 2 bad input, 130 stopped."""
     print_any_character()
-    parser = _parser()
-    options, rest = parser.parse_known_args(arguments)
-    if rest and (not hasattr(options, "overrides") or any(word.startswith("-") for word in rest)):
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    if hasattr(options, "overrides"):  # keys may follow flags
-        options.overrides = [unquoted(word) for word in options.overrides + rest]
+    options = _parse(arguments)
     os.environ.update(ONE_THREAD | dict(os.environ))  # cores go to whole solves, not to BLAS
+    os.environ.update(ALWAYS_COMPILE)
     try:
-        return import_module(f"ots.flows.commands.{options.command}").main(options)
+        status = import_module(f"ots.flows.commands.{options.command}").main(options)
+        if arguments is None:  # the process is ours and its work is done, but Python takes a while to end
+            ignore_signals()
+        return status
     except InputError as error:
         print(f"ots: {error}", file=sys.stderr)
         return 2
@@ -94,8 +108,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("ots: interrupted", file=sys.stderr)
         return 130
     except OSError as error:
-        closed_on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
-        if not (isinstance(error, BrokenPipeError) or closed_on_windows):
+        if not _is_closed_pipe(error):
             raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # so that the last flush does not fail too
         return 1
+
+
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """Keys may also follow the flags, where argparse leaves them over."""
+    parser = _parser()
+    options, rest = parser.parse_known_args(arguments)
+    takes_keys = hasattr(options, "overrides")
+    if rest and (not takes_keys or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if takes_keys:
+        options.overrides = [unquoted(word) for word in options.overrides + rest]
+    return options
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    closed_on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError) or closed_on_windows

@@ -30,6 +30,7 @@ class Config:
     name: str
     parts: dict[str, Axes]  # each part is the product of its axes
     options: dict[str, Any]  # the keys that are not swept
+    set_options: tuple[str, ...]  # those of them that are not at their defaults
 
 
 def experiments() -> dict[str, Path]:
@@ -43,11 +44,11 @@ def read_yaml(path: Path) -> dict[str, Any]:
     try:
         content = OmegaConf.to_container(OmegaConf.create(text)) if text.strip() else {}
     except yaml.MarkedYAMLError as error:
-        raise InputError(
-            f"{path}: line {error.problem_mark.line + 1 if error.problem_mark else 1}: {error.problem}"
-        ) from None
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{path}: line {line}: {error.problem}") from None
     except (yaml.YAMLError, OmegaConfBaseException, AssertionError, OSError, ValueError) as error:
-        raise InputError(f"{path}: is not a mapping of keys to values: {str(error).partition(chr(10))[0]}") from None
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{path}: is not a mapping of keys to values: {cause}") from None
     if not isinstance(content, dict):
         raise InputError(f"{path}: must hold keys and values, not a list")
     return {str(key): value for key, value in content.items()}
@@ -66,25 +67,40 @@ def load_config(words: Sequence[str]) -> Config:
 def configured(given: dict[str, Any]) -> Config:
     """From keys with text as on the command line, or with values as in a YAML file."""
     name = given.pop("experiment", None if "case" in given else "default")
-    source, merged = _compose(None if name in (None, "null") else unquoted(str(name)))
-    options = [key for key in _compose(None)[1] if key not in SWEPT]
-    parts = merged.pop("parts", None) or {"": {}}
+    source, in_file = _compose(None if name in (None, "null") else unquoted(str(name)))
+    _, root = _compose(None)
+    defaults = {key: value for key, value in root.items() if key not in SWEPT}
+    parts = in_file.pop("parts", None) or {"": {}}
     if not isinstance(parts, dict) or not all(isinstance(part, dict) for part in parts.values()):
         raise InputError(f"{source}: parts must map each part's name to its keys")
+    _check_keys(in_file, [*SWEPT, *defaults, "parts"], f"{source}: ")
+    _check_keys(given, [*SWEPT, *defaults, "experiment"], "")
 
-    _check_keys(merged, [*SWEPT, *options, "parts"], f"{source}: ")
-    _check_keys(given, [*SWEPT, *options, "experiment"], "")
     axes = {}
     for part, own in parts.items():
         _check_keys(own, SWEPT, f"{source}: part '{part}': ")
-        from_file = {
-            key: _beside(source, key, values_of(key, value)) for key, value in (merged | own).items() if key in SWEPT
-        }
-        axes[str(part)] = from_file | {key: values_of(key, text) for key, text in given.items() if key in SWEPT}
-    if (count := sum(math.prod(map(len, part.values())) for part in axes.values())) > MAX_RUNS:
+        axes[str(part)] = _axes(source, in_file | own, given)
+    count = sum(math.prod(map(len, part.values())) for part in axes.values())
+    if count > MAX_RUNS:
         raise InputError(f"the sweep has {count:,} combinations; the limit is {MAX_RUNS:,}")
-    chosen = {key: merged[key] for key in options} | {key: _single(key, given[key]) for key in options if key in given}
-    return Config(Path(unquoted(str(name))).stem if name else "sweep", axes, chosen)
+
+    options = {key: _single(key, given[key]) if key in given else in_file[key] for key in defaults}
+    return Config(
+        name=Path(unquoted(str(name))).stem if name else "sweep",
+        parts=axes,
+        options=options,
+        set_options=tuple(key for key in options if options[key] != defaults[key]),
+    )
+
+
+def _axes(source: Path, in_file: dict[str, Any], given: dict[str, Any]) -> Axes:
+    """The values of each key that can be swept. Those that are given replace the file's."""
+    axes = {}
+    for key, value in in_file.items():
+        if key in SWEPT:
+            values = values_of(key, value, source.parent)
+            axes[key] = [_beside(source, one) for one in values] if key in FILE_KEYS else values
+    return axes | {key: values_of(key, text) for key, text in given.items() if key in SWEPT}
 
 
 def _check_keys(keys: dict[str, Any], known: Sequence[str], place: str) -> None:
@@ -94,14 +110,20 @@ def _check_keys(keys: dict[str, Any], known: Sequence[str], place: str) -> None:
 
 
 def _compose(name: str | None) -> tuple[Path, dict[str, Any]]:
-    source = Path(conf.__file__).parent / "config.yaml" if name is None else _find(name, Path())
-    overrides = [] if name is None else [f"experiment={_register(source, ())}"]
+    """The experiment's file, and its keys over those of the root configuration. Without a name, the root's."""
+    if name is None:
+        source = Path(conf.__file__).parent / "config.yaml"
+        overrides = []
+    else:
+        source = _find(name, Path())
+        overrides = [f"experiment={_register(source, ())}"]
     try:
         with initialize_config_module("ots.conf", version_base="1.3"):
             merged: Any = OmegaConf.to_container(compose("config", overrides), resolve=True)
     except (HydraException, OmegaConfBaseException) as error:
         raise InputError(f"{source}: {str(error).splitlines()[0]}") from None
-    for key, value in (merged.pop("runner", None) or {}).items():
+    runner = merged.pop("runner", None) or {}
+    for key, value in runner.items():
         merged["runner" if key == "name" else f"runner.{key}"] = value
     return source, merged
 
@@ -109,7 +131,9 @@ def _compose(name: str | None) -> tuple[Path, dict[str, Any]]:
 def _find(name: str, folder: Path) -> Path:
     if name.lower().endswith((".yaml", ".yml")):
         return folder / name
-    known = experiments() | ({path.stem: path for path in folder.glob("*.y*ml")} if folder != Path() else {})
+    known = experiments()
+    if folder != Path():
+        known |= {path.stem: path for path in folder.glob("*.y*ml")}
     if name not in known:
         raise unknown("experiment", name, known)
     return known[name]
@@ -119,16 +143,7 @@ def _register(path: Path, including: tuple[Path, ...]) -> str:
     """Give Hydra the experiment and those in its `defaults`, as overlays on the root. Returns its name there."""
     if path.resolve() in including:
         raise InputError(f"{path}: includes itself through `defaults`")
-    node = read_yaml(path)
-    if hydra := node.pop("hydra", None):  # of Hydra's own settings, only the usual place for a sweep is honoured
-        try:
-            node |= {key.lstrip("+"): value for key, value in hydra.pop("sweeper").pop("params").items()}
-        except (AttributeError, KeyError, TypeError):
-            raise InputError(f"{path}: under `hydra`, only `sweeper.params` can be set") from None
-    if re.search(r"\$\{[^}]*:", repr(node)):
-        raise InputError(f"{path}: resolvers such as ${{oc.env:...}} are not allowed; ${{other_key}} is")
-    if isinstance(node.get("runner"), str):
-        node["runner"] = {"name": node["runner"]}
+    node = _read_experiment(path)
     included = node.get("defaults", [])
     if not isinstance(included, list) or not all(isinstance(entry, str) for entry in included):
         raise InputError(f"{path}: `defaults` must list the names of other experiments")
@@ -140,16 +155,27 @@ def _register(path: Path, including: tuple[Path, ...]) -> str:
     return name
 
 
-def _beside(source: Path, key: str, values: list[Any]) -> list[Any]:
+def _read_experiment(path: Path) -> dict[str, Any]:
+    """As plain data, in the shape of the root configuration."""
+    node = read_yaml(path)
+    hydra = node.pop("hydra", None)
+    if hydra:  # of Hydra's own settings, only the usual place for a sweep is honoured
+        try:
+            node |= {key.lstrip("+"): value for key, value in hydra.pop("sweeper").pop("params").items()}
+        except (AttributeError, KeyError, TypeError):
+            raise InputError(f"{path}: under `hydra`, only `sweeper.params` can be set") from None
+    if re.search(r"\$\{[^}]*:", repr(node)):
+        raise InputError(f"{path}: resolvers such as ${{oc.env:...}} are not allowed; ${{other_key}} is")
+    if isinstance(node.get("runner"), str):
+        node["runner"] = {"name": node["runner"]}
+    return node
+
+
+def _beside(source: Path, value: Any) -> Any:
     """A file that an experiment names may lie beside it."""
-    if key not in FILE_KEYS:
-        return values
-    return [
-        str(source.parent / v)
-        if isinstance(v, str) and not os.path.isfile(v) and os.path.isfile(source.parent / v)
-        else v
-        for v in values
-    ]
+    if isinstance(value, str) and not os.path.isfile(value) and os.path.isfile(source.parent / value):
+        return str(source.parent / value)
+    return value
 
 
 def _single(key: str, text: Any) -> Any:

@@ -13,23 +13,26 @@ from pathlib import Path
 from time import monotonic
 from typing import Protocol
 
+from ots.errors import InputError
+from ots.flows.stopping import StoppedError, in_background, stopping
 from ots.results.parquet import Files
 from ots.results.versions import solver_code_version
 from ots.workers import Worker, WorkerError
 
 NEWS = "news.txt"  # in a work's folder: lines for whoever watches it
 _LOG_BYTES = 2_000_000
+_STOPPED = "the sweep was stopped"
 _idle: list[Worker] = []  # kept between runs, since starting one takes longer than a small solve
 _busy: set[Worker] = set()
-_held_folders: list[Path] = []
-_turns: list[AbstractContextManager[object]] = [nullcontext()]
-stopping = threading.Event()
+_held_folders: list[Path] = []  # scratch folders that could not be deleted yet
+_turns: list[AbstractContextManager[object]] = [nullcontext()]  # the last limits how many runs are solved at once
 
 
 class RunError(Exception):
     def __init__(self, reason: str, log: bytes = b"") -> None:
         super().__init__(reason, log)
-        self.reason, self.log = reason, log
+        self.reason = reason
+        self.log = log
 
     def __str__(self) -> str:
         return self.reason
@@ -114,20 +117,31 @@ def solve_isolated(
 def _solve_watched(
     run: Work, folder: Path, memory_limit_gb: float | None, cores: int, pass_on: Callable[[], None]
 ) -> Files:
-    worker, done, ended = _take_worker(), threading.Event(), list[str]()
-    hung_after, started = 1.5 * run.seconds + 20, math.inf
+    if stopping.is_set():
+        raise RunError(_STOPPED)
+    worker = _take_worker()
+    done = threading.Event()
+    hung_after = 1.5 * run.seconds + 20
+    started = math.inf
+    why_ended: str | None = None
+
+    def reason_to_end() -> str | None:
+        if stopping.is_set():
+            return _STOPPED
+        if monotonic() - started > hung_after:
+            return f"the solver hung, and was ended after {hung_after:.0f} s"
+        if memory_limit_gb and worker.resident_bytes() > memory_limit_gb * 1e9:
+            return f"the solver outgrew memory_limit_gb={memory_limit_gb:g}, and was ended"
+        return None
 
     def watch() -> None:
-        while not (ended or done.wait(0.2)):
+        nonlocal why_ended
+        while not done.wait(0.2):
             pass_on()
-            if stopping.is_set():
-                ended.append("the sweep was stopped")
-            elif monotonic() - started > hung_after:
-                ended.append(f"the solver hung, and was ended after {hung_after:.0f} s")
-            elif memory_limit_gb and worker.resident_bytes() > memory_limit_gb * 1e9:
-                ended.append(f"the solver outgrew memory_limit_gb={memory_limit_gb:g}, and was ended")
-        if ended:
-            worker.kill()
+            why_ended = reason_to_end()
+            if why_ended:
+                worker.kill()
+                return
 
     watcher = threading.Thread(target=copy_context().run, args=(watch,), daemon=True)
     watcher.start()
@@ -137,7 +151,7 @@ def _solve_watched(
         files = worker.call(solve_here, run, folder, cores)
     except WorkerError as error:
         worker.end()
-        reason = ended[0] if ended else str(error).strip().splitlines()[-1]
+        reason = why_ended or str(error).strip().splitlines()[-1]
         raise RunError(reason, _log(folder) + f"\n{error}\n{reason}\n".encode(errors="replace")) from None
     finally:
         done.set()
@@ -148,21 +162,54 @@ def _solve_watched(
     return files | {"solver.log": _log(folder)}
 
 
-def _take_worker() -> Worker:
+def call_isolated(function: Callable[..., object], *arguments: object) -> None:
+    """For the report. While the chart library works, no other thread of its process runs, nor a signal's handler."""
     if stopping.is_set():
-        raise RunError("the sweep was stopped")
+        raise StoppedError
+    worker = _take_worker()
     try:
-        while (worker := _idle.pop()).process.poll() is not None:
-            worker.end()
-    except IndexError:
-        worker = Worker()
+        outcome = in_background(lambda: worker.call(_refusal, function, *arguments), until=stopping.is_set)
+    finally:
+        worker.end()
+        _busy.discard(worker)
+    if stopping.is_set():
+        raise StoppedError
+    refusal = outcome.result()
+    if refusal:
+        raise refusal
+
+
+def _refusal(function: Callable[..., object], *arguments: object) -> InputError | OSError | None:
+    try:
+        function(*arguments)
+    except (InputError, OSError) as error:
+        return error
+    return None
+
+
+def _take_worker() -> Worker:
+    worker = _idle_worker() or Worker()
     _busy.add(worker)
     return worker
 
 
+def _idle_worker() -> Worker | None:
+    while True:
+        try:
+            worker = _idle.pop()  # without a look first, since other threads take from the list too
+        except IndexError:
+            return None
+        if worker.process.poll() is None:
+            return worker
+        worker.end()
+
+
 def _log(folder: Path) -> bytes:
     text = b"\n".join(path.read_bytes() for path in sorted(folder.glob("*.log")))
-    return text if len(text) <= _LOG_BYTES else text[: _LOG_BYTES // 2] + b"\n[...]\n" + text[-_LOG_BYTES // 2 :]
+    if len(text) <= _LOG_BYTES:
+        return text
+    half = _LOG_BYTES // 2
+    return text[:half] + b"\n[...]\n" + text[-half:]
 
 
 def end_workers() -> None:

@@ -13,6 +13,7 @@ from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, get_current_settings, t
 _FIRST_ANSWER_SECONDS = 40  # Prefect's retries would wait many minutes for an address that drops every packet
 _ASK_EVERY_SECONDS = 3
 _GONE_AFTER_SECONDS = 10
+_FIRST_PAUSE_SECONDS = 5.0
 
 
 def _in_background(function: Callable[[], None]) -> None:
@@ -46,10 +47,13 @@ class Link:
     """Whether runs are Prefect's tasks just now: not while its server is away, and again once it is back."""
 
     def __init__(self, say: Callable[[str], None]) -> None:
-        self.holds, self._say, self._changing = True, say, threading.Lock()
+        self.holds = True
+        self._say = say
+        self._changing = threading.Lock()
         self._client_settings = get_current_settings().client
         self._retries = self._client_settings.max_retries
-        self._pause, self._paused_until = 5.0, 0.0
+        self._pause = _FIRST_PAUSE_SECONDS
+        self._paused_until = 0.0
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -78,13 +82,14 @@ class Link:
         with self._changing:
             if self.holds:
                 self._say(f"warning: Prefect cannot run tasks ({cause_of(error)}); the sweep goes on without it")
-                # In place, so that calls which are already waiting give up too.
-                self.holds, self._client_settings.max_retries = False, 0
-                # Ever longer, since a server may answer us and still fail every task.
-                self._paused_until, self._pause = monotonic() + self._pause, 2 * self._pause
+                self.holds = False
+                self._client_settings.max_retries = 0  # in place, so that calls which are already waiting give up too
+                self._paused_until = monotonic() + self._pause
+                self._pause *= 2  # since a server may answer us and still fail every task
 
     def _resume(self) -> None:
         with self._changing:
             if not self.holds and monotonic() > self._paused_until:
                 self._say("Prefect's server answers; runs are reported to it again")
-                self.holds, self._client_settings.max_retries = True, self._retries
+                self._client_settings.max_retries = self._retries
+                self.holds = True

@@ -29,7 +29,9 @@ class OwnOrigin:
     """An ASGI application in front of one that listens on `host`, and that users open at `ui_url`."""
 
     def __init__(self, application: Application, host: str, ui_url: str) -> None:
-        self.application, self.is_local, public = application, is_loopback(host), urlsplit(ui_url.lower())
+        self.application = application
+        self.is_local = is_loopback(host)
+        public = urlsplit(ui_url.lower())
         self.public_origin = f"{public.scheme}://{public.netloc}"
         machine = () if self.is_local else (socket.gethostname(), socket.getfqdn())
         self.names = {name.lower() for name in (host, public.hostname, *machine) if name}
@@ -44,10 +46,11 @@ class OwnOrigin:
             await send({"type": "http.response.body", "body": _REFUSAL})
 
     def _allows(self, headers: list[tuple[bytes, bytes]]) -> bool:
-        hosts, origins = (
-            [value.decode("latin-1").lower() for name, value in headers if name == wanted]
-            for wanted in (b"host", b"origin")
-        )
+        def values_of(wanted: bytes) -> list[str]:
+            return [value.decode("latin-1").lower() for name, value in headers if name == wanted]
+
+        hosts = values_of(b"host")
+        origins = values_of(b"origin")
         if len(hosts) != 1 or not self._is_ours(hosts[0]):
             return False
         return set(origins) <= {f"http://{hosts[0]}", f"https://{hosts[0]}", self.public_origin}

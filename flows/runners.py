@@ -1,9 +1,12 @@
 """Where a sweep's tasks run: in this machine's processes, or on a Dask cluster."""
 
 import logging
+import signal
+import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any, NamedTuple
 
 from prefect.task_runners import ThreadPoolTaskRunner
@@ -35,7 +38,8 @@ def dask(workers: int, address: str | None) -> Iterator[Runner]:
     with ExitStack() as stack:
         if not address:
             options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-            cluster = distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options)
+            with _children_ignore_ctrl_c():
+                cluster = distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options)
             address = stack.enter_context(cluster).scheduler_address
         try:
             client = stack.enter_context(distributed.Client(address, timeout=15))
@@ -43,7 +47,22 @@ def dask(workers: int, address: str | None) -> Iterator[Runner]:
             raise InputError(f"no Dask scheduler answers at runner.address={address}: {error}") from None
         client.run(prepare_environment)
         # A cluster may grow while the sweep runs, so it is given more than it can take now.
-        yield Runner(DaskTaskRunner(address=address), client, max(256, 2 * sum(client.nthreads().values())))
+        threads = sum(client.nthreads().values())
+        yield Runner(DaskTaskRunner(address=address), client, window=max(256, 2 * threads))
+
+
+@contextmanager
+def _children_ignore_ctrl_c() -> Iterator[None]:
+    """A terminal sends it to Dask's processes too, and one that is still starting would print a traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 RUNNERS = {"local": local, "dask": dask}

@@ -3,41 +3,34 @@
 import hashlib
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ots.errors import InputError
 from ots.flows.config import Config
 from ots.flows.isolation import NEWS
 from ots.flows.values import MAX_RUNS
 from ots.grid.network import Network
-from ots.io.load import load_case
-from ots.io.profile import Period, read_periods
-from ots.io.side_files import with_side_files, with_warnings
+from ots.io.cases.load import load_case
+from ots.io.profiles.read import Period, Periods, read_periods
+from ots.posing import pose
 from ots.progress import Progress
 from ots.results.actions import in_words, plan_fields
 from ots.results.describe import outcome
 from ots.results.parquet import Files, run_files
 from ots.results.schema import key_text
+from ots.results.units import units_of
 from ots.results.versions import solver_code_version
-from ots.run import pose, prepare, run
-from ots.settings import LATER_KEYS, Settings
+from ots.run import prepare, run
+from ots.settings import KEYS, LATER_KEYS, Settings
+from ots.side_files import with_side_files, with_warnings
 from ots.solvers.outcome import SolverError
 
-_ESSENTIAL = (
-    "formulation",
-    "solver",
-    "switchable",
-    "outages",
-    "costs",
-    "contingencies",
-    "monitored",
-    "splittable",
-    "plan",
-)
+_ESSENTIAL = ("formulation", "solver", *(name for name, key in KEYS.items() if key.takes_file))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +45,7 @@ class Run:
     keys: dict[str, Any]  # as the user gave them, with None for those that are ignored
     code_version: str = field(default_factory=solver_code_version)
     hours: float = 1.0  # of its period in a profile
-    variable: tuple[int, ...] = ()  # the generator rows that the profile limits
+    curtailable: tuple[int, ...] = ()  # generator rows, from 0, whose unused output counts as curtailment
     side_warnings: tuple[str, ...] = ()  # those of the grid's warnings that come from side files
 
     @property
@@ -67,8 +60,13 @@ class Run:
     def entry(self) -> dict[str, str]:
         """What the folder's manifest says of this run."""
         silent = {key: getattr(Settings, key) for key in LATER_KEYS}  # so that older folders' runs are recognised
-        keys = _digest({key: value for key, value in self.keys.items() if value not in (None, silent.get(key))})
-        return {"name": self.name, "case": self.keys["case"], "file_digest": self.file_digest, "keys_digest": keys}
+        keys = {key: value for key, value in self.keys.items() if value not in (None, silent.get(key))}
+        return {
+            "name": self.name,
+            "case": self.keys["case"],
+            "file_digest": self.file_digest,
+            "keys_digest": _digest(keys),
+        }
 
     @property
     def tags(self) -> list[str]:
@@ -82,18 +80,23 @@ class Run:
         prepare(self.settings)
 
     def solve(self, folder: Path, cores: int) -> Files:
-        told = math.inf, -math.inf  # the last cost in the news, and when
+        unit = units_of(self.settings.effective()).cost
+        posed = cache(lambda: pose(self.grid, self.settings).grid)  # a plan's indices are those of this grid
+        told_cost = math.inf  # the last in the news
+        told_at = -math.inf
 
         def tell(text: str) -> None:
             with (folder / NEWS).open("a", encoding="utf-8", errors="backslashreplace") as news:
                 news.write(" ".join(text.split())[:1000] + "\n")
 
         def note(progress: Progress) -> None:
-            nonlocal told
-            if progress.cost < told[0] - 1e-6 * abs(progress.cost) and progress.seconds > 1.3 * told[1]:
-                told = progress.cost, progress.seconds
-                plan = f": {in_words(plan_fields(self.grid, progress.plan))}" if progress.plan else ""
-                tell(f"{progress.seconds:.1f} s, best {progress.cost:,.2f} $/h{plan}")
+            nonlocal told_cost, told_at
+            is_cheaper = progress.cost < told_cost - 1e-6 * abs(progress.cost)
+            if is_cheaper and progress.seconds > 1.3 * told_at:  # so that a long run has only a few lines
+                told_cost = progress.cost
+                told_at = progress.seconds
+                plan = f": {in_words(plan_fields(posed(), progress.plan))}" if progress.plan else ""
+                tell(f"{progress.seconds:.1f} s, best {progress.cost:,.2f} {unit}{plan}")
             if not progress.stage.startswith("branch and bound"):  # those solvers write their own log
                 print(f"{progress.seconds:8.2f} s  {progress.stage}: cost {progress.cost}, bound {progress.bound}")
 
@@ -117,69 +120,136 @@ class Run:
     @property
     def effort(self) -> tuple[bool, float, int]:
         """Sorts runs roughly by how long they take."""
-        searches = (
-            self.settings.formulation.endswith("_ots")
-            and (self.settings.n_sw != 0 or self.settings.splits > 0)
-            and self.settings.plan is None
-        )
-        size = len(self.grid.branches) * (1 if self.settings.formulation.startswith("dc_") else 10)
-        return searches, self.settings.time_limit * size, 2**31 if self.settings.n_sw is None else self.settings.n_sw
+        settings = self.settings
+        may_act = settings.n_sw != 0 or settings.splits > 0 or settings.chooses_further_kinds
+        searches = settings.formulation.endswith("_ots") and may_act and settings.plan is None
+        size = len(self.grid.branches) * (1 if settings.formulation.startswith("dc_") else 10)
+        most_switched = 2**31 if settings.n_sw is None else settings.n_sw
+        return searches, settings.time_limit * size, most_switched
 
 
 def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:14]
 
 
+class _Series(NamedTuple):
+    """The runs that differ only in their period. Without a profile, there is one."""
+
+    case: str
+    as_read: Network
+    periods: Periods | tuple[Period]
+    settings: Settings  # with side files read
+    given: Settings
+    profile: str | None
+    wind: tuple[int, ...]
+
+
 def expand(config: Config) -> list[Run]:
-    load = cache(load_case)
-    file_digest = cache(lambda case: load(case).case.digest())
+    all_series = _distinct_series(config)
+    file_digest = cache(lambda grid: grid.case.digest())
 
     @cache
-    def prepared(case: str, essentials: Settings) -> tuple[Network, Settings]:
+    def built(periods: Periods | tuple[Period]) -> list[tuple[Period, str]]:
+        """Series with the same periods share their grids."""
+        return [(period, period.grid.case.digest()) for period in periods]
+
+    runs: dict[str, Run] = {}
+    for series in all_series:
+        for period, digest in built(series.periods):
+            run = _run_in(series, period, digest, file_digest(series.as_read))
+            runs.setdefault(run.run_id, run)
+    return list(runs.values())
+
+
+def _run_in(series: _Series, period: Period, digest: str, file_digest: str) -> Run:
+    timing = {}
+    if series.profile:
+        timing = {"profile": series.profile, "period": period.label, "wind": series.wind or None}
+    identity = _digest([digest, series.settings.effective(), timing, period.hours, solver_code_version()])
+    return Run(
+        run_id=f"{series.settings.formulation}-{identity}",
+        grid=period.grid,
+        case_digest=digest,
+        file_digest=file_digest,
+        settings=series.settings,
+        keys={"case": series.case} | series.given.effective() | timing,
+        hours=period.hours,
+        curtailable=period.curtailable,
+        side_warnings=period.grid.case.warnings[len(series.as_read.case.warnings) :],
+    )
+
+
+def _distinct_series(config: Config) -> list[_Series]:
+    """Every file is read and checked here, and the runs are counted, before any period's grid is built."""
+    load = cache(load_case)
+    read = cache(_periods)
+
+    @cache
+    def prepared(case: str, essentials: Settings) -> tuple[Network, Settings, str]:
         """Read and checked once for all the runs that differ in nothing that could be wrong with this grid."""
         grid, settings = with_side_files(load(case), essentials)
         pose(grid, settings)
-        return grid, settings
+        return grid, settings, grid.case.digest()
 
-    @cache
-    def periods(grid: Network, profile: str | None, wind: tuple[int, ...]) -> list[tuple[Period, str]]:
-        if wind and not profile:
-            grid = with_warnings(grid, [f"wind={list(wind)} has no effect without a profile."])
-        found = read_periods(grid, profile, wind) if profile else [Period("", 1.0, grid, ())]
-        return [(period, period.grid.case.digest()) for period in found]
+    found: dict[str, _Series] = {}
+    run_count = 0
+    for part, keys in _combinations(config):
+        case = keys.pop("case")
+        if not isinstance(case, str):
+            place = f"part {part!r}: " if part else ""
+            raise InputError(f"{place}a case must be named, as in case=case9")
+        profile, wind = _profile_keys(load(case), keys.pop("profile", None), keys.pop("wind", None))
+        given = Settings.parse(keys)
+        grid, with_files, digest = prepared(case, Settings(**_essentials(given)))
+        settings = replace(given, **_essentials(with_files))
+        periods = read(grid, profile, wind)
 
-    runs: dict[str, Run] = {}
+        identity = _digest([digest, settings.effective(), profile and [profile, wind]])
+        if identity in found:
+            continue
+        found[identity] = _Series(case, load(case), periods, settings, given, profile, wind)
+        run_count += len(periods)
+        if run_count > MAX_RUNS:
+            cause = f"with the {len(periods):,} periods of {profile}, " if profile else ""
+            raise InputError(f"{cause}the sweep has more than the limit of {MAX_RUNS:,} runs")
+    return _without_others_keys(list(found.values()))
+
+
+def _without_others_keys(all_series: list[_Series]) -> list[_Series]:
+    """A key that some runs of the sweep use does have an effect, so those that ignore it are not to warn of it."""
+    used = {name for series in all_series for name in KEYS if series.settings.value(name) is not None}
+
+    def settings_of(series: _Series) -> Settings:
+        ignored = [name for name in used if KEYS[name].ignored(series.settings)]
+        return replace(series.settings, **{name: KEYS[name].default for name in ignored})
+
+    return [series._replace(settings=settings_of(series)) for series in all_series]
+
+
+def _combinations(config: Config) -> Iterator[tuple[str, dict[str, Any]]]:
     for part, axes in config.parts.items():
         for values in product(*axes.values()):
-            keys = dict(zip(axes, values))
-            case, profile, wind = keys.pop("case"), keys.pop("profile", None), keys.pop("wind", None) or []
-            wind = tuple(wind if isinstance(wind, list) else [wind])
-            if not isinstance(case, str):
-                raise InputError(f"{f'part {part!r}: ' * bool(part)}a case must be named, as in case=case9")
-            if not isinstance(profile, str | None) or not all(type(row) is int for row in wind):
-                raise InputError("profile must name a file, and wind must list generator rows")
-            given = Settings.parse(keys)
-            grid, read = prepared(case, Settings(**{key: getattr(given, key) for key in _ESSENTIAL}))
-            settings = replace(given, **{key: getattr(read, key) for key in _ESSENTIAL})
-            for period, digest in periods(grid, profile, wind):
-                timing = {"profile": profile, "period": period.label, "wind": wind or None} if profile else {}
-                identity = _digest([digest, settings.effective(), timing, period.hours, solver_code_version()])
-                run_id = f"{settings.formulation}-{identity}"
-                shown = {"case": case} | given.effective() | timing
-                runs.setdefault(
-                    run_id,
-                    Run(
-                        run_id,
-                        period.grid,
-                        digest,
-                        file_digest(case),
-                        settings,
-                        shown,
-                        hours=period.hours,
-                        variable=period.variable,
-                        side_warnings=period.grid.case.warnings[len(load(case).case.warnings) :],
-                    ),
-                )
-            if len(runs) > MAX_RUNS:
-                raise InputError(f"with its profile's periods, the sweep has more than the limit of {MAX_RUNS:,} runs")
-    return list(runs.values())
+            yield part, dict(zip(axes, values))
+
+
+def _essentials(settings: Settings) -> dict[str, Any]:
+    return {key: getattr(settings, key) for key in _ESSENTIAL}
+
+
+def _profile_keys(grid: Network, profile: Any, wind: Any) -> tuple[str | None, tuple[int, ...]]:
+    """With the wind units as rows, counted from 1."""
+    units = wind or []
+    if not isinstance(units, list):
+        units = [units]
+    if not isinstance(profile, str | None) or not all(type(unit) in (int, str) for unit in units):
+        raise InputError("profile must name a file, and wind must list generator rows or ids")
+    rows = [grid.case.row_of("gen", unit, "wind") + 1 if isinstance(unit, str) else unit for unit in units]
+    return profile, tuple(rows)
+
+
+def _periods(grid: Network, profile: str | None, wind: tuple[int, ...]) -> Periods | tuple[Period]:
+    if profile:
+        return read_periods(grid, profile, wind, MAX_RUNS)
+    if wind:
+        grid = with_warnings(grid, [f"wind={list(wind)} has no effect without a profile."])
+    return (Period("", 1.0, grid, ()),)

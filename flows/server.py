@@ -1,5 +1,6 @@
 """The Prefect server that a sweep reports to: the user's, or one of our own."""
 
+import logging
 import os
 import socket
 import time
@@ -15,6 +16,8 @@ from ots.errors import InputError
 from ots.flows.server_process import run_server
 
 _START_SECONDS = 600  # a first start compiles Prefect's bytecode and creates its database
+STOP_SECONDS = 60  # to take and write the last states, on a busy machine
+_ANNOUNCEMENT = "ots-serve.url"  # in Prefect's home, for as long as `ots serve` runs
 _ALWAYS = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -43,13 +46,17 @@ def prepare_environment() -> None:
     except ValueError as error:
         raise InputError(f"Prefect's settings are not valid: {error}") from None
 
-    settings, defaults = get_current_settings(), dict(_DEFAULTS)
-    if not settings.api.key and (secret := password()):
+    settings = get_current_settings()
+    defaults = dict(_DEFAULTS)
+    secret = password()
+    if secret and not settings.api.key:
         defaults["PREFECT_API_AUTH_STRING"] = secret
     chosen = settings.to_environment_variables(exclude_unset=True)
     os.environ.update({name: value for name, value in defaults.items() if name not in chosen})
     refresh_global_settings_context()
     setup_logging()
+    for name in ("EventsWorker", "APILogWorker"):  # outside Prefect's own loggers; they warn whenever they are behind
+        logging.getLogger(name).setLevel(logging.getLogger("prefect").level)
 
 
 def password() -> str | None:
@@ -75,7 +82,9 @@ def users_server() -> str | None:
 
     from ots.flows.link import why_no_answer
 
-    if (url := PREFECT_API_URL.value()) and (cause := why_no_answer()):
+    url = PREFECT_API_URL.value()
+    cause = why_no_answer() if url else None
+    if cause:
         raise InputError(f"no Prefect server answers at PREFECT_API_URL={url} ({cause}); start it, or unset that")
     return url
 
@@ -95,7 +104,8 @@ def reporting_to(url: str) -> Iterator[None]:
 @contextmanager
 def announced(url: str) -> Iterator[None]:
     """Let sweeps that are started by hand find this server."""
-    (note := prefect_home() / "ots-serve.url").write_text(url, encoding="utf-8")
+    note = prefect_home() / _ANNOUNCEMENT
+    note.write_text(url, encoding="utf-8")
     try:
         yield
     finally:
@@ -107,7 +117,8 @@ def announced_server() -> str | None:
     from ots.flows.link import why_no_answer
 
     with suppress(OSError, ValueError):
-        address = urlsplit(url := (prefect_home() / "ots-serve.url").read_text(encoding="utf-8"))
+        url = (prefect_home() / _ANNOUNCEMENT).read_text(encoding="utf-8")
+        address = urlsplit(url)
         if address.hostname and address.port and _listens(address.hostname, address.port):
             with reporting_to(url):
                 return None if why_no_answer() else url
@@ -115,38 +126,53 @@ def announced_server() -> str | None:
 
 
 @contextmanager
-def own_server(host: str = "127.0.0.1", port: int = 0, with_ui: bool = False) -> Iterator[str]:
-    """Gives the API's address once it answers. The server ends with this process, even after `kill -9`."""
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        with socket.create_server((host, port), family=family) as probe:
-            port = probe.getsockname()[1]
-    except (OSError, OverflowError) as error:
-        raise InputError(f"cannot listen on {host}, port {port}: {error}") from None
+def own_server(host: str = "127.0.0.1", port: int = 0, outputs: Path | None = None) -> Iterator[str]:
+    """Gives the API's address once it answers. The server ends with this process, even after `kill -9`.
+
+    With `outputs`, it also serves the UI, and the reports in that folder.
+    """
+    port = _free_port(host, port)
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    origin = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}"
+    origin = f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
     settings = {
         "PREFECT_API_URL": f"{origin}/api",
+        "PREFECT_SERVER_API_BASE_PATH": "/api",
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": origin,
-        "PREFECT_SERVER_UI_ENABLED": str(with_ui),
+        "PREFECT_SERVER_UI_ENABLED": str(outputs is not None),
         "PREFECT_SERVER_UI_API_URL": "/api",
     }
     log = prefect_home() / "ots-server.log"
     with log.open("ab") as output, ExitStack() as stack:
         with FileLock(prefect_home() / "ots-server.lock"):  # two servers must not create one database at once
-            kind = "ui" if with_ui else "api"
-            server = Child(run_server, host, str(port), kind, environment=settings, stdout=output, stderr=output)
+            arguments = host, str(port), str(outputs or "")
+            server = Child(run_server, *arguments, environment=settings, stdout=output, stderr=output)
             stack.callback(server.end)
-            give_up = time.monotonic() + _START_SECONDS
-            while not _listens(reachable, port):
-                if server.process.poll() is not None or time.monotonic() > give_up:
-                    raise InputError(f"the Prefect server did not start; {log} says why")
-                time.sleep(0.1)
+            if not _starts_listening(server, reachable, port):
+                raise InputError(f"the Prefect server did not start; {log} says why")
         try:
             yield f"{origin}/api"
         finally:
             server.send(b"stop")
-            server.end(grace_seconds=5)
+            server.end(grace_seconds=STOP_SECONDS)
+
+
+def _free_port(host: str, port: int) -> int:
+    """That port, or for 0 any."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        with socket.create_server((host, port), family=family) as probe:
+            return int(probe.getsockname()[1])
+    except (OSError, OverflowError) as error:
+        raise InputError(f"cannot listen on {host}, port {port}: {error}") from None
+
+
+def _starts_listening(server: Child, host: str, port: int) -> bool:
+    give_up = time.monotonic() + _START_SECONDS
+    while not _listens(host, port):
+        if server.process.poll() is not None or time.monotonic() > give_up:
+            return False
+        time.sleep(0.1)
+    return True
 
 
 def _listens(host: str, port: int) -> bool:

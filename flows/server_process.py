@@ -1,20 +1,26 @@
 """The program of our own Prefect server."""
 
 import threading
+from pathlib import Path
 
 from ots.child import listen
-from ots.flows.origin import OwnOrigin
+from ots.flows.origin import Application, OwnOrigin
 
 
-def run_server(host: str, port: str, kind: str) -> None:
+def run_server(host: str, port: str, outputs: str) -> None:
     """Any message from the parent asks it to stop."""
     stop = threading.Event()
     listen(lambda _: stop.set())
     import uvicorn
     from prefect.server.api.server import create_app
-    from prefect.settings import get_current_settings
+    from prefect.settings import PREFECT_SERVER_API_AUTH_STRING, get_current_settings
 
-    application = OwnOrigin(create_app(ephemeral=kind == "api", final=True), host, get_current_settings().ui_url or "")
+    from ots.flows.served_reports import WithReports
+
+    application: Application = create_app(ephemeral=not outputs, final=True)
+    if outputs:
+        application = WithReports(application, Path(outputs), PREFECT_SERVER_API_AUTH_STRING.value())
+    application = OwnOrigin(application, host, get_current_settings().ui_url or "")
     server = uvicorn.Server(
         uvicorn.Config(application, host, int(port), log_level="error", timeout_graceful_shutdown=2)
     )

@@ -29,7 +29,9 @@ class Study:
     def __getattr__(self, name: str) -> pl.DataFrame:
         if name not in _TABLES:
             raise AttributeError(f"a study has no table '{name}'")
-        return vars(self).setdefault(name, Store(self.folder).table("result" if name == "results" else name))
+        table = Store(self.folder).table("result" if name == "results" else name)
+        setattr(self, name, table)  # so that it is read only once
+        return table
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *_TABLES]
@@ -48,6 +50,7 @@ class Study:
 def read_sweep(folder: str | os.PathLike[str]) -> Study:
     """Open the folder of an earlier sweep. Raises InputError if it is none."""
     store = Store(Path(folder).expanduser().absolute())
+    # Each of these raises for a folder that is no sweep's.
     store.manifest()
     store.table("result", [])
     return Study(store.folder)
@@ -56,10 +59,11 @@ def read_sweep(folder: str | os.PathLike[str]) -> Study:
 def sweep(**keys: Any) -> Study:
     """Solve every combination of the keys, as `ots sweep` does. A list is swept.
 
-    For a key whose value is a list of numbers, such as `plan`, a list of such lists is swept. Raises InputError for
-    a bad case or key. A run that fails is a row of the results, not an error.
+    For a key whose value is a list of rows or ids, such as `plan`, a list of such lists or of files is swept. Raises
+    InputError for a bad case or key. A run that fails is a row of the results, not an error.
     """
-    folder = Sweep(config := configured({key: _plain(value) for key, value in keys.items()})).store.folder
+    config = configured({key: _plain(value) for key, value in keys.items()})
+    folder = Sweep(config).store.folder
     # In a process of its own, where Prefect meets no running event loop and changes none of the caller's settings.
     worker = Worker()
     try:
@@ -78,15 +82,19 @@ def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "bus_splits"):
-        return {"open_branches": value.open_branches, "bus_splits": value.bus_splits}
+        return {name: getattr(value, name) for name in ("open_branches", "bus_splits", "plan_actions")}
     if hasattr(value, "tolist"):
         return value.tolist()
-    return list(map(_plain, value)) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else value
+    if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
+        return [_plain(item) for item in value]
+    return value
 
 
 def _execute(config: Config, folder: Path) -> str | None:
+    """In the worker. Gives the message of a refusal, if there is one."""
     try:
-        with (own := Sweep(config, folder)).store.locked():
+        own = Sweep(config, folder)
+        with own.store.locked():
             own.execute()
     except InputError as error:
         return str(error)

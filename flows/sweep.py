@@ -1,20 +1,30 @@
 """One sweep and its folder: what is left to solve, what has been, and the report at the end."""
 
+import operator
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, datetime
 from importlib.util import find_spec
-from itertools import count
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from ots.errors import InputError, unknown
+from ots.errors import InputError, counted, unknown
 from ots.flows.config import Config
-from ots.flows.cross_checks import CrossCheck, check_options, schedule_table, series_of
-from ots.flows.isolation import RunError, end_workers
+from ots.flows.cross_checks import (
+    UNFINISHED,
+    CrossCheck,
+    check_options,
+    is_scheduled,
+    pending_work,
+    schedule_table,
+    series_of,
+)
+from ots.flows.isolation import RunError, call_isolated, end_workers
+from ots.flows.one_plan import OnePlan
 from ots.flows.runs import Run, expand
 from ots.flows.server import prepare_environment
 from ots.results.parquet import SCHEMAS, Files, encoded, run_files
@@ -22,26 +32,22 @@ from ots.results.store import Store
 from ots.results.versions import versions
 from ots.workers import core_count
 
+_SCHEDULE_OPTIONS = ("switch_cost", "max_switchings")
+
 
 class Sweep:
     def __init__(self, config: Config, folder: Path | None = None) -> None:
-        self.config, options = config, config.options
-        self.workers, self.memory_limit_gb = core_count(options["workers"]), options["memory_limit_gb"]
-        if self.memory_limit_gb is not None and not (
-            type(self.memory_limit_gb) in (int, float) and self.memory_limit_gb > 0
-        ):
-            raise InputError(f"memory_limit_gb must be null or a positive number, not {self.memory_limit_gb!r}")
-        self.runner, self.address = options["runner"], options["runner.address"]
-        if self.runner not in ("local", "dask"):
-            raise unknown("runner", self.runner, ("local", "dask"))
-        if self.address and self.runner != "dask":
-            raise InputError("runner.address needs runner=dask")
-        if self.runner == "dask" and not find_spec("prefect_dask"):
-            raise InputError("runner=dask needs the `dask` extra: pip install prefect-dask")
+        options = config.options
+        self.config = config
+        self.workers = core_count(options["workers"])
+        self.memory_limit_gb = options["memory_limit_gb"]
+        self.runner = options["runner"]
+        self.address = options["runner.address"]
+        _check_memory_limit(self.memory_limit_gb)
+        _check_runner(self.runner)
         check_options(options["switch_cost"], options["max_switchings"])
         self.runs = expand(config)
-        named = options["output_dir"] and Path(os.path.expanduser(str(options["output_dir"])))
-        self.store = Store(folder or named or new_folder(Path("outputs"), f"_{config.name}"))
+        self.store = Store(folder or _output_folder(config))
         self.previous: Store | None = None  # to compare with
         self.pending: list[Run] = []
         self.errors = 0
@@ -53,16 +59,18 @@ class Sweep:
     @property
     def cores_per_run(self) -> int:
         """Cores that would idle go to the runs' own searches."""
-        return 1 if self.runner == "dask" else max(1, self.workers // max(1, len(self.pending)))
+        if self.runner == "dask":
+            return 1
+        return max(1, self.workers // max(1, len(self.pending)))
 
     def execute(self) -> None:
         """With the folder locked."""
         self.survey()
-        self.say(f"{len(self.runs)} runs, {len(self.pending)} to solve, in {self.store.folder}")
+        self.say(f"{counted(len(self.runs), 'run')}, {len(self.pending)} to solve, in {self.store.folder}")
         if not self.begin():
             return
         if not self.pending and not self.pending_checks():
-            self.finish()
+            self.finish(call_isolated)
             return
         prepare_environment()
         from ots.flows.sweep_flow import run_flow  # only now, since Prefect takes seconds to import
@@ -76,69 +84,81 @@ class Sweep:
         """Say what looks wrong, and find what is left to solve. Long runs go first, so that none finishes alone."""
         for text in dict.fromkeys(text for run in self.runs for text in run.side_warnings):
             self.say(f"warning: {text}")
-        statuses = {run.run_id: self.store.status(run.run_id) for run in self.runs}
-        for run_id in (run_id for run_id, status in statuses.items() if status == "unreadable"):
-            self.say(
-                f"warning: a file in {self.store.folder / 'runs' / run_id} cannot be read; that run is solved again"
-            )
-        self.pending = [run for run in self.runs if statuses[run.run_id] in (None, "error", "unreadable")]
+        for name, reason in self._options_without_effect():
+            self.say(f"warning: {name} has no effect: {reason}.")
+        self.pending = []
+        for run in self.runs:
+            status = self.store.status(run.run_id)
+            if status == "unreadable":
+                folder = self.store.folder / "runs" / run.run_id
+                self.say(f"warning: a file in {folder} cannot be read; that run is solved again")
+            if status in UNFINISHED:
+                self.pending.append(run)
         self.pending.sort(key=lambda run: run.effort, reverse=True)
+
+    def _options_without_effect(self) -> Iterator[tuple[str, str]]:
+        """Each that is set and changes nothing in this sweep, with the reason."""
+        if self.address and self.runner != "dask":
+            yield "runner.address", "it needs runner=dask, and this sweep runs on this machine"
+        if any(is_scheduled(run) for run in self.runs):
+            return
+        has_profile = any(run.keys.get("profile") for run in self.runs)
+        for name in _SCHEDULE_OPTIONS:
+            if name in self.config.set_options:
+                yield name, "no run with a profile has a plan to schedule" if has_profile else "it needs a profile"
 
     def begin(self) -> bool:
         """Record the sweep in its folder. False if the folder is already whole."""
         earlier = self.store.manifest()
         runs = {run.run_id: run.entry for run in self.runs}
-        # Earlier runs stay, unless their case file has changed or the same keys now make another run.
-        digests = {entry["case"]: entry["file_digest"] for entry in runs.values()}
-        asked = {entry["keys_digest"] for entry in runs.values()}
-        kept = {
-            run_id: entry
-            for run_id, entry in earlier.get("runs", {}).items()
-            if digests.get(entry["case"]) in (None, entry["file_digest"]) and entry["keys_digest"] not in asked
-        }
-        self.manifest = {
+        self.manifest: dict[str, Any] = {
             "name": self.config.name,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "complete": False,
             "versions": versions(),
             "options": self.config.options,
             "parts": self.config.parts,
-            "runs": kept | runs,
+            "runs": _still_valid(earlier.get("runs", {}), runs) | runs,
         }
-        unchanged = not self.pending and earlier.get("complete") and earlier["runs"].keys() == (kept | runs).keys()
-        same_schedule = all(
-            earlier.get("options", {}).get(key) == self.config.options[key] for key in ("switch_cost", "max_switchings")
-        )
-        if unchanged and same_schedule and self.store.is_whole() and not self.pending_checks():
+        if self._is_whole_as(earlier):
             return False
         self.store.write_manifest(self.manifest)
         return True
 
+    def _is_whole_as(self, earlier: dict[str, Any]) -> bool:
+        """Whether the sweep of that manifest left all that this one would."""
+        if self.pending or not earlier.get("complete"):
+            return False
+        has_same_runs = earlier["runs"].keys() == self.manifest["runs"].keys()
+        options = earlier.get("options", {})
+        has_same_schedule = all(options.get(key) == self.config.options[key] for key in _SCHEDULE_OPTIONS)
+        return has_same_runs and has_same_schedule and self.store.is_whole() and not self.pending_checks()
+
+    def _count_error(self, text: str) -> None:
+        self.errors += 1
+        self.say(f"error: {text}")
+
     def record(self, run: Run, outcome: Files | RunError) -> None:
         if isinstance(outcome, RunError):
-            self.errors += 1
-            self.say(f"error: {run.name}: {outcome.reason}")
+            self._count_error(f"{run.name}: {outcome.reason}")
             fields = run.identity | {"status": "error", "reason": outcome.reason, "warnings": [outcome.reason]}
             outcome = run_files(run.run_id, fields) | {"solver.log": outcome.log or outcome.reason.encode()}
         try:
             self.store.write_run(run.run_id, outcome)
         except OSError as error:
-            self.errors += 1
-            self.say(f"error: {run.name}: cannot be saved in {self.store.folder}: {error.strerror}")
+            self._count_error(f"{run.name}: cannot be saved in {self.store.folder}: {error.strerror}")
         self.advance()
 
-    def pending_checks(self) -> list[CrossCheck]:
-        checks = (check for series in series_of(self.runs, self.store) for check in series)
-        return [check for check in checks if self.store.cross_check(check.run_id) is None]
+    def pending_checks(self) -> list[OnePlan] | list[CrossCheck]:
+        return pending_work(self.runs, self.store)
 
-    def record_check(self, check: CrossCheck, outcome: Files | RunError) -> None:
+    def record_check(self, check: OnePlan | CrossCheck, outcome: Files | RunError) -> None:
         try:
             if isinstance(outcome, RunError):
                 raise outcome
-            self.store.write(f"cross_checks/{check.run_id}.parquet", outcome["costs.parquet"])
+            self.store.write(f"cross_checks/{check.run_id}.parquet", outcome["found.parquet"])
         except (RunError, OSError) as error:
-            self.errors += 1
-            self.say(f"error: {check.name}: {error}")
+            self._count_error(f"{check.name}: {error}")
 
     def _earlier_schedules(self) -> pl.DataFrame:
         """Those of series whose runs all stay in the folder, though this sweep has none of them."""
@@ -149,29 +169,66 @@ class Sweep:
             return pl.DataFrame(schema=SCHEMAS["schedule"])
         return table.filter(pl.col("run_id").is_in(list(earlier)).all().over("series_id"))
 
-    def finish(self) -> None:
-        """Join the tables and write the report."""
-        from ots.report.page import write_report
-
-        def warn(text: str) -> None:
-            self.errors += 1
-            self.say(f"error: {text}")
-
-        self.store.gather(list(self.manifest["runs"]), warn)
-        rules = self.config.options["switch_cost"], self.config.options["max_switchings"]
+    def _write_schedules(self) -> None:
+        rules = [self.config.options[key] for key in _SCHEDULE_OPTIONS]
         tables = [schedule_table(series, self.store, *rules) for series in series_of(self.runs, self.store)]
-        if len(schedules := pl.concat([self._earlier_schedules(), *tables])):
+        schedules = pl.concat([self._earlier_schedules(), *tables])
+        if len(schedules):
             self.store.write("schedule.parquet", encoded(schedules))
         else:
             (self.store.folder / "schedule.parquet").unlink(missing_ok=True)
+
+    def finish(self, call: Callable[..., object] = operator.call) -> None:
+        """Join the tables, and have `call` write the report."""
+        from ots.report.page import write_report
+
+        self.store.gather(list(self.manifest["runs"]), self._count_error)
+        self._write_schedules()
         try:
-            write_report([self.previous, self.store] if self.previous else [self.store])
+            call(write_report, [self.previous, self.store] if self.previous else [self.store])
         except InputError as error:
             self.say(f"warning: no comparison with the sweep before: {error}")
-            write_report([self.store])
+            call(write_report, [self.store])
         self.store.write_manifest(self.manifest | {"complete": True})
 
 
+def _check_memory_limit(limit: Any) -> None:
+    is_positive = type(limit) in (int, float) and limit > 0
+    if limit is not None and not is_positive:
+        raise InputError(f"memory_limit_gb must be null or a positive number, not {limit!r}")
+
+
+def _check_runner(runner: Any) -> None:
+    if runner not in ("local", "dask"):
+        raise unknown("runner", runner, ("local", "dask"))
+    if runner == "dask" and not find_spec("prefect_dask"):
+        raise InputError("runner=dask needs the `dask` extra: pip install prefect-dask")
+
+
+def _still_valid(earlier: dict[str, Any], runs: dict[str, Any]) -> dict[str, Any]:
+    """Earlier runs stay, unless their case file has changed or the same keys now make another run."""
+    digests = {entry["case"]: entry["file_digest"] for entry in runs.values()}
+    asked = {entry["keys_digest"] for entry in runs.values()}
+    return {
+        run_id: entry
+        for run_id, entry in earlier.items()
+        if digests.get(entry["case"]) in (None, entry["file_digest"]) and entry["keys_digest"] not in asked
+    }
+
+
+def _output_folder(config: Config) -> Path:
+    named = config.options["output_dir"]
+    if named:
+        return Path(os.path.expanduser(str(named)))
+    return new_folder(Path("outputs"), f"_{config.name}")
+
+
 def new_folder(parent: Path, suffix: str = "") -> Path:
+    """Named by the time, with a number after it if that name is taken."""
     name = datetime.now().strftime("%Y-%m-%d_%H-%M-%S") + suffix
-    return next(path for n in count(1) if not os.path.exists(path := parent / (f"{name}_{n}" if n > 1 else name)))
+    path = parent / name
+    number = 1
+    while os.path.exists(path):
+        number += 1
+        path = parent / f"{name}_{number}"
+    return path

@@ -2,35 +2,45 @@
 
 import logging
 import pickle
+import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from prefect import flow, task
-from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import temporary_settings
 from prefect.states import Cancelled, Completed, Failed
 
-from ots.errors import InputError
-from ots.flows.isolation import RunError, Work, solve_isolated, stopping
+from ots.errors import InputError, counted
+from ots.flows.isolation import RunError, Work, call_isolated, solve_isolated
 from ots.flows.link import Link, cause_of
-from ots.flows.logs import log
 from ots.flows.runners import RUNNERS, Runner
-from ots.flows.server import announced_server, own_server, reporting_to, users_server
-from ots.report.summary import summary
+from ots.flows.server import STOP_SECONDS, announced_server, own_server, reporting_to, users_server
+from ots.flows.stopping import StoppedError, stopping
+from ots.flows.ui import log, show_outcome
 from ots.results.parquet import Files
 
 if TYPE_CHECKING:
     from ots.flows.sweep import Sweep
 
 _AHEAD_SECONDS = 5
+_PROGRESS_STEPS = 20  # how often the UI is told how far a sweep is
+# For each flow and task of ours. What is left unsaid, Prefect takes from the user's profile, which is for other flows.
+OWN_OPTIONS: dict[str, Any] = {
+    "retry_delay_seconds": 0,
+    "log_prints": False,
+    "persist_result": False,
+    "result_storage": Path(tempfile.gettempdir()),  # never written to, but the profile's block would be looked up
+}
 
 
-@task(name="solve", retries=1, cache_policy=NO_CACHE, persist_result=False)
+@task(name="solve", retries=1, cache_policy=NO_CACHE, **OWN_OPTIONS)
 def solve_task(pickled: bytes, memory_limit_gb: float | None, cores: int) -> Files:
     """As bytes, because Prefect and Dask would each walk through the whole grid in search of futures."""
     try:
@@ -48,25 +58,28 @@ def solve_with_retry(run: Work, memory_limit_gb: float | None, cores: int) -> Fi
 
 @contextmanager
 def connected(say: Callable[[str], None]) -> Iterator[None]:
+    patience = 5  # seconds; a server that is not this sweep's own may have gone
     with ExitStack() as stack:
         if not users_server():
-            if not (url := announced_server()):
+            url = announced_server()
+            if not url:
                 say("Starting Prefect's embedded server...")
                 url = stack.enter_context(own_server())
+                patience = STOP_SECONDS
             stack.enter_context(reporting_to(url))
         stack.enter_context(temporary_settings())  # a copy, for the link to change
         yield
-        _flush_events()
+        _flush_events(patience)
 
 
-def _flush_events() -> None:
+def _flush_events(seconds: float) -> None:
     """Task states and logs travel in the background, and must arrive before the server is stopped."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
     with suppress(Exception):
-        EventsWorker.drain_all(timeout=5)
-        APILogWorker.drain_all(timeout=5)
+        EventsWorker.drain_all(timeout=seconds)
+        APILogWorker.drain_all(timeout=seconds)
 
 
 def run_flow(sweep: "Sweep") -> None:
@@ -85,32 +98,34 @@ def sweep_flow() -> Any:
     """Solve a sweep's runs, then write its tables and its report."""
     sweep, runner, link = _waiting.pop()
     try:
-        log(f"{len(sweep.runs)} runs, {len(sweep.pending)} to solve, in {sweep.store.folder}")
+        log(f"{counted(len(sweep.runs), 'run')}, {len(sweep.pending)} to solve, in {sweep.store.folder}")
         _solve_all(sweep, runner, link, sweep.pending, sweep.record)
-        if not stopping.is_set() and (checks := sweep.pending_checks()):
-            sweep.say(f"Trying each period's plan in the others: {len(checks)} periods")
-            _solve_all(sweep, runner, link, checks, sweep.record_check)
-        sweep.finish()
+        for _ in ("one plan", "cross-checks"):
+            checks = [] if stopping.is_set() else sweep.pending_checks()
+            if checks:
+                sweep.say(f"{checks[0].stage}: {counted(len(checks), 'task')}")
+                _solve_all(sweep, runner, link, checks, sweep.record_check)
+        sweep.finish(call_isolated)
+    except StoppedError:
+        pass
     except BaseException as error:
         stopping.set()
         sweep.failure = error
         raise
-    with suppress(Exception):
-        if link.holds:
-            log(f"Report: {sweep.store.folder / 'report.html'}\n{summary(sweep.store)}")
-            create_markdown_artifact(
-                summary(sweep.store, markdown=True), key="sweep-summary", description=str(sweep.store.folder)
-            )
     if stopping.is_set():
         return Cancelled(message="Stopped; the same command resumes it.")
-    return Failed(message=f"{sweep.errors} runs ended in error.") if sweep.errors else Completed()
+    with suppress(Exception):
+        if link.holds:
+            show_outcome(sweep.store)
+    return Failed(message=f"{counted(sweep.errors, 'run')} ended in error.") if sweep.errors else Completed()
 
 
 def _run_flow(sweep: "Sweep", runner: Runner, link: Link) -> None:
     _waiting.append((sweep, runner, link))
-    name, cause = _literal(f"{sweep.config.name} {sweep.store.folder.name}"), "it gave no cause"
+    name = _literal(f"{sweep.config.name} {sweep.store.folder.name}")
+    cause = "it gave no cause"
     try:
-        as_flow = flow(name="ots-sweep", flow_run_name=name, task_runner=runner.tasks, persist_result=False)
+        as_flow = flow(name="ots-sweep", flow_run_name=name, task_runner=runner.tasks, retries=0, **OWN_OPTIONS)
         as_flow(sweep_flow)(return_state=True)
     except Exception as error:  # results are on disk whatever became of the server
         cause = cause_of(error)
@@ -128,22 +143,36 @@ def _literal(name: str) -> str:
     return name.replace("{", "(").replace("}", ")")
 
 
+class _Submitted(NamedTuple):
+    work: Work
+    future: Any  # Prefect's or Dask's, or the standard library's
+    is_task: bool
+
+
+def _submit(work: Work, sweep: "Sweep", runner: Runner, link: Link, finished: SimpleQueue[_Submitted]) -> None:
+    """As a task of Prefect's while its server answers, and otherwise without it."""
+    is_task = link.holds
+    if is_task:
+        named: Any = solve_task.with_options(task_run_name=_literal(work.name), tags=work.tags)
+        future = named.submit(pickle.dumps(work), sweep.memory_limit_gb, sweep.cores_per_run)
+    else:
+        future = runner.plain.submit(solve_with_retry, work, sweep.memory_limit_gb, sweep.cores_per_run)
+    future.add_done_callback(lambda _: finished.put(_Submitted(work, future, is_task)))
+
+
 def _solve_all(
     sweep: "Sweep", runner: Runner, link: Link, works: Sequence[Work], record: Callable[[Any, Files | RunError], None]
 ) -> None:
-    waiting, finished, in_hand = deque(works), SimpleQueue[tuple[Work, Any, bool]](), 0
-    report_progress, ends = _progress_artifact(works, link), deque[float](maxlen=5 * runner.window)
+    waiting = deque(works)
+    finished = SimpleQueue[_Submitted]()
+    in_hand = 0  # submitted, and not yet taken from `finished`
+    ends = deque[float](maxlen=5 * runner.window)  # when the last few finished
+    report_progress = _progress_artifact(works, link)
     while (waiting or in_hand) and not stopping.is_set():
         # A task's start can wait seconds on the server's database, so short runs are started that far ahead.
         recent = sum(end > monotonic() - _AHEAD_SECONDS for end in ends)
         while waiting and in_hand < max(runner.window, recent):
-            run, limits = waiting.popleft(), (sweep.memory_limit_gb, sweep.cores_per_run)
-            if with_prefect := link.holds:
-                named: Any = solve_task.with_options(task_run_name=_literal(run.name), tags=run.tags)
-                future = named.submit(pickle.dumps(run), *limits)
-            else:
-                future = runner.plain.submit(solve_with_retry, run, *limits)
-            future.add_done_callback(lambda _, entry=(run, future, with_prefect): finished.put(entry))
+            _submit(waiting.popleft(), sweep, runner, link, finished)
             in_hand += 1
         try:
             run, future, was_a_task = finished.get(timeout=0.2)
@@ -154,12 +183,14 @@ def _solve_all(
         outcome = _outcome(future)
         if stopping.is_set() and isinstance(outcome, Exception):
             break
-        if was_a_task and not isinstance(outcome, dict | RunError):  # Prefect failed, not the solve
-            link.suspend(outcome)
-            waiting.appendleft(run)
-        else:
-            record(run, outcome if isinstance(outcome, dict | RunError) else RunError(repr(outcome)))
-            report_progress()
+        if not isinstance(outcome, dict | RunError):
+            if was_a_task:  # Prefect failed, not the solve
+                link.suspend(outcome)
+                waiting.appendleft(run)
+                continue
+            outcome = RunError(repr(outcome))
+        record(run, outcome)
+        report_progress()
 
 
 def _outcome(future: Any) -> Files | Exception:
@@ -170,16 +201,18 @@ def _outcome(future: Any) -> Files | Exception:
 
 
 def _progress_artifact(runs: Sequence[Work], link: Link) -> Callable[[], None]:
-    """Counts a finished run, and tells the UI every 5%."""
+    """Counts a finished run, and tells the UI at each step of the way."""
     artifact: Any = None
     done = 0
-    with suppress(Exception):
-        artifact = link.holds and create_progress_artifact(0.0, description=f"{len(runs)} runs")
+    if link.holds:
+        with suppress(Exception):
+            artifact = create_progress_artifact(0.0, description=counted(len(runs), "run"))
 
     def advance() -> None:
         nonlocal done
         done += 1
-        if artifact and 20 * done // len(runs) > 20 * (done - 1) // len(runs) and link.holds:
+        is_new_step = _PROGRESS_STEPS * done // len(runs) > _PROGRESS_STEPS * (done - 1) // len(runs)
+        if artifact and is_new_step and link.holds:
             log(f"{done} of {len(runs)} finished")
             with suppress(Exception):
                 update_progress_artifact(artifact, 100 * done / len(runs))

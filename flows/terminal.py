@@ -20,12 +20,15 @@ def _for_windows(word: str) -> str:
     """Double quotes, which both cmd and PowerShell know. Within them, only a backslash before a quote is special."""
     if re.fullmatch(r"[\w=+:./\\-]+", word):
         return word
-    return '"' + re.sub(r'(\\*)("|\Z)', lambda found: 2 * found[1] + 2 * found[2], word) + '"'
+    # A quote is doubled, and so are the backslashes before it or before the closing one.
+    escaped = re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word)
+    return f'"{escaped}"'
 
 
 def unquoted(word: str) -> str:
     """cmd passes on the single quotes of 'n_sw=range(0,3)'."""
-    return found[1] if (found := re.fullmatch(r"'([\w.+]+=.*)'", word)) else word
+    found = re.fullmatch(r"'([\w.+]+=.*)'", word)
+    return found[1] if found else word
 
 
 def print_any_character() -> None:

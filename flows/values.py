@@ -4,6 +4,7 @@ import math
 import os
 import re
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -11,23 +12,33 @@ from hydra.core.override_parser.types import QuotedString
 from hydra.errors import HydraException
 
 from ots.errors import InputError
+from ots.flows.lists import parse_list, split_values
+from ots.settings import KEYS
 
 MAX_RUNS = 100_000
-FILE_KEYS = ("case", "switchable", "outages", "costs", "profile", "contingencies", "monitored", "splittable", "plan")
-LIST_KEYS = ("switchable", "outages", "monitored", "wind", "splittable", "plan")
+FILE_KEYS = ("case", "profile", *(name for name, key in KEYS.items() if key.takes_file))
+LIST_KEYS = ("wind", *(name for name, key in KEYS.items() if key.takes_list))
+_WORDS = ("all", "none")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".con", ".mon")
+# One of several paths: it is in quotes, or it runs to a comma that is neither in brackets nor escaped.
 _ITEM = re.compile(r"""\s*(?:'[^']*'|"[^"]*")\s*(?=,|$)|(?:\[[^\[\]]*\]|\\,|[^,])+""")
-_ROWS = re.compile(r"\[[^A-Za-z\\/]*")
+_ROWS = re.compile(r"\[[^A-Za-z\\/]*")  # starts as a list does, and has nothing of a path in it
 
 
-def values_of(key: str, value: Any) -> list[Any]:
-    """From text, or from a YAML list."""
+def values_of(key: str, value: Any, folder: Path = Path()) -> list[Any]:
+    """From text, or from a YAML list. Files may also lie in `folder`."""
     if isinstance(value, list):
-        is_one_list_of_rows = key in LIST_KEYS and all(isinstance(item, int) for item in value)
-        if not value and not is_one_list_of_rows:
+        if key in LIST_KEYS and all(_names_equipment(item, folder) for item in value):
+            return [value]
+        if not value:
             raise InputError(f"{key} has no values")
-        return [value] if is_one_list_of_rows else value
+        return value
     if not isinstance(value, str) or ("." in value and os.path.isfile(value)):
         return [value]
+    if key in LIST_KEYS:
+        parts = split_values(_without_choice(value))
+        if any(parse_list(part) is not None for part in parts):
+            return [found for part in parts for found in _part_values(key, part)]
     may_be_paths = key in FILE_KEYS and not _ROWS.fullmatch(value)
     try:
         found = _paths(key, value) if may_be_paths and "\\" in value else _by_hydra(key, value)
@@ -40,6 +51,26 @@ def values_of(key: str, value: Any) -> list[Any]:
     return found
 
 
+def _names_equipment(item: Any, folder: Path) -> bool:
+    """Whether an item is a row or an id. A word, a file or a list is a whole value of its key."""
+    if not isinstance(item, str):
+        return isinstance(item, int)
+    is_file = item.lower().endswith(_SUFFIXES) or os.path.isfile(item) or os.path.isfile(folder / item)
+    return item not in _WORDS and not is_file
+
+
+def _part_values(key: str, part: str) -> list[Any]:
+    items = parse_list(part)
+    if items is None:
+        return values_of(key, part)
+    is_swept = any(isinstance(item, list) for item in items)
+    return items if is_swept else [items]
+
+
+def _without_choice(text: str) -> str:
+    return re.sub(r"^choice\((.*)\)$", r"\1", text)
+
+
 def unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
 
@@ -47,7 +78,7 @@ def unquoted(text: str) -> str:
 def _paths(key: str, text: str) -> list[Any]:
     """Split at commas. A backslash is part of the path, unless only Hydra's reading of it names a file."""
     found: list[Any] = []
-    for item in map(str.strip, _ITEM.findall(re.sub(r"^choice\((.*)\)$", r"\1", text))):
+    for item in map(str.strip, _ITEM.findall(_without_choice(text))):
         path = unquoted(item)
         unescaped = re.sub(r"\\([\\()\[\]{}:=, '\"])", r"\1", path)
         if item == "null" or _ROWS.fullmatch(item):
@@ -63,7 +94,8 @@ def _is_escaped(path: str, unescaped: str) -> bool:
 
 
 def _by_hydra(key: str, text: str) -> list[Any]:
-    if re.match(r"\s*(sort|shuffle|int|float|str)\(", text) and (span := re.search(r"range\(.*?\)", text)):
+    span = re.search(r"range\(.*?\)", text)
+    if span and re.match(r"\s*(sort|shuffle|int|float|str)\(", text):
         inner = _by_hydra(key, span[0])  # counted before Hydra can unroll it
         if any(isinstance(item, float) for item in inner):
             text = text.replace(span[0], f"choice({','.join(map(repr, inner))})")
@@ -80,6 +112,7 @@ def _range(word: str, sweep: Any) -> list[Any]:
     if sweep.step and all(abs(number) < math.inf for number in numbers):
         start, stop, step = (Fraction(repr(number)) for number in numbers)
         kind = int if all(isinstance(number, int) for number in numbers) else float
-        if (count := math.ceil((stop - start) / step)) <= MAX_RUNS:
+        count = math.ceil((stop - start) / step)
+        if count <= MAX_RUNS:
             return [kind(start + i * step) for i in range(count)]
     raise InputError(f"{word} has more values than the limit of {MAX_RUNS:,} runs")

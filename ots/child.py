@@ -19,6 +19,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import psutil
 
+_PR_SET_PDEATHSIG = 1  # Linux's prctl option for a signal on the parent's end
+_KILL_SECONDS = 5  # the longest wait for killed processes to end
+
 
 class Child:
     """Calls `main(*arguments)`, which must first call `listen`. The options are those of Popen."""
@@ -62,7 +65,7 @@ class Child:
                 member.kill()
         self.process.kill()
         self.process.wait()
-        give_up = time.monotonic() + 5
+        give_up = time.monotonic() + _KILL_SECONDS
         while not all(map(has_ended, family)) and time.monotonic() < give_up:
             time.sleep(0.005)
 
@@ -97,7 +100,7 @@ def listen(take: Callable[[bytes], None]) -> None:
     """In the child: hand each message to `take`, on another thread, and end with the parent, however that ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform == "linux":  # for a solver so hung that no thread runs; it also fires when the parent's thread ends
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     # On Windows, a library that inspects standard input as it loads would wait for our read to return.
     messages = os.fdopen(os.dup(0), "rb")
     with open(os.devnull, "rb") as nothing:

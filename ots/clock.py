@@ -21,7 +21,9 @@ class Deadline:
 
     @property
     def left(self) -> float:
-        return 0.0 if self.interruptible and interrupted.is_set() else max(0.0, self.at - monotonic())
+        if self.interruptible and interrupted.is_set():
+            return 0.0
+        return max(0.0, self.at - monotonic())
 
     @property
     def passed(self) -> bool:

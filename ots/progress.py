@@ -5,11 +5,16 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
+_LEAST_TIME_RATIO = 1.1  # between two points of the history at which only the bound has changed
+_ZERO_COST = 1e-6
+
 
 class Progress:
     def __init__(self, listener: Callable[["Progress"], None] | None = None) -> None:
         self.started = monotonic()
-        self.cost, self.bound, self.stage = math.inf, -math.inf, "starting"
+        self.cost = math.inf
+        self.bound = -math.inf
+        self.stage = "starting"
         self.history: list[tuple[float, float, float]] = []  # (seconds, cost, bound)
         self.plan: frozenset[Any] | None = None  # that of the cost, where it is known
         self._listener = listener
@@ -25,14 +30,21 @@ class Progress:
     def record(self, cost: float = math.inf, bound: float = -math.inf, plan: frozenset[Any] | None = None) -> None:
         if cost >= self.cost and bound <= self.bound:
             return
-        self.plan = plan if cost < self.cost else self.plan
-        # A bound rises in thousands of small steps; a chart needs only a few of them.
-        recent = len(self.history) > 1 and self.seconds < 1.1 * self.history[-2][0]
-        if recent and self.history[-2][1] == self.cost <= cost:
+        if cost < self.cost:
+            self.plan = plan
+        elif self._last_point_is_needless():
             self.history.pop()
-        self.cost, self.bound = min(cost, self.cost), max(bound, self.bound)
+        self.cost = min(cost, self.cost)
+        self.bound = max(bound, self.bound)
         self.history.append((self.seconds, self.cost, self.bound))
         self._notify()
+
+    def _last_point_is_needless(self) -> bool:
+        """A bound rises in thousands of small steps, and a chart needs only a few of them."""
+        if len(self.history) < 2:
+            return False
+        seconds, cost, _ = self.history[-2]
+        return self.seconds < _LEAST_TIME_RATIO * seconds and cost == self.cost
 
     def _notify(self) -> None:
         if self._listener:
@@ -40,7 +52,9 @@ class Progress:
 
 
 def relative_gap(cost: float, bound: float) -> float:
+    """(cost - bound) / |cost|, and never below zero."""
     if not (math.isfinite(cost) and math.isfinite(bound)):
         return math.inf
-    difference = cost - bound
-    return 0.0 if difference <= 0 or max(abs(cost), abs(bound)) < 1e-6 else difference / max(abs(cost), 1e-6)
+    if cost <= bound or max(abs(cost), abs(bound)) < _ZERO_COST:
+        return 0.0
+    return (cost - bound) / max(abs(cost), _ZERO_COST)

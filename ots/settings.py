@@ -1,163 +1,25 @@
-"""The keys of one run, their defaults and their checks."""
+"""The keys of one run. Each is declared once: its default, its check, its help, and where it has no effect."""
 
-import math
-import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, make_dataclass
 from importlib.util import find_spec
-from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
+from ots.actions.kinds import KINDS, Kind
+from ots.actions.written import WrittenPlan, from_fields
 from ots.errors import InputError, unknown
 from ots.grid.contingency import Contingency
-from ots.grid.written_plan import WrittenPlan, from_fields
-from ots.models.formulations import FORMULATIONS, GLOBAL_SOLVERS
+from ots.keys import Check, Key, choice, flag, listed, number, optional_file, whole_number, word_or_file
+from ots.models.formulations import FORMULATIONS, GLOBAL_SOLVERS, Formulation
 
 SOLVERS = ("auto", "ipopt", "scip", "highs", "clarabel", "gurobi")
-
-
-@dataclass(frozen=True)
-class Settings:
-    formulation: str = "ac_ots"
-    n_sw: int | None = None
-    big_m: float | str = "auto"
-    switchable: str | tuple[int, ...] = "all"
-    load_scale: float = 1.0
-    max_angle_deg: float = 60.0
-    solver: str = "auto"
-    time_limit: float = 60.0
-    gap: float = 1e-4
-    seed: int = 0
-    security: str = "none"
-    emergency_rating: float = 1.25
-    strengthen: bool = True
-    min_saving: float = 1e-5
-    conditioning: bool = False
-    costs: str | None = None
-    outages: str | tuple[int, ...] = "all"
-    skip_outages: bool = False
-    tighten: int = 0
-    pieces: int = 1
-    contingencies: str | tuple[Contingency, ...] = "branches"
-    emergency_column: str = "auto"
-    monitored: str | tuple[int, ...] = "all"
-    emergency_voltage: float = 0.0
-    violation_price: float | None = None
-    corrective: int = 0
-    splits: int = 0
-    splittable: str | tuple[int, ...] = "all"
-    plan: str | WrittenPlan | None = None
-    alternatives: int = 0
-
-    @classmethod
-    def parse(cls, keys: Mapping[str, Any]) -> "Settings":
-        for key in keys:
-            if key not in KEYS:
-                raise unknown("key", key, KEYS)
-        settings = cls(**{key: _CHECKS[key](key, value) for key, value in keys.items()})
-        formulation = FORMULATIONS[settings.formulation]
-        if settings.solver not in ("auto", *formulation.solvers):
-            able = ", ".join(("auto", *formulation.solvers))
-            raise InputError(f"solver={settings.solver} cannot solve {formulation.name}; use {able}")
-        if settings.solver == "gurobi" and not find_spec("gurobipy"):
-            raise InputError("solver=gurobi needs the package gurobipy, which the extra ots[gurobi] installs")
-        if (settings.effective()["pieces"] or 1) > 1 and settings.solver not in ("auto", *GLOBAL_SOLVERS):
-            raise InputError(f"solver={settings.solver} has no binaries for pieces={settings.pieces}; use scip")
-        if settings.splits and formulation.name not in ("ac_ots", "dc_ots", "ac_pf"):
-            raise InputError(f"{formulation.name} cannot hold splits={settings.splits}; ac_ots and dc_ots can")
-        if settings.splits and (settings.solver != "auto" or settings.effective()["big_m"] not in (None, "auto")):
-            raise InputError("splits needs solver=auto and big_m=auto, since the search makes them and no model")
-        if settings.security != "none":
-            if formulation.physics == "cone" or formulation.name == "ac_pf":
-                raise InputError(f"{formulation.name} cannot hold security=n-1; dc_opf, dc_ots, ac_opf and ac_ots can")
-            if settings.solver != "auto" or settings.effective()["big_m"] not in (None, "auto"):
-                raise InputError("security=n-1 needs solver=auto and big_m=auto")
-        return settings
-
-    @property
-    def studies_outages(self) -> bool:
-        is_asked_for = any(getattr(self, key) != getattr(Settings, key) for key in (*_STUDY_KEYS, "security", "plan"))
-        return is_asked_for or self.formulation == "ac_pf" or bool(FORMULATIONS[self.formulation].switching)
-
-    def effective(self) -> dict[str, Any]:
-        """The keys, with None for those that the formulation ignores."""
-        formulation = FORMULATIONS[self.formulation]
-        has_search = formulation.name == "ac_ots" and self.solver not in GLOBAL_SOLVERS
-        chooses = formulation.switching and (self.plan is None or (has_search and self.alternatives))
-        used = {
-            "n_sw": chooses,
-            "switchable": chooses or self.corrective,
-            "splits": formulation.name in ("ac_ots", "dc_ots", "ac_pf") and (chooses or self.corrective),
-            "splittable": self.splits and (chooses or self.corrective),
-            "min_saving": has_search and chooses,
-            "alternatives": has_search,
-            "outages": self.security != "none",
-            "skip_outages": self.security != "none",
-            "violation_price": self.security != "none",
-            **dict.fromkeys(_STUDY_KEYS, self.studies_outages),
-            "big_m": formulation.switching == "big_m",
-            "conditioning": formulation.switching == "big_m",
-            "strengthen": formulation.link in ("limits", "qc") or (formulation.link and formulation.switching),
-            "tighten": formulation.link in ("mccormick", "qc") and self.plan is None,
-            "pieces": formulation.link == "mccormick",
-        }
-        return {key: value if used.get(key, True) else None for key, value in asdict(self).items()}
-
-
-KEYS = tuple(field.name for field in fields(Settings))
-LATER_KEYS = KEYS[KEYS.index("tighten") :]  # those that the first release did not have
 _STUDY_KEYS = ("contingencies", "emergency_column", "monitored", "emergency_voltage", "corrective")
-_Check = Callable[[str, Any], Any]
+_branches = listed("all, a file, or a list of branch rows counted from 1, or of ids")
+_CHOOSING_ANY_ACTION = ("ac_ots", "dc_ots", "ac_pf")  # the others only open branches
 
 
-def _number(wanted: str, holds: Callable[[Any], bool], kind: type = float, also: tuple[Any, ...] = ()) -> _Check:
-    def check(key: str, value: Any) -> Any:
-        if isinstance(value, str | None) and value in also:
-            return value
-        number: Any = value
-        if isinstance(value, bool) or not isinstance(value, Real) or not abs(number) < math.inf or not holds(number):
-            raise InputError(f"{key} must be {wanted}, not {value!r}")
-        return kind(value)
-
-    return check
-
-
-def _choice(names: Iterable[str]) -> _Check:
-    def check(key: str, value: Any) -> str:
-        wanted = "none" if value is None else str(value).lower()
-        if (name := next((name for name in names if name.lower() == wanted), None)) is None:
-            raise unknown(key, value, names)
-        return name
-
-    return check
-
-
-def _flag(key: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{key} must be true or false, not {value!r}")
-    return value
-
-
-def _file(key: str, value: Any) -> str | None:
-    if not isinstance(value, str | os.PathLike | None):
-        raise InputError(f"{key} must name a file, not {value!r}")
-    return os.fspath(value) if value else None
-
-
-def _contingencies(key: str, value: Any) -> str:
-    if not value or not isinstance(value, str | os.PathLike):
-        raise InputError(f"{key} must be branches, all or a file, not {value!r}")
-    return os.fspath(value)
-
-
-def _list(wanted: str, least: int = 1) -> _Check:
-    def check(key: str, value: Any) -> str | tuple[int, ...]:
-        if isinstance(value, str | os.PathLike):
-            return os.fspath(value)
-        number = _number(wanted, lambda x: x >= least and x % 1 == 0, int)
-        return tuple(sorted({number(key, item) for item in (value if isinstance(value, Iterable) else [value])}))
-
-    return check
+def _key(default: Any, check: Check, column: type, help: str, **options: Any) -> Any:
+    return field(default=default, metadata={"key": Key(default, check, column, help, **options)})
 
 
 def _plan(key: str, value: Any) -> str | WrittenPlan | None:
@@ -166,44 +28,371 @@ def _plan(key: str, value: Any) -> str | WrittenPlan | None:
     if isinstance(value, Mapping):
         return from_fields(key, value)
     if isinstance(value, str) and value in ("", "all"):
-        raise InputError(f"{key} must be null, a file, or a list of branch rows; [] is the closed grid")
-    return None if value is None else _list("null, a file, or a list of branch rows counted from 1")(key, value)
+        raise InputError(f"{key} must be null, a file, or a list of branch rows; [] is the grid as it is")
+    return None if value is None else listed("null, a file, or a list of branch rows counted from 1")(key, value)
 
 
-_branches = _list("all, a file, or a list of branch rows counted from 1")
+def _maintenance(key: str, value: Any) -> Any:
+    return None if value is None else listed("null, a file, or a list of branch rows and ids")(key, value)
 
 
-_CHECKS: dict[str, _Check] = {
-    "formulation": _choice(FORMULATIONS),
-    "n_sw": _number("null or a whole number of 0 or more", lambda x: 0 <= x < 2**31 and x % 1 == 0, int, (None,)),
-    "big_m": _number("auto or a positive number up to 1e9", lambda x: 0 < x <= 1e9, also=("auto",)),
-    "switchable": _branches,
-    "load_scale": _number("a number of 0 or more", lambda x: 0 <= x < 1e9),
-    "max_angle_deg": _number("above 0 and at most 360", lambda x: 0 < x <= 360),
-    "solver": _choice(SOLVERS),
-    "time_limit": _number("a positive number of seconds", lambda x: 0 < x < 1e9),
-    "gap": _number("at least 0 and below 1", lambda x: 0 <= x < 1),
-    "seed": _number("a whole number of 0 or more", lambda x: 0 <= x < 2**31 and x % 1 == 0, int),
-    "security": _choice(("none", "n-1")),
-    "emergency_rating": _number("a number of 1 or more", lambda x: x >= 1),
-    "strengthen": _flag,
-    "min_saving": _number("a share of cost, at least 0 and below 1", lambda x: 0 <= x < 1),
-    "conditioning": _flag,
-    "costs": _file,
-    "outages": _branches,
-    "skip_outages": _flag,
-    "tighten": _number("a whole number of rounds, from 0 to 100", lambda x: 0 <= x <= 100 and x % 1 == 0, int),
-    "pieces": _number("a whole number from 1 to 64", lambda x: 1 <= x <= 64 and x % 1 == 0, int),
-    "contingencies": _contingencies,
-    "emergency_column": _choice(("auto", "A", "B", "C")),
-    "monitored": _branches,
-    "emergency_voltage": _number("a number of per unit, from 0 to 1", lambda x: 0 <= x <= 1),
-    "violation_price": _number(
-        "null or a price in $/h for each MVA, from 0 to 1e9", lambda x: 0 <= x <= 1e9, also=(None,)
-    ),
-    "corrective": _number("a whole number of actions, from 0 to 10", lambda x: 0 <= x <= 10 and x % 1 == 0, int),
-    "splits": _number("a whole number of buses, 0 or more", lambda x: 0 <= x < 2**31 and x % 1 == 0, int),
-    "splittable": _list("all, a file, or a list of bus numbers", 0),
-    "plan": _plan,
-    "alternatives": _number("a whole number of plans, from 0 to 50", lambda x: 0 <= x <= 50 and x % 1 == 0, int),
-}
+def _equipment(key: str, value: Any) -> Any:
+    return "none" if value is None else listed("none, all, a file, or a list of numbers or ids", 0)(key, value)
+
+
+# Each of these says why a key has no effect in a run, and gives None where it has one.
+
+
+def _no_plan_is_chosen(run: "_Declared") -> str | None:
+    if not run.model.switching:
+        return f"{run.formulation} looks for no plan"
+    if run.plan is not None and not (run.has_ac_search and run.alternatives):
+        return "the plan is given"
+    return None
+
+
+def _no_action_is_chosen(run: "_Declared") -> str | None:
+    return None if run.corrective else _no_plan_is_chosen(run)
+
+
+def _no_ac_search(run: "_Declared") -> str | None:
+    return None if run.has_ac_search else "it is for the search of ac_ots, with solver=auto"
+
+
+def _no_security(run: "_Declared") -> str | None:
+    return "it needs security=n-1" if run.security == "none" else None
+
+
+def _no_outage_study(run: "_Declared") -> str | None:
+    return None if run.studies_outages else f"{run.formulation} studies outages only with contingencies= or security="
+
+
+def _no_big_m(run: "_Declared") -> str | None:
+    return None if run.model.switching == "big_m" else f"{run.formulation} has no big-M constraints"
+
+
+def _no_inequalities(run: "_Declared") -> str | None:
+    has_some = run.model.link in ("limits", "qc") or (run.model.link and run.model.switching)
+    return None if has_some else f"{run.formulation} has no valid inequalities"
+
+
+def _no_envelopes(run: "_Declared") -> str | None:
+    if run.model.link not in ("mccormick", "qc"):
+        return f"{run.formulation} has no envelopes"
+    return None if run.plan is None else "the plan is given"
+
+
+def _no_pieces(run: "_Declared") -> str | None:
+    return None if run.model.link == "mccormick" else f"{run.formulation} has no McCormick envelopes"
+
+
+def _no_splits(run: "_Declared") -> str | None:
+    if run.formulation not in _CHOOSING_ANY_ACTION:
+        return f"{run.formulation} splits no bus"
+    return _no_action_is_chosen(run)
+
+
+def _no_such_action(run: "_Declared") -> str | None:
+    """A given plan may need the key too, as for the steps of a phase shifter."""
+    if run.plan is not None:
+        return None
+    if run.formulation not in _CHOOSING_ANY_ACTION:
+        return "only ac_ots and dc_ots choose such actions"
+    return _no_action_is_chosen(run)
+
+
+def _no_openings(run: "_Declared") -> str | None:
+    return "n_sw is 0" if run.n_sw == 0 and not run.corrective else None
+
+
+def _no_factor_on_ratings(run: "_Declared") -> str | None:
+    if run.emergency_column != "auto":
+        return f"RATE_{run.emergency_column} holds after an outage"
+    return _no_outage_study(run)
+
+
+def _nothing_is_drawn(run: "_Declared") -> str | None:
+    branches_and_bounds = run.solver in GLOBAL_SOLVERS or (run.value("pieces") or 1) > 1
+    return None if branches_and_bounds else _no_plan_is_chosen(run)
+
+
+def _no_bound(run: "_Declared") -> str | None:
+    if run.plan is not None:
+        return "a given plan has no bound"
+    is_local = run.formulation in ("ac_pf", "ac_opf") and run.solver not in GLOBAL_SOLVERS
+    return f"{run.formulation} proves no bound here" if is_local else None
+
+
+def _violations_are_priced(run: "_Declared") -> str | None:
+    return None if run.violation_price is None else "violation_price pays for the outages that break a limit"
+
+
+@dataclass(frozen=True)
+class _Declared:
+    """A new key goes last. The keys of new kinds of action come from their table, and follow these."""
+
+    formulation: str = _key("ac_ots", choice(FORMULATIONS), str, ", ".join(FORMULATIONS))
+    n_sw: int | None = _key(
+        None,
+        whole_number("null or a whole number of 0 or more", also=(None,)),
+        int,
+        "most branches that may be opened or closed",
+        ignored=_no_plan_is_chosen,
+    )
+    big_m: float | str = _key(
+        "auto",
+        number("auto or a positive number up to 1e9", lambda x: 0 < x <= 1e9, also=("auto",)),
+        str,
+        "or a number in per unit",
+        ignored=_no_big_m,
+    )
+    switchable: str | tuple[int | str, ...] = _key(
+        "all",
+        _branches,
+        str,
+        "the branches that may be opened: rows or ids such as [3,7], or a file",
+        ignored=_no_action_is_chosen,
+        idle=_no_openings,
+        takes_file=True,
+        takes_list=True,
+    )
+    load_scale: float = _key(
+        1.0, number("a number of 0 or more", lambda x: 0 <= x < 1e9), float, "factor on all demand"
+    )
+    max_angle_deg: float = _key(
+        60.0,
+        number("above 0 and at most 360", lambda x: 0 < x <= 360),
+        float,
+        "angle limit of a branch for which the file sets none",
+    )
+    solver: str = _key("auto", choice(SOLVERS), str, f"or {', '.join(SOLVERS[1:])}")
+    time_limit: float = _key(
+        60.0, number("a positive number of seconds", lambda x: 0 < x < 1e9), float, "seconds for the whole run"
+    )
+    gap: float = _key(
+        1e-4,
+        number("at least 0 and below 1", lambda x: 0 <= x < 1),
+        float,
+        "relative gap at which a result is optimal",
+        idle=_no_bound,
+    )
+    seed: int = _key(
+        0, whole_number("a whole number of 0 or more"), int, "for the search and the solvers", idle=_nothing_is_drawn
+    )
+    security: str = _key("none", choice(("none", "n-1")), str, "or n-1: one dispatch must survive every outage")
+    emergency_rating: float = _key(
+        1.25,
+        number("a number of 1 or more", lambda x: x >= 1),
+        float,
+        "factor on the normal rating after an outage",
+        idle=_no_factor_on_ratings,
+    )
+    strengthen: bool = _key(True, flag, bool, "valid inequalities in the cone formulations", ignored=_no_inequalities)
+    min_saving: float = _key(
+        1e-5,
+        number("a share of cost, at least 0 and below 1", lambda x: 0 <= x < 1),
+        float,
+        "share of the cost that each action must save",
+        ignored=lambda run: _no_ac_search(run) or _no_plan_is_chosen(run),
+    )
+    conditioning: bool = _key(False, flag, bool, "also compute a big-M model's condition number", ignored=_no_big_m)
+    costs: str | None = _key(None, optional_file, str, "a cost table, or losses", takes_file=True)
+    outages: str | tuple[int | str, ...] = _key(
+        "all",
+        _branches,
+        str,
+        "with n-1: only these branches' outages must be survived",
+        ignored=_no_security,
+        takes_file=True,
+        takes_list=True,
+    )
+    skip_outages: bool = _key(
+        False,
+        flag,
+        bool,
+        "with n-1: go on without the outages that the grid as it is cannot survive",
+        ignored=_no_security,
+        idle=_violations_are_priced,
+    )
+    tighten: int = _key(
+        0,
+        whole_number("a whole number of rounds, from 0 to 100", most=100),
+        int,
+        "rounds of bound tightening before envelopes are built",
+        ignored=_no_envelopes,
+    )
+    pieces: int = _key(
+        1,
+        whole_number("a whole number from 1 to 64", 1, 64),
+        int,
+        "pieces of each angle's range, each with its own envelope",
+        ignored=_no_pieces,
+    )
+    contingencies: str | tuple[Contingency, ...] = _key(
+        "branches",
+        word_or_file("branches, all or a file"),
+        str,
+        "or all, or a .con file, a change table or a list",
+        ignored=_no_outage_study,
+        takes_file=True,
+    )
+    emergency_column: str = _key(
+        "auto",
+        choice(("auto", "A", "B", "C")),
+        str,
+        "or A, B or C: the rating that holds after an outage",
+        ignored=_no_outage_study,
+    )
+    monitored: str | tuple[int | str, ...] = _key(
+        "all",
+        _branches,
+        str,
+        "the branches whose flows count after an outage",
+        ignored=_no_outage_study,
+        takes_file=True,
+        takes_list=True,
+    )
+    emergency_voltage: float = _key(
+        0.0,
+        number("a number of per unit, from 0 to 1", lambda x: 0 <= x <= 1),
+        float,
+        "per unit by which voltage limits widen after an outage",
+        ignored=_no_outage_study,
+    )
+    violation_price: float | None = _key(
+        None,
+        number("null or a price in $/h for each MVA, from 0 to 1e9", lambda x: 0 <= x <= 1e9, also=(None,)),
+        float,
+        "with n-1: $/h for each MVA of violation, in place of hard limits",
+        ignored=_no_security,
+    )
+    corrective: int = _key(
+        0,
+        whole_number("a whole number of actions, from 0 to 10", most=10),
+        int,
+        "most actions in a remedy after an outage",
+        ignored=_no_outage_study,
+    )
+    splits: int = _key(
+        0, whole_number("a whole number of buses, 0 or more"), int, "most buses that may be split", ignored=_no_splits
+    )
+    splittable: str | tuple[int | str, ...] = _key(
+        "all",
+        listed("all, a file, or a list of bus numbers", 0),
+        str,
+        "the buses that may be split",
+        ignored=lambda run: _no_action_is_chosen(run) or (None if run.splits else "splits is 0"),
+        takes_file=True,
+        takes_list=True,
+    )
+    plan: str | WrittenPlan | None = _key(
+        None,
+        _plan,
+        str,
+        "judge this plan: branch rows, a file that lists them, or a result's JSON",
+        takes_file=True,
+        takes_list=True,
+    )
+    alternatives: int = _key(
+        0,
+        whole_number("a whole number of plans, from 0 to 50", most=50),
+        int,
+        "how many further plans to list",
+        ignored=_no_ac_search,
+    )
+
+    maintenance: Any = _key(
+        None,
+        _maintenance,
+        str,
+        "branches and generators that are out, and stay out",
+        takes_file=True,
+        takes_list=True,
+    )
+
+    @classmethod
+    def parse(cls, keys: Mapping[str, Any]) -> Self:
+        for name in keys:
+            if name not in KEYS:
+                raise unknown("key", name, KEYS)
+        settings = cls(**{name: KEYS[name].check(name, value) for name, value in keys.items()})
+        settings._check_solver()
+        settings._check_formulation()
+        return settings
+
+    def _check_solver(self) -> None:
+        if self.solver not in ("auto", *self.model.solvers):
+            able = ", ".join(("auto", *self.model.solvers))
+            raise InputError(f"solver={self.solver} cannot solve {self.formulation}; use {able}")
+        if self.solver == "gurobi" and not find_spec("gurobipy"):
+            raise InputError("solver=gurobi needs the package gurobipy, which the extra ots[gurobi] installs")
+        if (self.value("pieces") or 1) > 1 and self.solver not in ("auto", *GLOBAL_SOLVERS):
+            raise InputError(f"solver={self.solver} has no binaries for pieces={self.pieces}; use scip")
+
+    def _check_formulation(self) -> None:
+        name = self.formulation
+        if self.splits and name not in _CHOOSING_ANY_ACTION:
+            raise InputError(f"{name} cannot hold splits={self.splits}; ac_ots and dc_ots can")
+        if self.splits and not self.is_automatic:
+            raise InputError("splits needs solver=auto and big_m=auto, since the search makes them and no model")
+        if self.security != "none" and (self.model.physics == "cone" or name == "ac_pf"):
+            raise InputError(f"{name} cannot hold security=n-1; dc_opf, dc_ots, ac_opf and ac_ots can")
+        if self.security != "none" and not self.is_automatic:
+            raise InputError("security=n-1 needs solver=auto and big_m=auto")
+
+    @property
+    def model(self) -> Formulation:
+        return FORMULATIONS[self.formulation]
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the run is free to use the search in place of a model."""
+        return self.solver == "auto" and self.value("big_m") in (None, "auto")
+
+    @property
+    def chooses_further_kinds(self) -> bool:
+        """Of action, beyond openings and splits."""
+        return any(self.is_set(kind.key) for kind in KINDS.values() if KEYS[kind.key].default == "none")
+
+    @property
+    def has_ac_search(self) -> bool:
+        return self.formulation == "ac_ots" and self.solver not in GLOBAL_SOLVERS
+
+    @property
+    def studies_outages(self) -> bool:
+        is_asked_for = any(self.is_set(name) for name in (*_STUDY_KEYS, "security", "plan"))
+        return is_asked_for or self.formulation == "ac_pf" or bool(self.model.switching)
+
+    def is_set(self, name: str) -> bool:
+        return getattr(self, name) != KEYS[name].default
+
+    def value(self, name: str) -> Any:
+        """None if this run ignores the key."""
+        return None if KEYS[name].ignored(self) else getattr(self, name)
+
+    def effective(self) -> dict[str, Any]:
+        return {name: self.value(name) for name in KEYS}
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        """Each key that is set and changes nothing in this run, with the reason."""
+        for name, key in KEYS.items():
+            if self.is_set(name) and (reason := key.ignored(self) or key.idle(self)):
+                yield name, reason
+
+
+def _key_of(kind: Kind) -> tuple[str, Any, Any]:
+    options = {"ignored": _no_such_action, "takes_file": True, "takes_list": True}
+    if kind.action.is_switch:
+        options["idle"] = _no_openings
+    return kind.key, Any, _key("none", _equipment, str, f"{kind.help}: all, a list or a file", **options)
+
+
+if TYPE_CHECKING:
+    Settings = _Declared
+else:
+    _of_kinds = [_key_of(kind) for kind in KINDS.values() if not hasattr(_Declared, kind.key)]
+    Settings = make_dataclass("Settings", _of_kinds, bases=(_Declared,), frozen=True)
+    Settings.__module__ = __name__
+
+KEYS: dict[str, Key] = {own.name: own.metadata["key"] for own in fields(Settings)}
+LATER_KEYS = tuple(KEYS)[tuple(KEYS).index("tighten") :]  # those that the first release did not have

@@ -24,7 +24,9 @@ from ots.clock import interrupted
 from ots.errors import InputError
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ALWAYS_COMPILE = {"NUMBA_DISABLE_JIT": "0"}  # the kernel cannot run as plain Python
 _INTERRUPT = b""
+_LEAST_CALLS_AHEAD = 4  # results depend on how far ahead calls are made, so that is the same up to 3 cores
 State = TypeVar("State", covariant=True)
 
 
@@ -34,7 +36,9 @@ class WorkerError(Exception):
 
 def core_count(wanted: Any = None) -> int:
     if wanted is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
     if type(wanted) is not int or wanted < 1:
         raise InputError(f"workers must be null or a whole number of 1 or more, not {wanted!r}")
     return wanted
@@ -42,7 +46,8 @@ def core_count(wanted: Any = None) -> int:
 
 class Worker(Child):
     def __init__(self) -> None:
-        super().__init__(serve, environment=ONE_THREAD | {"POLARS_MAX_THREADS": "1"}, stdout=subprocess.PIPE)
+        environment = ONE_THREAD | ALWAYS_COMPILE | {"POLARS_MAX_THREADS": "1"}
+        super().__init__(serve, environment=environment, stdout=subprocess.PIPE)
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """function(*arguments), in the worker. Not for two threads at once."""
@@ -69,8 +74,16 @@ def _ending(code: int) -> str:
 
 
 def serve() -> None:
+    """The worker's program. It answers each call with (traceback, None) or (None, value)."""
     calls = SimpleQueue[bytes]()
-    listen(lambda message: interrupted.set() if message == _INTERRUPT else calls.put(message))
+
+    def take(message: bytes) -> None:
+        if message == _INTERRUPT:
+            interrupted.set()
+        else:
+            calls.put(message)
+
+    listen(take)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what native code prints must not mix with the replies
     while True:
@@ -85,6 +98,7 @@ def serve() -> None:
             replies.flush()
 
 
+# In a worker: its team's argument, and the state that each `make` has made of it.
 _argument: list[Any] = []
 _held: dict[Callable[[Any], Any], Any] = {}
 
@@ -117,9 +131,10 @@ class Team:
     """
 
     def __init__(self, cores: int, argument: Any = None) -> None:
-        self.cores, self.argument = cores, argument
+        self.cores = cores
+        self.argument = argument
         self._waiting: deque[_Call] = deque()
-        self._wanted: list[Callable[[Any], Any]] = []
+        self._wanted: list[Callable[[Any], Any]] = []  # what each worker must make before it takes a call
         self._changed = threading.Condition()
         self._closed = False
         self._workers = [Worker() for _ in range(cores - 1)]
@@ -139,12 +154,15 @@ class Team:
     def share(self, make: Callable[[Any], State], lazily: bool = False) -> "Shared[State]":
         """Each process gets its own `make(argument)`: before it takes any work, or only once it needs it."""
         with self._changed:
-            self._wanted += [] if lazily else [make]
+            if not lazily:
+                self._wanted.append(make)
             self._changed.notify_all()
         return Shared(self, make)
 
     def _feed(self, worker: Worker) -> None:
-        call, made = None, list[Callable[[Any], Any]]()
+        """Keeps one worker busy, until the team is closed or the worker fails."""
+        call = None
+        made: list[Callable[[Any], Any]] = []
         try:
             worker.call(_receive, self.argument)
             while True:
@@ -159,8 +177,9 @@ class Team:
                     made.append(self._wanted[len(made)])
                     worker.call(_hold, made[-1])
         except WorkerError:
-            with self._changed:
-                self._waiting.extendleft([call] if call else [])
+            if call:
+                with self._changed:
+                    self._waiting.appendleft(call)
 
     def submit(self, call: _Call) -> None:
         with self._changed:
@@ -168,7 +187,7 @@ class Team:
             self._changed.notify()
 
     def finish(self, future: Future[Any]) -> None:
-        """Works here meanwhile."""
+        """Returns when the future is done, and meanwhile takes waiting calls in this process."""
         while not future.done():
             with self._changed:
                 call = self._waiting.popleft() if self._waiting else None
@@ -183,19 +202,23 @@ class Shared(Generic[State]):
     """Calls function(state, *arguments) wherever there is a free core."""
 
     def __init__(self, team: Team, make: Callable[[Any], State]) -> None:
-        self.team, self.make, self.cores = team, make, team.cores
+        self.team = team
+        self.make = make
+        self.cores = team.cores
 
     @cached_property
     def local(self) -> State:
         return self.make(self.team.argument)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        self.team.submit(_Call(future := Future[Any](), self, function, arguments))
+        future = Future[Any]()
+        self.team.submit(_Call(future, self, function, arguments))
         return future
 
     def map(self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
         """Results in order. `calls` is read only a little ahead, so it may depend on earlier results."""
-        calls, depth = iter(calls), max(4, self.cores + 1)  # results depend on it, so it is the same up to 3 cores
+        calls = iter(calls)
+        depth = max(_LEAST_CALLS_AHEAD, self.cores + 1)
         ahead = deque(self.submit(function, *call) for call in islice(calls, depth))
         while ahead:
             self.team.finish(ahead[0])

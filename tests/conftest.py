@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from processes import PATIENCE
 
 from ots.workers import ONE_THREAD
 
@@ -40,7 +41,7 @@ class Command:
     def __call__(self, *words, **options):
         with self.start(*words, **options) as process:
             try:
-                output = process.communicate(timeout=900)
+                output = process.communicate(timeout=PATIENCE)
             finally:
                 process.kill()
         assert "Traceback" not in output[1], output[1]

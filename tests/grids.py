@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -12,9 +13,17 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 import ots
+from ots.actions.opening import Open
 
 FAULTS = Path(__file__).parent / "faults"
+LIBRARY = Path(__file__).parent.parent / "data" / "cases"
+AMPLE_TIME = 600  # seconds; no test's solve comes near it, even on a busy machine
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
+
+
+def opening(*branches):
+    """A plan, by the network's indices."""
+    return frozenset(Open(int(k)) for k in branches)
 
 
 def network(ppc):
@@ -22,9 +31,21 @@ def network(ppc):
 
 
 def tables(case):
-    case = ots.load_case(case).case
-    found = {name: getattr(case, name).copy() for name in ("bus", "gen", "branch", "gencost")}
-    return {"version": "2", "baseMVA": case.base_mva, **found}
+    """A plain MATPOWER file, by its path or its name in the library. It is read apart from the product."""
+    path = LIBRARY / f"{case}.m" if isinstance(case, str) else case
+    text = re.sub("%.*", "", path.read_text("utf-8"))
+
+    def matrix(name):
+        rows = re.search(rf"mpc\.{name} = \[(.*?)\]", text, re.DOTALL)[1]
+        return np.loadtxt(rows.replace(";", "\n").splitlines(), ndmin=2)
+
+    ppc = {"version": "2", "baseMVA": float(re.search(r"mpc\.baseMVA = (.*);", text)[1])}
+    for name, width in (("bus", 13), ("gen", 21), ("branch", 13)):
+        inputs = matrix(name)[:, :width]  # a solved case has further columns
+        ppc[name] = np.pad(inputs, [(0, 0), (0, width - inputs.shape[1])])
+    if "mpc.gencost" in text:
+        ppc["gencost"] = matrix("gencost")
+    return ppc
 
 
 def random_case(seed, buses=5, extra=2, linear=False):
@@ -119,7 +140,11 @@ def holds_in_pypower(ppc, result):
 
 
 def solve(case, **keys):
-    return ots.solve(case, **{"workers": 1, **keys})
+    """A result's own bound is cut down to its cost, so here every solve's is checked as it was proved."""
+    result = ots.solve(case, **{"workers": 1, "time_limit": AMPLE_TIME, **keys})
+    if result.objective is not None:
+        assert result._raw_bound <= result.objective + 1e-5 * abs(result.objective) + 1e-3
+    return result
 
 
 def exported(result):

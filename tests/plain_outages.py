@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from pypower.api import makeYbus
-from scipy.optimize import root
+from grids import bridges, with_open
+from pypower.api import ext2int, makeBdc, makePTDF, makeYbus
+from scipy.optimize import linprog, root
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -76,3 +77,28 @@ def excesses(ppc, after, factor=1.25):
 def violation(ppc, after, factor=1.25):
     overload, beyond = excesses(ppc, after, factor)
     return overload.sum() + 1000 * beyond.sum()
+
+
+def secure_dc_cost(ppc, factor, outages=None, price=None):
+    """A linear program with PYPOWER's PTDF of each outage's own network, for linear costs."""
+    rows, sides, prices = [], [], []
+    closed = set((np.flatnonzero(ppc["branch"][:, 10]) + 1).tolist()) - bridges(ppc)
+    for lost in [[], *(outages or ([row] for row in closed))]:
+        case = ext2int(with_open(ppc, lost))
+        ptdf, limit = makePTDF(100, case["bus"], case["branch"]), case["branch"][:, 5] * (factor if lost else 1)
+        at = [list(ppc["bus"][:, 0]).index(bus) for bus in ppc["gen"][:, 0]]
+        _, _, by_shifts, shifted = makeBdc(100, case["bus"], case["branch"])
+        demand = case["bus"][:, 2] + case["bus"][:, 4] + 100 * by_shifts
+        for sign in (1, -1):
+            rows.append(sign * ptdf[:, at])
+            sides.append(limit + sign * (ptdf @ demand - 100 * shifted))
+            prices += [price if lost and price else 0] * len(limit)
+    found = linprog(
+        [*ppc["gencost"][:, 5], *prices],
+        np.hstack([np.vstack(rows), -np.eye(len(prices))]),
+        np.concatenate(sides),
+        [[1] * len(at) + [0] * len(prices)],
+        [ppc["bus"][:, [2, 4]].sum()],
+        [*ppc["gen"][:, [9, 8]], *((0, None if soft else 0) for soft in prices)],
+    )
+    return found.fun + ppc["gencost"][:, 6].sum() if found.success else np.inf

@@ -21,6 +21,20 @@ def with_split(ppc, split):
     return ppc | {"bus": np.vstack([bus, new]), "gen": gen, "branch": branch}
 
 
+def sections(ppc, split):
+    """What each of the two sections holds. A split and its mirror image give the same."""
+    divided = with_split(ppc, split)
+
+    def held_by(bus):
+        is_closed_there = (divided["branch"][:, :2] == bus[0]).any(axis=1) & (divided["branch"][:, 10] > 0)
+        branches = tuple(np.flatnonzero(is_closed_there) + 1)
+        generators = tuple(np.flatnonzero(divided["gen"][:, 0] == bus[0]) + 1)
+        return branches, generators, tuple(bus[2:6])
+
+    (old,) = divided["bus"][divided["bus"][:, 0] == split["bus"]]
+    return split["bus"], frozenset([held_by(old), held_by(divided["bus"][-1])])
+
+
 def subsets(items):
     return (list(chosen) for size in range(len(items) + 1) for chosen in itertools.combinations(items, size))
 

@@ -15,7 +15,8 @@ def sweep_without_prefect(folder, *words, broken=()):
             failed = one.settings.formulation in broken
             files = None if failed else run_files(one.run_id, one.identity, run(one.grid, one.settings))
             sweep.record(one, files or RunError("it broke"))
-        for check in sweep.pending_checks():
-            sweep.record_check(check, check.solve(folder, 1))
+        while checks := sweep.pending_checks():
+            for check in checks:
+                sweep.record_check(check, check.solve(folder, 1))
         sweep.finish()
     return folder

@@ -118,3 +118,14 @@ def test_from_git_on_the_newest_python(command, source, tmp_path):
         run("git", *words.split(), cwd=source)
     programs = installed(PYTHONS[-1], tmp_path, "-c", ROOT / "constraints.txt", f"git+{source.as_uri()}")
     assert_solves_and_sweeps(programs, command)
+
+    # In the project's folder, Python finds its ots/ before the installed one.
+    program = """
+import ots
+print(ots.__file__)
+print(ots.solve("case9", formulation="dc_opf").objective)
+print(len(ots.sweep(case="case9", formulation="dc_opf").results))
+"""
+    found, cost, runs = run(programs / "python", "-c", program, cwd=source, env=command.environment).stdout.splitlines()
+    assert Path(found) == source / "ots/__init__.py"
+    assert (float(cost), runs) == (pytest.approx(5216.03, abs=0.01), "1")

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import psutil
 import pytest
-from processes import are_gone, until
+from processes import PATIENCE, are_gone, until
 
 from ots.workers import Worker, WorkerError
 
@@ -28,7 +28,7 @@ def running(program, environment):
 
 def printed(program, environment):
     with running(program, environment) as process:
-        return process.communicate(timeout=120)[0].split()
+        return process.communicate(timeout=PATIENCE)[0].split()
 
 
 def test_the_launcher_of_these_tests_is_not_the_interpreter(as_on_windows):
@@ -54,7 +54,7 @@ def test_memory_is_measured_in_the_interpreter_and_ending_reaches_it_even_when_h
 def test_ctrl_c_reaches_a_busy_worker(platform):
     program = """
         from operator import call
-        wait = "__import__('ots.clock').clock.interrupted.wait(100)"
+        wait = "__import__('ots.clock').clock.interrupted.wait()"
         with Team(2, f"__import__('functools').partial(eval, {wait!r})") as team:
             future = team.share(eval).submit(call)
             while team._waiting:
@@ -67,15 +67,15 @@ def test_ctrl_c_reaches_a_busy_worker(platform):
 
 
 def test_a_busy_worker_ends_with_its_parent(platform):
-    with running("worker = Worker(); print(worker.call(os.getpid)); worker.call(time.sleep, 600)", platform) as parent:
+    with running("worker = Worker(); print(worker.call(os.getpid)); worker.call(time.sleep, 9999)", platform) as parent:
         interpreter = psutil.Process(int(parent.stdout.readline()))
-    assert until(lambda: are_gone([interpreter]), 30)
+    assert until(lambda: are_gone([interpreter]))
 
 
 def test_on_linux_so_does_a_hung_one():
-    with running("worker = Worker(); print(worker.call(os.getpid)); time.sleep(600)", {}) as parent:
+    with running("worker = Worker(); print(worker.call(os.getpid)); time.sleep(86_400)", {}) as parent:
         (interpreter := psutil.Process(int(parent.stdout.readline()))).suspend()
-    assert until(lambda: are_gone([interpreter]), 30)
+    assert until(lambda: are_gone([interpreter]))
 
 
 def test_pipes_carry_every_byte_and_a_solver_cannot_touch_them():

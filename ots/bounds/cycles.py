@@ -1,10 +1,12 @@
 """What the cycles of closed branches add to the cone, which treats each branch alone.
 
 W = V V* is positive semidefinite, and so is each of its principal submatrices. Those on the cliques of a chordal graph
-are enough. And round a cycle the angles add up to whole turns.
+are enough: Grone, Johnson, Sa and Wolkowicz, "Positive definite completions of partial Hermitian matrices", Linear
+Algebra and its Applications, 1984. And round a cycle the angles add up to whole turns.
 """
 
 from heapq import heapify, heappop, heappush
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,26 +19,30 @@ _WIDEST = 1.2  # radians from the middle of a range, beyond which the sine's env
 
 
 def cliques(graph: Graph, closed: list[int]) -> list[list[int]]:
-    """The maximal cliques of three or more buses that eliminating the least connected bus, again and again, makes."""
-    near: list[set[int]] = [set() for _ in range(graph.size)]
-    for i, j in (graph.ends[k] for k in closed):
-        near[i].add(j)
-        near[j].add(i)
-    heap = [(len(others), bus) for bus, others in enumerate(near) if others]
+    """The maximal cliques of three or more buses in a chordal extension, by minimum-degree elimination."""
+    neighbours: list[set[int]] = [set() for _ in range(graph.size)]
+    for k in closed:
+        i, j = graph.ends[k]
+        neighbours[i].add(j)
+        neighbours[j].add(i)
+    heap = [(len(others), bus) for bus, others in enumerate(neighbours) if others]
     heapify(heap)
     found: list[list[int]] = []
-    holding: list[list[set[int]]] = [[] for _ in near]
+    cliques_at: list[list[set[int]]] = [[] for _ in neighbours]
     while heap:
         degree, bus = heappop(heap)
-        if degree != len(near[bus]) or not 0 < degree < _LARGEST_CLIQUE:
+        others = neighbours[bus]
+        is_outdated = degree != len(others)
+        if is_outdated or not 0 < degree < _LARGEST_CLIQUE:
             continue
-        clique, others, near[bus] = near[bus] | {bus}, near[bus], set()
-        if degree > 1 and not any(clique <= earlier for earlier in holding[bus]):
+        clique = others | {bus}
+        neighbours[bus] = set()
+        if degree > 1 and not any(clique <= earlier for earlier in cliques_at[bus]):
             found.append(sorted(clique))
         for other in others:
-            holding[other].append(clique)
-            near[other] = (near[other] | others) - {bus, other}
-            heappush(heap, (len(near[other]), other))
+            cliques_at[other].append(clique)
+            neighbours[other] = (neighbours[other] | others) - {bus, other}
+            heappush(heap, (len(neighbours[other]), other))
     return found
 
 
@@ -47,19 +53,23 @@ class Matrices(NamedTuple):
 
 
 def clique_matrices(graph: Graph, closed: list[int]) -> Matrices:
-    entry, chords = {}, list[tuple[int, int]]()
+    entry_of: dict[tuple[int, int], int] = {}
 
     def join(i: int, j: int, pair: int) -> None:
-        entry[i, j], entry[j, i] = graph.size + 2 * pair, graph.size + 2 * pair + 1
+        entry_of[i, j] = graph.size + 2 * pair
+        entry_of[j, i] = graph.size + 2 * pair + 1
 
     for k in closed:
         join(*graph.ends[k], k)
-    found, entries = cliques(graph, closed), []
-    for i, j in ((i, j) for clique in found for i in clique for j in clique):
-        if i != j and (i, j) not in entry:
-            join(i, j, len(graph.ends) + len(chords))
-            chords.append((i, j))
-        entries.append(i if i == j else entry[i, j])
+    found = cliques(graph, closed)
+    entries = []
+    chords: list[tuple[int, int]] = []
+    for clique in found:
+        for i, j in product(clique, clique):
+            if i != j and (i, j) not in entry_of:
+                join(i, j, len(graph.ends) + len(chords))
+                chords.append((i, j))
+            entries.append(i if i == j else entry_of[i, j])
     return Matrices(np.array(entries, int), [len(clique) for clique in found], np.array(chords, int).reshape(-1, 2))
 
 
@@ -71,30 +81,51 @@ class BusAngles(NamedTuple):
     reach: np.ndarray  # by bus: how far its angle can be from zero
 
 
-def bus_angles(graph: Graph, unclosed: frozenset[int], middle: np.ndarray, half: np.ndarray) -> BusAngles:
-    """For branches whose angles are within `half` of `middle`."""
-    left_out = unclosed.union(np.flatnonzero(half > _WIDEST).tolist())
-    middles, halves, forest = middle.tolist(), half.tolist(), graph.forest(left_out)
-    up, depth, angle, span = [(-1, -1)] * graph.size, [0] * graph.size, [0.0] * graph.size, [0.0] * graph.size
-    for bus, k, parent in forest:
-        if k >= 0:
-            up[bus], depth[bus], span[bus] = (parent, k), depth[parent] + 1, span[parent] + halves[k]
-            angle[bus] = angle[parent] + (middles[k] if graph.ends[k][0] == bus else -middles[k])
+class _Forest:
+    """A spanning forest, with the angles that it gives the buses."""
 
-    is_linked, offset = np.zeros(len(middles), dtype=bool), np.zeros(len(middles))
-    for k in set(range(len(middles))).difference(left_out, (k for _, k, _ in forest)):
-        (f, t), cycle = graph.ends[k], [k]
-        i, j = f, t
+    def __init__(self, graph: Graph, left_out: frozenset[int], middles: list[float], halves: list[float]) -> None:
+        self.edges = [(bus, k, parent) for bus, k, parent in graph.forest(left_out) if k >= 0]
+        self.up = [(-1, -1)] * graph.size  # the parent, and the branch to it
+        self.depth = [0] * graph.size
+        self.angle = [0.0] * graph.size  # with every branch in the middle of its range
+        self.spread = [0.0] * graph.size  # how far from that it can be
+        for bus, k, parent in self.edges:
+            self.up[bus] = (parent, k)
+            self.depth[bus] = self.depth[parent] + 1
+            self.angle[bus] = self.angle[parent] + (middles[k] if graph.ends[k][0] == bus else -middles[k])
+            self.spread[bus] = self.spread[parent] + halves[k]
+
+    def path(self, i: int, j: int) -> tuple[list[int], int]:
+        """The branches between two buses, and the buses' nearest common ancestor."""
+        branches = []
         while i != j:
-            i, j = (i, j) if depth[i] > depth[j] else (j, i)
-            i, branch = up[i]
-            cycle.append(branch)
-        miss = (middles[k] - angle[f] + angle[t] + TURN / 2) % TURN - TURN / 2
-        if abs(miss) + span[f] + span[t] - 2 * span[i] + halves[k] < TURN:  # else another turn is possible
-            is_linked[cycle], offset[k] = True, miss
+            if self.depth[i] <= self.depth[j]:
+                i, j = j, i
+            i, k = self.up[i]
+            branches.append(k)
+        return branches, i
+
+
+def bus_angles(graph: Graph, unclosed: frozenset[int], middle: np.ndarray, half: np.ndarray) -> BusAngles:
+    """For branches whose angles are within `half` of `middle`. Each branch outside the forest closes one cycle."""
+    left_out = unclosed.union(np.flatnonzero(half > _WIDEST).tolist())
+    middles, halves = middle.tolist(), half.tolist()
+    forest = _Forest(graph, left_out, middles, halves)
+
+    is_linked = np.zeros(len(middles), dtype=bool)
+    offset = np.zeros(len(middles))
+    for k in set(range(len(middles))).difference(left_out, (k for _, k, _ in forest.edges)):
+        f, t = graph.ends[k]
+        path, ancestor = forest.path(f, t)
+        mismatch = (middles[k] - forest.angle[f] + forest.angle[t] + TURN / 2) % TURN - TURN / 2
+        spread = forest.spread[f] + forest.spread[t] - 2 * forest.spread[ancestor] + halves[k]
+        if abs(mismatch) + spread < TURN:  # else another turn is possible
+            is_linked[[k, *path]] = True
+            offset[k] = mismatch
 
     reach = np.zeros(graph.size)
-    for bus, k, parent in forest:
-        if k >= 0 and is_linked[k]:
+    for bus, k, parent in forest.edges:
+        if is_linked[k]:
             reach[bus] = reach[parent] + halves[k]
     return BusAngles(is_linked, offset, reach)

@@ -6,15 +6,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ots.bounds.branch_forms import value_of
+from ots.bounds.branch_forms import Symbol, value_of
 from ots.bounds.node import Node
 from ots.bounds.relaxation import Relaxation
+from ots.grid.network import Network
 
 
 class Errors(NamedTuple):
     """In per unit of power."""
 
-    made_up_loss: np.ndarray  # what a branch absorbs beyond what its flow explains
+    excess_loss: np.ndarray  # what a branch absorbs beyond what its flow explains
     loop_flow: np.ndarray  # what would circulate if the angles had to add up round every cycle
     flow: np.ndarray  # at its busier end
     loading: np.ndarray  # that, as a share of what its rating and its switch allow
@@ -27,18 +28,32 @@ def branch_angles(relaxation: Relaxation, x: np.ndarray) -> np.ndarray:
 
 def errors_of(relaxation: Relaxation, node: Node, x: np.ndarray, weights: np.ndarray) -> Errors:
     """`weights` scale the branches' admittances, so loop flows are largest in the cycles that are wanted most."""
-    forms, buses = relaxation.forms, relaxation.grid.buses
-    own, (f, t) = x[relaxation.layout.own], relaxation.layout.ends
-    (p, q), flows = value_of(forms.series, own), value_of(forms.flows, own)
-    loss = forms.impedance * (own[4] - (p**2 + q**2) / value_of(forms.inner, own).clip(1e-9))
+    forms = relaxation.forms
+    own = x[relaxation.layout.own]
+    z = own[Symbol.Z].clip(1e-6)
 
-    # The bus angles that fit the branches' best, by least squares.
-    angle, admittance = branch_angles(relaxation, x) + forms.lines.shift, own[0].clip(1e-6) * weights / forms.impedance
-    every, push = np.arange(len(buses)), admittance * angle
-    entries = np.concatenate([admittance, admittance, -admittance, -admittance, buses.is_reference + 1e-9])
-    places = np.concatenate([f, t, f, t, every]), np.concatenate([f, t, t, f, every])
-    pushes = np.bincount(f, push, len(buses)) - np.bincount(t, push, len(buses))
-    theta = splu(sparse.csc_array((entries, places))).solve(pushes)
-    loop = np.abs(admittance * (theta[f] - theta[t] - angle)) * relaxation.grid.closed(node.opened)
-    flow = np.hypot(flows[::2], flows[1::2]).max(axis=0)
-    return Errors(loss.clip(0), loop, flow, flow / (own[0].clip(1e-6) * forms.lines.rating))
+    p, q = value_of(forms.series, own)
+    true_current = (p**2 + q**2) / value_of(forms.inner, own).clip(1e-9)
+    excess_loss = forms.impedance * (own[Symbol.CURRENT] - true_current)
+
+    angle = branch_angles(relaxation, x) + forms.lines.shift
+    admittance = z * weights / forms.impedance
+    loop_flow = np.abs(admittance * (_fitted_angles(relaxation.grid, angle, admittance) - angle))
+
+    pf, qf, pt, qt = value_of(forms.flows, own)
+    flow = np.maximum(np.hypot(pf, qf), np.hypot(pt, qt))
+    is_present = relaxation.grid.closed(node.opened)
+    return Errors(excess_loss.clip(0), loop_flow * is_present, flow, flow / (z * forms.lines.rating))
+
+
+def _fitted_angles(grid: Network, angle: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """By branch, theta_f - theta_t for the bus angles that fit `angle` best, by weighted least squares."""
+    f, t = grid.graph.end_buses
+    size = len(grid.buses)
+    buses = np.arange(size)
+    entries = np.concatenate([weight, weight, -weight, -weight, grid.buses.is_reference + 1e-9])
+    rows = np.concatenate([f, t, f, t, buses])
+    columns = np.concatenate([f, t, t, f, buses])
+    laplacian = sparse.csc_array((entries, (rows, columns)))
+    theta = splu(laplacian).solve(np.bincount(f, weight * angle, size) - np.bincount(t, weight * angle, size))
+    return theta[f] - theta[t]

@@ -17,7 +17,8 @@ from ots.solvers.outcome import SolverError
 class HullProbing:
     def __init__(self, problem: Problem) -> None:
         # McCormick's envelope keeps the angle of c + js within its limits only if they are acute, and either side of 0.
-        lines, hull = problem.grid.branches, FORMULATIONS["misocp_hull_ots"].conic()
+        lines = problem.grid.branches
+        hull = FORMULATIONS["misocp_hull_ots"].conic()
         if not all(0 <= angle < math.pi / 2 for angle in (*-lines.angle_min, *lines.angle_max)):
             hull = replace(hull, link="free")
         self.conic = Conic(build(replace(problem, formulation=hull, strengthen=False), connectivity=False))
@@ -26,11 +27,12 @@ class HullProbing:
 
     def bound(self, deadline: Deadline, opened: int | None = None) -> float:
         """On all plans that are left, or on those of them that open this switch."""
-        conic, upper = self.conic, self.conic.upper.copy()
+        conic = self.conic
+        upper = conic.upper.copy()
         if opened is not None:
             upper[self.columns[opened]] = 0
         try:
-            return conic.solve(conic.lower, upper, conic.blocks, deadline, tolerance=1e-7).bound
+            return conic.solve(upper, deadline, tolerance=1e-7).bound
         except SolverError:
             return -math.inf
 
@@ -38,7 +40,11 @@ class HullProbing:
         """Those that no plan cheaper than the cut-off opens."""
         closed = set()
         for k in order:
-            if not deadline.passed and (bound := self.bound(deadline, k)) >= cutoff:
-                self.conic.lower[self.columns[k]], self.discarded = 1, min(self.discarded, bound)
+            if deadline.passed:
+                break
+            bound = self.bound(deadline, k)
+            if bound >= cutoff:
+                self.conic.lower[self.columns[k]] = 1
+                self.discarded = min(self.discarded, bound)
                 closed.add(k)
         return closed

@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from ots.grid.plan import ALL_CLOSED, Openings
+from ots.grid.network import Network
+from ots.grid.plan import Plan
 from ots.models.big_m import angle_range
 from ots.models.envelopes import sector
 from ots.models.problem import Problem
@@ -24,19 +25,18 @@ class Ranges:
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    opened: Openings
-    free: frozenset[int]
+    opened: frozenset[int]  # branches that are open in all its plans
+    free: frozenset[int]  # those that are not decided; the rest are closed
     ranges: Ranges
     is_rated: np.ndarray  # by branch: whether its exact rating is worth stating; a limit on its current always is
 
     @classmethod
     def root(cls, problem: Problem) -> "Node":
-        buses, lines, rows = problem.grid.buses, problem.grid.branches, list(problem.grid.buses)
-        voltage = np.column_stack([buses.vmin - 1e-7, buses.vmax + 1e-7]).clip(0)  # a range needs an inside
-        angle = np.array([angle_range(line, sector(line, rows), dc=False) for line in lines]).reshape(-1, 2)
-        angle = angle - lines.shift[:, None] + [-1e-9, 1e-9]
-        ranges = Ranges(voltage, angle, np.tile([-np.inf, np.inf], (len(lines), 1)))
-        return cls(ALL_CLOSED, problem.switchable if problem.budget else frozenset(), ranges, lines.rating < np.inf)
+        grid = problem.grid
+        # A branch at a bus that may be split must be in no cycle constraint, and one that is free is in none.
+        beside_splits = {k for bus in problem.freedom.divisible for k, _ in grid.graph.incident[bus]}
+        free = frozenset(beside_splits.union(problem.switchable if problem.budget else ()))
+        return cls(grid.initially_open - free, free, _limits(grid), grid.branches.rating < np.inf)
 
     def within(self, quantity: Quantity, index: int, low: float, high: float) -> "Node":
         ends = getattr(self.ranges, quantity).copy()
@@ -44,25 +44,67 @@ class Node:
         return replace(self, ranges=replace(self.ranges, **{quantity: ends}))
 
 
+def _limits(grid: Network) -> Ranges:
+    """The ranges that the grid's own limits give, a little wider, since the solver needs an interior."""
+    lines = grid.branches
+    buses = list(grid.buses)
+    voltage = np.column_stack([grid.buses.vmin - 1e-7, grid.buses.vmax + 1e-7]).clip(0)
+    between_buses = np.array([angle_range(line, sector(line, buses), dc=False) for line in lines]).reshape(-1, 2)
+    angle = between_buses - lines.shift[:, None] + (lines.shift_range[:, None] + 1e-9) * [-1, 1]
+    drop = np.tile([-np.inf, np.inf], (len(lines), 1))
+    return Ranges(voltage, angle, drop)
+
+
+def _twins(problem: Problem) -> dict[int, list[int]]:
+    """By switch, those that no plan's cost can tell from it: identical parallel branches, and itself."""
+    lines = problem.grid.branches
+    data = np.column_stack([column for name, column in vars(lines).items() if name != "row"]).tolist()
+    alike: dict[object, list[int]] = {}
+    for k in sorted(problem.switchable):
+        own_steps = k if lines.shift_range[k] else None  # two shifters may have different steps
+        alike.setdefault((*data[k], k in problem.grid.initially_open, own_steps), []).append(k)
+    return {k: group for group in alike.values() for k in group}
+
+
 class Switching:
     """What follows from deciding switches."""
 
     def __init__(self, problem: Problem) -> None:
-        self.choices, lines = problem.choices(), problem.grid.branches
-        alike: dict[tuple[float, ...], list[int]] = {}
-        data = np.column_stack([column for name, column in vars(lines).items() if name != "row"]).tolist()
-        for k in self.choices.switchable:
-            alike.setdefault(tuple(data[k]), []).append(k)
-        self.twins = {k: group for group in alike.values() for k in group}
+        self.problem = problem
+        self.graph = problem.grid.graph
+        self.initially_open = problem.grid.initially_open
+        self.twins = _twins(problem)
+
+    def operated(self, node: Node) -> frozenset[int]:
+        """The switches that are decided otherwise than the file has them."""
+        return (node.opened ^ self.initially_open) - node.free
+
+    def plan(self, node: Node) -> Plan:
+        """With the free switches left as they are."""
+        return frozenset(self.problem.switches[k] for k in self.operated(node))
 
     def closing(self, node: Node, k: int) -> Node | None:
         """None if no plan is left. Of identical parallel branches, the earlier ones are taken to open first."""
         closed = {j for j in self.twins[k] if j >= k}
-        return None if closed & node.opened else replace(node, free=node.free - closed)
+        if closed & node.opened:
+            return None
+        node = replace(node, free=node.free - closed)
+        return self._within_budget(node) if k in self.initially_open else node
 
     def opening(self, node: Node, k: int) -> Node | None:
+        """None if no plan is left. Whatever it makes a bridge is closed, since a plan parts no island."""
         opened = {j for j in self.twins[k] if j <= k} - node.opened
-        if not (opened <= node.free and self.choices.allows(plan := node.opened | opened)):
+        if not opened <= node.free or self.graph.cut_off(node.opened | opened):
             return None
-        free = self.choices.openable(plan, node.free)
-        return replace(node, opened=plan, free=frozenset(free))
+        needed = self.graph.bridges(node.opened | opened)
+        return self._within_budget(replace(node, opened=node.opened | opened, free=node.free - opened - needed))
+
+    def _within_budget(self, node: Node) -> Node | None:
+        """Once the budget is spent, the free switches stay as they are."""
+        left = self.problem.budget - len(self.operated(node))
+        if left != 0:
+            return node if left > 0 else None
+        staying_open = node.free & self.initially_open
+        if staying_open and self.graph.cut_off(node.opened | staying_open):
+            return None
+        return replace(node, opened=node.opened | staying_open, free=frozenset())

@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ots.bounds.branch_forms import OWN, SYMBOLS, BranchForms
+from ots.bounds.branch_forms import OWN, SYMBOLS, BranchForms, Symbol
 from ots.bounds.cycles import BusAngles, Matrices, bus_angles, clique_matrices
 from ots.bounds.envelopes import Envelopes
-from ots.bounds.layout import BUDGET_SLACK, CONSTANT, COST_SLACK, Layout
+from ots.bounds.layout import BUDGET_SLACK, CHORD_TURN, CONSTANT, COST_SLACK, EQUALITY_TURN, Layout
 from ots.bounds.node import Node, Switching
 from ots.clock import Deadline
+from ots.engine.conic import Affine, Columns, KernelConic
+from ots.engine.opf import load_kernel
+from ots.grid.network import Network
 from ots.models.problem import Problem
-from ots.solvers.kernel import load_kernel
-from ots.solvers.kernel_conic import Affine, Columns, KernelConic
 
 _CLIQUE_SCALE = 10.0  # so that their smaller eigenvalues are nearer to the solver's starting margin
 
@@ -26,19 +26,42 @@ class Relaxed(NamedTuple):
     x: np.ndarray  # by column of the layout
 
 
+class _Equalities(NamedTuple):
+    rows: Affine
+    turn: np.ndarray  # of each, in the order of elimination
+
+
+class _Total(NamedTuple):
+    """factors @ x[columns] + x[slack] = most, with the slack >= 0. As an inequality it would fill the factors in."""
+
+    columns: np.ndarray
+    factors: np.ndarray
+    slack: int
+    most: float
+
+    def equality(self) -> Affine:
+        columns = np.append(self.columns, [self.slack, CONSTANT])
+        factors = np.append(self.factors, [1.0, -self.most])
+        return Affine.from_table(columns[None], factors[None])
+
+    def slack_row(self) -> Affine:
+        return Affine.from_table(np.array([[self.slack]]), np.ones((1, 1)))
+
+
 class Relaxation:
+    """What all nodes of one problem share."""
+
     def __init__(self, problem: Problem) -> None:
         load_kernel()
-        if problem.substations:  # a branch that is free is in no cycle constraint, as one at such a bus must not be
-            beside = (k for own in problem.substations.values() for k in own.branches)
-            problem = replace(problem, switchable=frozenset(beside).union(problem.choices().switchable), n_sw=None)
-        self.problem, self.grid, self.layout = problem, problem.grid, Layout(problem.grid)
-        self.root, self.switching, self.forms = Node.root(problem), Switching(problem), BranchForms(self.grid.branches)
-        self.envelopes = lru_cache(2)(lambda ranges: Envelopes(self.forms, ranges, problem.substations))
-        between: dict[frozenset[int], list[int]] = {}
-        for k, ends in enumerate(self.grid.graph.ends):
-            between.setdefault(frozenset(ends), []).append(k)
-        self.parallel = [group for group in between.values() if len(group) > 1]
+        assert not problem.freedom.other, "the relaxation does not hold for these actions"
+        self.problem = problem
+        self.grid = problem.grid
+        self.layout = Layout(problem.grid)
+        self.root = Node.root(problem)
+        self.switching = Switching(problem)
+        self.forms = BranchForms(self.grid.branches)
+        self.envelopes = lru_cache(2)(lambda ranges: Envelopes(self.forms, ranges, problem.freedom.divisible))
+        self.parallel = _parallel_groups(self.grid)
         self.solves = 0
 
     def solve(
@@ -50,33 +73,73 @@ class Relaxation:
         return Relaxed(bound * price, x)
 
 
+def _parallel_groups(grid: Network) -> list[list[int]]:
+    """Branches between the same two buses, but for those whose shifts can move."""
+    between: dict[frozenset[int], list[int]] = {}
+    for k, ends in enumerate(grid.graph.ends):
+        if not grid.branches.shift_range[k]:
+            between.setdefault(frozenset(ends), []).append(k)
+    return [group for group in between.values() if len(group) > 1]
+
+
 class NodeProgram:
-    """With a cut-off, it holds only the points that cost no more."""
+    """One node's conic program. With a cut-off, it holds only the points that cost no more."""
 
     def __init__(self, relaxation: Relaxation, node: Node, cutoff: float = math.inf) -> None:
-        self.relaxation, self.layout, self.node, self.cutoff = relaxation, relaxation.layout, node, cutoff
-        grid, forms, layout, unclosed = relaxation.grid, relaxation.forms, self.layout, node.opened | node.free
-        self.is_present, self.is_closed = grid.closed(node.opened), grid.closed(unclosed)
-        self.envelopes = envelopes = relaxation.envelopes(node.ranges)
-        angles = bus_angles(grid.graph, unclosed, envelopes.middle + grid.branches.shift, envelopes.half)
-        cliques = clique_matrices(grid.graph, np.flatnonzero(self.is_closed).tolist())
+        self.relaxation = relaxation
+        self.layout = relaxation.layout
+        self.node = node
+        self.cutoff = cutoff
+        grid = relaxation.grid
+        lines = grid.branches
+        unclosed = node.opened | node.free
+        self.is_present = grid.closed(node.opened)  # closed or free
+        self.is_closed = grid.closed(unclosed)
+        self.envelopes = relaxation.envelopes(node.ranges)
+        self.symbols = self._symbols()
 
-        self.symbols = np.full((SYMBOLS, len(grid.branches)), CONSTANT)  # by symbol and branch: its column
-        self.symbols[:9] = np.vstack([layout.own, layout.w[layout.ends], layout.theta[layout.ends]])
-        self.symbols[:3, self.is_closed] = self.symbols[[10, 5, 6]][:, self.is_closed]  # z is 1, and wf and wt are w
+        middle = self.envelopes.middle + lines.shift
+        half = self.envelopes.half + lines.shift_range
+        angles = bus_angles(grid.graph, unclosed, middle, half)
+        # A branch whose shift can move has no fixed entry of W.
+        cliques = clique_matrices(grid.graph, np.flatnonzero(self.is_closed & (lines.shift_range == 0)).tolist())
+        self.conic = self._conic(angles, cliques)
 
-        totals = list(self._totals())
-        zero = [self._balances(), *self._parallel_ties(), *((row, [layout.last_turn]) for row, _ in totals)]
-        limits = [layout.unit_limits, Affine.within(layout.w, *node.ranges.voltage.T**2), *(row for _, row in totals)]
-        ratings = (self._own_rows(form, node.is_rated & self.is_present) for form in forms.ratings)
-        pairs = Affine.joined([self._own_rows(forms.cone, self.is_present), *ratings, layout.squares])
-        self.conic = KernelConic(
-            self._columns(angles, cliques),
-            Affine.joined([rows for rows, _ in zero]),
-            np.concatenate([turns for _, turns in zero]),
-            Affine.joined([self._envelope_rows(angles), *limits]),
-            Affine.joined([pairs, self._clique_rows(cliques)]),
-            np.array([2] * (pairs.size // 4) + cliques.sizes, dtype=np.int64),
+    def _symbols(self) -> np.ndarray:
+        """By symbol and branch: its column. On a closed branch z is 1, and wf and wt are the buses' own w."""
+        layout = self.layout
+        closed = self.is_closed
+        symbols = np.full((SYMBOLS, len(closed)), CONSTANT)
+        symbols[:OWN] = layout.own
+        symbols[[Symbol.BUS_WF, Symbol.BUS_WT]] = layout.w[layout.ends]
+        symbols[[Symbol.THETA_F, Symbol.THETA_T]] = layout.theta[layout.ends]
+        symbols[Symbol.Z, closed] = CONSTANT
+        symbols[Symbol.WF, closed] = symbols[Symbol.BUS_WF, closed]
+        symbols[Symbol.WT, closed] = symbols[Symbol.BUS_WT, closed]
+        return symbols
+
+    def _conic(self, angles: BusAngles, cliques: Matrices) -> KernelConic:
+        layout = self.layout
+        forms = self.relaxation.forms
+        totals = [*self._cost_limit(), *self._budget()]
+
+        equalities = [self._balances(), *self._parallel_ties()]
+        equalities += [_Equalities(total.equality(), np.array([layout.last_turn])) for total in totals]
+
+        voltage_limits = Affine.within(layout.w, *self.node.ranges.voltage.T**2)
+        inequalities = [self._envelope_rows(angles), layout.unit_limits, voltage_limits]
+        inequalities += [total.slack_row() for total in totals]
+
+        ratings = [self._own_rows(form, self.node.is_rated & self.is_present) for form in forms.ratings]
+        two_by_two = Affine.joined([self._own_rows(forms.cone, self.is_present), *ratings, layout.squares])
+        sizes = [2] * (two_by_two.size // 4) + cliques.sizes
+        return KernelConic(
+            columns=self._columns(angles, cliques),
+            zero=Affine.joined([part.rows for part in equalities]),
+            zero_turn=np.concatenate([part.turn for part in equalities]),
+            nonnegative=Affine.joined(inequalities),
+            matrices=Affine.joined([two_by_two, self._clique_rows(cliques)]),
+            sizes=np.array(sizes, dtype=np.int64),
         )
 
     def minimise(
@@ -89,9 +152,11 @@ class NodeProgram:
         floor: float = -math.inf,
     ) -> Relaxed:
         """In its point, every branch's own columns are filled in."""
-        layout, chords = self.layout, np.ones(len(self.conic.columns.turn) - self.layout.size)
-        start = np.append(layout.flat if near is None else near, chords)
-        bound, x = self.conic.minimise(np.append(cost, 0 * chords), start, deadline, gap, cutoff, floor)
+        layout = self.layout
+        chord_columns = len(self.conic.columns.turn) - layout.size
+        start = np.append(layout.flat if near is None else near, np.ones(chord_columns))
+        cost = np.append(cost, np.zeros(chord_columns))
+        bound, x = self.conic.minimise(cost, start, deadline, gap, cutoff, floor)
         x[layout.own] = x[self.symbols[:OWN]] * self.is_present
         self.relaxation.solves += 1
         return Relaxed(bound, x[: layout.size])
@@ -101,77 +166,112 @@ class NodeProgram:
         values = forms[:, :OWN, is_stated].transpose(2, 0, 1).reshape(-1, OWN)
         return Affine.from_table(self.symbols[:OWN, is_stated].T.repeat(4, axis=0), values)
 
-    def _balances(self) -> tuple[Affine, np.ndarray]:
-        """(38), (39), with the turn of each."""
-        flows, rest = self._own_rows(self.relaxation.forms.withdrawals, self.is_present), self.layout.injections
-        rows = (2 * self.layout.ends.T[self.is_present].repeat(2, axis=1) + [0, 1, 0, 1]).ravel()[flows.row]
-        entries = map(np.append, (rest.row, rest.column, rest.value), (rows, flows.column, -flows.value))
-        return Affine(rest.size, *entries), self.layout.bus_turn.repeat(2) + 3
+    def _balances(self) -> _Equalities:
+        """(38), (39): by bus, real and then reactive, the injection less what its branches withdraw."""
+        injections = self.layout.injections
+        withdrawals = self._own_rows(self.relaxation.forms.withdrawals, self.is_present)
+        buses = self.layout.ends.T[self.is_present].repeat(2, axis=1)  # of pf, qf, pt and qt
+        balance_of = (2 * buses + [0, 1, 0, 1]).ravel()
+        rows = Affine(
+            injections.size,
+            np.append(injections.row, balance_of[withdrawals.row]),
+            np.append(injections.column, withdrawals.column),
+            np.append(injections.value, -withdrawals.value),
+        )
+        return _Equalities(rows, self.layout.bus_turn.repeat(2) + EQUALITY_TURN)
 
     def _envelope_rows(self, angles: BusAngles) -> Affine:
-        envelopes, factors = self.envelopes, np.ones(self.symbols.shape)
-        factors[7:9], factors[9] = angles.reach[self.layout.ends] > 0, angles.offset  # one angle of each part is zero
-        which, present = (envelopes.is_stated & self.is_present).nonzero()
-        free, linked = np.flatnonzero(self.is_present & ~self.is_closed), np.flatnonzero(angles.is_linked)
+        envelopes = self.envelopes
+        factors = np.ones(self.symbols.shape)
+        factors[[Symbol.THETA_F, Symbol.THETA_T]] = angles.reach[self.layout.ends] > 0  # one angle of each part is zero
+        factors[Symbol.OFFSET] = angles.offset
+
+        inequality, present = (envelopes.is_stated & self.is_present).nonzero()
+        free = np.flatnonzero(self.is_present & ~self.is_closed)
+        linked = np.flatnonzero(angles.is_linked)
         values = [
-            envelopes.while_present[which, present],
+            envelopes.while_present[inequality, present],
             *envelopes.while_free[:, free],
             *envelopes.while_linked[:, linked] * factors.T[linked],
         ]
-        branches = [present] + [free] * len(envelopes.while_free) + [linked] * len(envelopes.while_linked)
+        branches = [present, np.tile(free, len(envelopes.while_free)), np.tile(linked, len(envelopes.while_linked))]
         return Affine.from_table(self.symbols.T[np.concatenate(branches)], np.concatenate(values))
 
-    def _entries(self, branches: np.ndarray, is_reversed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The columns and the values that make up W[f, t], or W[t, f]."""
-        return self.symbols[:OWN, branches].T, self.relaxation.forms.entries[is_reversed, :OWN, branches]
+    def _entry_of_w(self, branches: np.ndarray, is_reversed: np.ndarray | int) -> np.ndarray:
+        """By branch, the factors of its own variables in W[f, t], or in W[t, f]."""
+        return self.relaxation.forms.entries[is_reversed, :OWN, branches]
 
     def _clique_rows(self, cliques: Matrices) -> Affine:
-        layout, entries, branches = self.layout, cliques.entries, len(self.is_closed)
-        sides = entries - len(layout.w)
-        columns, values = np.zeros((len(entries), OWN), dtype=int), np.zeros((len(entries), OWN))
-        columns[:, 0], values[:, 0] = np.where(sides < 0, layout.w[0] + entries, layout.size + sides - 2 * branches), 1
-        is_branch = (sides >= 0) & (sides < 2 * branches)
-        columns[is_branch], values[is_branch] = self._entries(*np.divmod(sides[is_branch], 2))
+        """An entry is a bus's w, a chord's own column, or a form in a branch's variables."""
+        layout = self.layout
+        off_diagonal = cliques.entries - len(layout.w)
+        of_chord = off_diagonal - 2 * len(self.is_closed)
+        columns = np.zeros((len(cliques.entries), OWN), dtype=int)
+        values = np.zeros((len(cliques.entries), OWN))
+        columns[:, 0] = np.where(off_diagonal < 0, layout.w[0] + cliques.entries, layout.size + of_chord)
+        values[:, 0] = 1
+
+        is_branch = (off_diagonal >= 0) & (of_chord < 0)
+        branches, is_reversed = np.divmod(off_diagonal[is_branch], 2)
+        columns[is_branch] = self.symbols[:OWN, branches].T
+        values[is_branch] = self._entry_of_w(branches, is_reversed)
         return Affine.from_table(columns, _CLIQUE_SCALE * values)
 
-    def _parallel_ties(self) -> Iterator[tuple[Affine, np.ndarray]]:
+    def _parallel_ties(self) -> Iterator[_Equalities]:
         """Closed branches between the same buses have the same entry of W."""
         groups = ([k for k in group if self.is_closed[k]] for group in self.relaxation.parallel)
-        if pairs := [(group[0], k) for group in groups for k in group[1:]]:
-            (k, j), layout = np.array(pairs).T, self.layout
-            is_reversed, size = layout.ends[0, k] != layout.ends[0, j], self.relaxation.forms.impedance[k, None]
-            columns = np.hstack([self.symbols[:OWN, k].T, self.symbols[:OWN, j].T]).repeat(2, axis=0)
-            forward, backward = (
-                np.hstack([self._entries(k, 0 * k + side)[1], -self._entries(j, is_reversed ^ side)[1]])
-                for side in (0, 1)
-            )
-            values = np.hstack([(forward + backward) / size**2, (forward - backward) / size])  # each of about 1
-            yield Affine.from_table(columns, values.reshape(-1, 2 * OWN)), layout.turn[layout.own[0, k]].repeat(2) + 3
+        pairs = [(group[0], k) for group in groups for k in group[1:]]
+        if not pairs:
+            return
+        layout = self.layout
+        first, other = np.array(pairs).T
+        is_reversed = (layout.ends[0, first] != layout.ends[0, other]).astype(int)
+        forward = np.hstack([self._entry_of_w(first, 0), -self._entry_of_w(other, is_reversed)])
+        backward = np.hstack([self._entry_of_w(first, 1), -self._entry_of_w(other, 1 - is_reversed)])
+        # The real and the imaginary part, each scaled to about 1.
+        impedance = self.relaxation.forms.impedance[first, None]
+        values = np.hstack([(forward + backward) / impedance**2, (forward - backward) / impedance])
+        columns = np.hstack([self.symbols[:OWN, first].T, self.symbols[:OWN, other].T])
+        rows = Affine.from_table(columns.repeat(2, axis=0), values.reshape(-1, 2 * OWN))
+        yield _Equalities(rows, layout.turn[layout.z[first]].repeat(2) + EQUALITY_TURN)
 
-    def _totals(self) -> Iterator[tuple[Affine, Affine]]:
-        """The limits on cost and on openings. Each is an equality and a slack, since an inequality would fill in."""
-        layout, problem, limits = self.layout, self.relaxation.problem, []
+    def _cost_limit(self) -> Iterator[_Total]:
         if self.cutoff < math.inf:
-            limits.append((COST_SLACK, np.flatnonzero(layout.cost), layout.cost, self.cutoff / layout.price))
-        switches = layout.own[0, sorted(self.node.free)]
-        if problem.n_sw is not None and (excess := len(switches) + len(self.node.opened) - problem.budget) > 0:
-            limits.append((BUDGET_SLACK, switches, np.full(layout.size, -1.0), -excess))
-        for slack, columns, factors, most in limits:
-            terms = np.append(columns, [slack, CONSTANT]), np.append(factors[columns], [1.0, -most])
-            slack_row = Affine.from_table(np.array([[slack]]), np.ones((1, 1)))
-            yield Affine.from_table(terms[0][None], terms[1][None]), slack_row
+            columns = np.flatnonzero(self.layout.cost)
+            yield _Total(columns, self.layout.cost[columns], COST_SLACK, self.cutoff / self.layout.price)
+
+    def _budget(self) -> Iterator[_Total]:
+        """The sum of 1 - z over the free openings, and of z over the free closings, is within what is left."""
+        problem = self.relaxation.problem
+        if problem.n_sw is None or problem.freedom.divisible:
+            return
+        free = sorted(self.node.free)
+        left = problem.budget - len(self.relaxation.switching.operated(self.node))
+        if len(free) > left:
+            is_closing = np.isin(free, list(problem.grid.initially_open))
+            openings = int((~is_closing).sum())
+            yield _Total(self.layout.z[free], np.where(is_closing, 1.0, -1.0), BUDGET_SLACK, left - openings)
 
     def _columns(self, angles: BusAngles, cliques: Matrices) -> Columns:
-        layout, voltage, current = self.layout, self.node.ranges.voltage, self.envelopes.most_current
+        """Finite bounds on every variable, over which the Lagrangian is minimised. The chords' columns come last."""
+        layout = self.layout
+        voltage = self.node.ranges.voltage
         lower, upper = layout.lower.copy(), layout.upper.copy()
         if self.cutoff < math.inf:
-            least = np.minimum(layout.cost * lower, layout.cost * upper).sum()
-            upper[COST_SLACK] = max(0.0, self.cutoff / layout.price - least)
+            least_cost = np.minimum(layout.cost * lower, layout.cost * upper).sum()
+            upper[COST_SLACK] = max(0.0, self.cutoff / layout.price - least_cost)
         upper[BUDGET_SLACK] = self.relaxation.problem.budget
         lower[layout.w], upper[layout.w] = voltage.T**2
-        lower[layout.theta], upper[layout.theta] = -angles.reach, angles.reach
-        upper[layout.own[1:]] = *voltage[layout.ends, 1] ** 2, self.envelopes.vf[1] * current, current**2
-        lower[layout.own[3]] = -upper[layout.own[3]]
-        size = math.sqrt(2) * voltage[cliques.chords, 1].prod(axis=1).repeat(2)
-        turn = layout.bus_turn[cliques.chords].min(axis=1).repeat(2) + 1
-        return Columns(np.append(lower, -size), np.append(upper, size), np.append(layout.turn, turn))
+        lower[layout.theta] = -angles.reach
+        upper[layout.theta] = angles.reach
+
+        most_current = self.envelopes.most_current
+        most_sine = self.envelopes.vf[1] * most_current
+        upper[layout.own[[Symbol.WF, Symbol.WT]]] = voltage[layout.ends, 1] ** 2
+        lower[layout.own[Symbol.SINE]] = -most_sine
+        upper[layout.own[Symbol.SINE]] = most_sine
+        upper[layout.own[Symbol.CURRENT]] = most_current**2
+
+        most_chord = math.sqrt(2) * voltage[cliques.chords, 1].prod(axis=1).repeat(2)
+        chord_turn = layout.bus_turn[cliques.chords].min(axis=1).repeat(2) + CHORD_TURN
+        return Columns(np.append(lower, -most_chord), np.append(upper, most_chord), np.append(layout.turn, chord_turn))

@@ -1,44 +1,57 @@
-"""Optimisation-based bound tightening: each end of a range moves to a proved bound over the points under a cut-off."""
+"""Optimisation-based bound tightening: each end of a range moves to a proved bound over the points under a cut-off.
+
+See Gleixner, Berthold, Mueller and Weltge, "Three enhancements for optimization-based bound tightening", Journal of
+Global Optimization, 2017, for the method and for skipping the ends that a known point already reaches.
+"""
 
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from ots.bounds.branch_forms import OWN
+from ots.bounds.branch_forms import OWN, Symbol
 from ots.bounds.layout import CONSTANT
 from ots.bounds.node import Node
 from ots.bounds.relaxation import NodeProgram, Relaxation
 from ots.clock import Deadline
 
-_WORTHWHILE = 0.06  # this and the next two are shares of a range's width: an end that can move no further is left
+# Shares of a range's width
+_WORTHWHILE = 0.06  # an end that can move no further is left
 _ACCURACY = 0.03
+_USEFUL_DROP = 0.8  # a range of voltage drop that stays wider is not worth its three rows
+
 _OPEN_PENALTY = 3.0  # on 1 - z, which makes a bound over all points a good one over those with the branch closed
 _NARROWEST = 1e-7
+_FROM_PIVOT = 1.5  # radians; the sine rises that far either way
 
 
 def tightened(
     relaxation: Relaxation, node: Node, x: np.ndarray, branches: Iterable[int], cutoff: float, deadline: Deadline
 ) -> Node | None:
     """The ranges of these branches and of their buses, starting from the relaxed point. None if no point is left."""
-    points, done = [x], set[int]()
+    points = [x]
+    tightened_buses: set[int] = set()
     for k in branches:
         if deadline.passed or k in node.opened:
             continue
         ends = _Ends(NodeProgram(relaxation, node, cutoff), points, deadline)
-        if not ((angle := ends.of_angle(k)) and (drop := ends.of_drop(k))):
-            if k not in node.free or not (opened := relaxation.switching.opening(node, k)):
+        angle = ends.of_angle(k)
+        drop = ends.of_drop(k) if angle else None
+        if angle is None or drop is None:  # no point has the branch closed
+            opened = relaxation.switching.opening(node, k) if k in node.free else None
+            if opened is None:
                 return None
             node = opened
             continue
         node = node.within("angle", k, *angle)
-        if drop[1] - drop[0] < 0.8 * np.ptp(ends.program.envelopes.drop[:, k]):  # else not worth its three rows
+        if drop[1] - drop[0] < _USEFUL_DROP * np.ptp(ends.program.envelopes.drop[:, k]):
             node = node.within("drop", k, *drop)
-        for bus in sorted(set(relaxation.grid.graph.ends[k]) - done):
-            if not (squares := ends.of_form([relaxation.layout.w[bus]], np.ones(1), *node.ranges.voltage[bus] ** 2)):
+        for bus in sorted(set(relaxation.grid.graph.ends[k]) - tightened_buses):
+            squares = ends.of_form([relaxation.layout.w[bus]], np.ones(1), *node.ranges.voltage[bus] ** 2)
+            if squares is None:
                 return None
             node = node.within("voltage", bus, *np.sqrt(np.maximum(squares, 0)))
-            done.add(bus)
+            tightened_buses.add(bus)
     return node
 
 
@@ -46,18 +59,24 @@ class _Ends:
     """Each method gives a new range, or None if it is empty."""
 
     def __init__(self, program: NodeProgram, points: list[np.ndarray], deadline: Deadline) -> None:
-        self.program, self.forms, self.deadline = program, program.relaxation.forms, deadline
+        self.program = program
+        self.forms = program.relaxation.forms
+        self.deadline = deadline
         self.points = points  # that are nearly feasible, and so show which ends cannot move
 
     def of_angle(self, k: int) -> tuple[float, float] | None:
         """From the range of u sin(angle - pivot), which is linear. It is sharpest near the pivot."""
-        (low, high), (least, most) = self.program.node.ranges.angle[k], self.program.envelopes.product[:, k]
-        if high - low > 3 or least <= 0:
+        low, high = self.program.node.ranges.angle[k]
+        least, most = self.program.envelopes.product[:, k]  # of u
+        if high - low > 2 * _FROM_PIVOT or least <= 0:
             return low, high
-        c, s, own = self.forms.c[:OWN, k], self.forms.s[:OWN, k], self.points[0][self.program.layout.own[:, k]]
-        pivot = float(np.clip(math.atan2(s @ own, c @ own), max(low, high - 1.5), min(high, low + 1.5)))
+        c, s = self.forms.c[:OWN, k], self.forms.s[:OWN, k]
+        own = self.points[0][self.program.layout.own[:, k]]
+        relaxed_angle = math.atan2(s @ own, c @ own)
+        pivot = float(np.clip(relaxed_angle, max(low, high - _FROM_PIVOT), min(high, low + _FROM_PIVOT)))
         form = math.cos(pivot) * s - math.sin(pivot) * c
-        if not (ends := self._of_branch(k, form, most * math.sin(low - pivot), most * math.sin(high - pivot))):
+        ends = self._of_branch(k, form, most * math.sin(low - pivot), most * math.sin(high - pivot))
+        if ends is None:
             return None
         sines = min(ends[0] / least, ends[0] / most), max(ends[1] / least, ends[1] / most)
         new_low, new_high = pivot + np.arcsin(np.clip(sines, -1, 1))
@@ -67,15 +86,17 @@ class _Ends:
         return self._of_branch(k, self.forms.drop[:OWN, k], *self.program.envelopes.drop[:, k])
 
     def _of_branch(self, k: int, form: np.ndarray, low: float, high: float) -> tuple[float, float] | None:
-        return self.of_form(self.program.symbols[:OWN, k], form, low, high, self.program.symbols[0, k])
+        columns = self.program.symbols[:OWN, k]
+        return self.of_form(columns, form, low, high, switch=columns[Symbol.Z])
 
     def of_form(
         self, columns: Iterable[int], values: np.ndarray, low: float, high: float, switch: int = CONSTANT
     ) -> tuple[float, float] | None:
         """Of a linear form, at the points where the column `switch` is 1."""
-        if (width := high - low) < 10 * _NARROWEST:
+        width = high - low
+        if width < 10 * _NARROWEST:
             return low, high
-        shares = []
+        shares = []  # of the width, by which each end moves in
         for sign, end in ((1, low), (-1, high)):
             cost = np.bincount(list(columns), sign * values / width, self.program.layout.size)
             cost[switch] -= sign * end / width + _OPEN_PENALTY

@@ -1,6 +1,11 @@
-"""A piecewise-linear model of the violations: rows at the latest dispatch, and the earlier ones that still bind.
+"""A piecewise-linear model of the violations: cuts at the latest dispatch, and the earlier ones that still bind.
 
-A voltage after an outage has kinks where generators reach their reactive limits, which one linearisation cannot show.
+A cut is the tangent, at some controls u0, of a limit's excess after an outage:
+
+    excess(u) ~ excess(u0) + gradient @ (u - u0)
+
+A voltage after an outage has kinks where generators reach their reactive limits, which one tangent cannot show. So
+earlier cuts are kept, as in any bundle method. `secure_opf.py` has the reference.
 """
 
 from typing import NamedTuple
@@ -8,43 +13,53 @@ from typing import NamedTuple
 import numpy as np
 
 from ots.grid.contingency import TOLERANCE
-from ots.security.exposure import Exposures, Rows
+from ots.security.post_contingency import PostContingencyLimits, Rows
 
-_AIM = TOLERANCE  # how far inside a limit a new row aims, so that the last small errors break none
+_MARGIN = TOLERANCE  # how far inside a limit a new cut aims, so that the last small errors break none
 _CLEARLY_BROKEN = 1e-3  # share of a rating, or per unit of voltage
-_IDLE_ROUNDS = 3  # after which an earlier row goes
+_IDLE_ROUNDS = 3  # after which an earlier cut goes
 
 
 class Bundle(NamedTuple):
-    """Each row says that its excess is at least slopes @ (controls, 1)."""
+    """Each array is by cut. Tangents and cuts are factors of (controls, 1)."""
 
     rows: Rows
-    slopes: np.ndarray
-    idle: np.ndarray  # rounds since it last had a price
-    hinges: np.ndarray  # what is priced where it is above zero
-    aim: np.ndarray
+    tangents: np.ndarray
+    cuts: np.ndarray  # what is priced where it is above zero: the tangent, less any part that a newer cut covers
+    margin: np.ndarray
+    age: np.ndarray  # 0 for a new cut and one that has just been active; else about the rounds since then
 
-    def kept(self, has_price: np.ndarray) -> "Bundle":
-        idle = np.where(has_price, 0, self.idle + 1)
-        stays = has_price | ((self.idle > 0) & (idle <= _IDLE_ROUNDS))
-        return self._replace(idle=idle).chosen(stays)
+    def kept(self, is_active: np.ndarray) -> "Bundle":
+        """A new cut that is not active goes at once, and an earlier one after a few rounds."""
+        age = np.where(is_active, 0, self.age + 1)
+        may_wait = (self.age > 0) & (age <= _IDLE_ROUNDS)
+        return self._replace(age=age).chosen(is_active | may_wait)
 
     def chosen(self, which: np.ndarray) -> "Bundle":
         return Bundle(self.rows.chosen(which), *(column[which] for column in self[1:]))
 
+    def joined(self, other: "Bundle") -> "Bundle":
+        return Bundle(self.rows.joined(other.rows), *(np.concatenate(pair) for pair in zip(self[1:], other[1:])))
 
-def bundled(exposures: Exposures, rows: Rows, gradients: np.ndarray, here: np.ndarray, old: Bundle | None) -> Bundle:
-    """Where a limit is clearly broken, an earlier row adds only what it has above the new one, or both would count."""
-    slopes, scale = np.column_stack([gradients, rows.excess - gradients @ here]), exposures.scale[rows.limit]
-    new = Bundle(rows, slopes, np.zeros(len(slopes), int), slopes, _AIM * scale)
+
+def bundled(
+    limits: PostContingencyLimits, rows: Rows, gradients: np.ndarray, controls: np.ndarray, old: Bundle | None
+) -> Bundle:
+    """New cuts for these rows at these controls, and those of the old bundle that still hold."""
+    scale = limits.scale[rows.limit]
+    tangents = np.column_stack([gradients, rows.excess - gradients @ controls])
+    new = Bundle(rows, tangents, cuts=tangents, margin=_MARGIN * scale, age=np.zeros(len(tangents), int))
     if old is None:
         return new
+
+    # Where a limit is clearly broken, an earlier cut adds only what it has above the new one, or both would count.
     is_broken = rows.excess > _CLEARLY_BROKEN * scale
-    broken = {pair: n for n, pair in enumerate(zip(rows.outage.tolist(), rows.limit.tolist())) if is_broken[n]}
-    twin = np.array([broken.get(pair, -1) for pair in zip(old.rows.outage.tolist(), old.rows.limit.tolist())], int)
-    hinges = old.slopes.copy()
-    hinges[twin >= 0] -= slopes[twin[twin >= 0]]
-    holds = hinges @ np.append(here, 1.0) <= 1e-9  # else the power flow here contradicts it
-    earlier = old.slopes, old.idle.clip(1), hinges, 0 * old.aim
-    joined = Rows(*(np.append(a, b[holds]) for a, b in zip(rows, old.rows)))
-    return Bundle(joined, *(np.concatenate([a, b[holds]]) for a, b in zip(new[1:], earlier)))
+    broken = {pair: number for number, pair in enumerate(rows.pairs()) if is_broken[number]}
+    successor = np.array([broken.get(pair, -1) for pair in old.rows.pairs()], int)
+    has_successor = successor >= 0
+    cuts = old.tangents.copy()
+    cuts[has_successor] -= tangents[successor[has_successor]]
+
+    earlier = old._replace(cuts=cuts, margin=np.zeros_like(old.margin), age=old.age.clip(1))
+    holds = cuts @ np.append(controls, 1.0) <= 1e-9  # else the power flow here contradicts it
+    return new.joined(earlier.chosen(holds))

@@ -30,10 +30,23 @@ class Dispatch:
     build_seconds: float = 0.0
     error: str | None = None
     penalty: float = 0.0  # $/h for the violations after outages
+    raw_bound: float = -math.inf  # over all plans, as it was proved, before it was held against the cost
 
     @property
     def cost(self) -> float:
         return self.point.cost + self.penalty if self.point else math.inf
+
+    @property
+    def proved_bound(self) -> float:
+        return Outcome(self.status, bound=self.bound).proved_bound
+
+
+UNKNOWN = Dispatch("no_solution")
+
+
+def cheaper(kept: Dispatch, other: Dispatch) -> Dispatch:
+    """`other` only if it saves more than rounding, so that no action is taken for nothing."""
+    return other if other.cost + 1e-7 * abs(other.cost) + 1e-6 < kept.cost else kept
 
 
 def run_solver(name: str, m: Model, deadline: Deadline, options: Options) -> Outcome:
@@ -41,9 +54,9 @@ def run_solver(name: str, m: Model, deadline: Deadline, options: Options) -> Out
     if m.contradictory:
         return Outcome("infeasible")
     try:
-        return (
-            _ipopt(m, deadline) if name == "ipopt" else import_module(f"ots.solvers.{name}").solve(m, deadline, options)
-        )
+        if name == "ipopt":
+            return _ipopt(m, deadline)
+        return import_module(f"ots.solvers.{name}").solve(m, deadline, options)
     except SolverError as error:
         return Outcome("error", error=str(error))
 
@@ -54,32 +67,36 @@ def dispatch(problem: Problem, deadline: Deadline, solver: str = "auto", gap: fl
         return _in_nearby_pieces(problem, deadline)
     continuous = replace(problem.formulation, switching=None)
     names = [name for name in continuous.solvers if name not in GLOBAL_SOLVERS] if solver == "auto" else [solver]
-    found, bound = Dispatch("no_solution"), -math.inf
+    found = UNKNOWN
+    bound = -math.inf
     for name in names:
         if deadline.passed:
             break
         m = build(problem.using(problem.formulation.conic()) if name == "clarabel" else problem)
         outcome = run_solver(name, m, deadline, Options(gap))
-        bound = bound if outcome.bound is None else max(bound, outcome.bound)
+        if outcome.bound is not None:
+            bound = max(bound, outcome.bound)
         if outcome.objective is not None and bound > -math.inf:
             outcome = replace(judge(outcome.objective, bound, gap), duals=outcome.duals)
-        error = found.error
+        earlier_error = found.error
         found = replace(conclude(m, outcome), solver=name, build_seconds=found.build_seconds + m.build_seconds)
         if found.point or found.status == "infeasible":
             break
-        if error:
-            found = replace(found, status="error", error=error)
+        if earlier_error:
+            found = replace(found, status="error", error=earlier_error)
     return found
 
 
 def _in_nearby_pieces(problem: Problem, deadline: Deadline) -> Dispatch:
     """A local optimum: from the arctan model's angles, each that reaches the end of its piece moves on to the next."""
-    lines, best = list(problem.grid.branches), Dispatch("no_solution")
     start = dispatch(replace(problem.using("socp_atan_opf"), strengthen=False), deadline)
-    start = start if start.model else dispatch(replace(problem, pieces=1), deadline)
+    if not start.model:
+        start = dispatch(replace(problem, pieces=1), deadline)
     if not start.model:
         return replace(start, bound=None)
-    angles = np.array([delta.value for delta in start.model["delta"].values()])
+    lines = list(problem.grid.branches)
+    angles = _angles(start.model)
+    best = UNKNOWN
     while True:
         chosen = pieces_at(lines, problem.pieces, angles)
         found = dispatch(replace(problem, chosen_pieces=chosen), deadline)
@@ -87,21 +104,29 @@ def _in_nearby_pieces(problem: Problem, deadline: Deadline) -> Dispatch:
             return best
         best = replace(found, status="locally_optimal", bound=None)
         middles = [sum(piece_range(line, problem.pieces, piece)) / 2 for line, piece in zip(lines, chosen)]
-        angles = np.array([delta.value for delta in found.model["delta"].values()])
-        angles += 1e-3 * (angles - middles)
+        angles = _angles(found.model)
+        angles += 1e-3 * (angles - middles)  # outwards, so that one at the end of its piece crosses it
+
+
+def _angles(m: Model) -> np.ndarray:
+    return np.array([delta.value for delta in m["delta"].values()])
 
 
 def polished(problem: Problem, near: Point, deadline: Deadline) -> Dispatch:
     """Ipopt's optimum of the exact model, from that of another method."""
-    start_near(m := build(problem), near)
+    m = build(problem)
+    start_near(m, near)
     nlp = Nlp(m, warm=True)
     try:
-        return replace(conclude(m, nlp.load(nlp.solve(nlp.current(duals_of(m, near)), deadline))), solver="ipopt")
+        start = nlp.current(duals_of(m, near))
+        outcome = nlp.load(nlp.solve(start, deadline))
+        return replace(conclude(m, outcome), solver="ipopt")
     except SolverError as error:
         return Dispatch("error", error=str(error))
 
 
 def conclude(m: Model, outcome: Outcome) -> Dispatch:
+    """Reads a solved model's point. In exact AC, one that fails the verifier counts as none."""
     if outcome.objective is None:
         return Dispatch(outcome.status, bound=outcome.bound, error=outcome.error)
     point = read_point(m, outcome.objective, outcome.duals)
@@ -126,7 +151,9 @@ def _with_warm_starts(nlp: Nlp, problem: Problem, deadline: Deadline) -> Iterate
         return None
 
     def starts() -> Iterator[Iterate]:
-        if problem.grid.branches.x.all() and (dc := dispatch(relaxed(problem, "dc_opf"), deadline)).point:
+        has_dc_model = problem.grid.branches.x.all()
+        dc = dispatch(relaxed(problem, "dc_opf"), deadline) if has_dc_model else UNKNOWN
+        if dc.point:
             start_near(nlp.model, dc.point)
             yield nlp.current()
         if relaxation.point:

@@ -7,9 +7,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ots.clock import Deadline
+from ots.engine.units import units_of
 from ots.evaluation.dispatch import Dispatch
+from ots.evaluation.verify import TOLERANCE
 from ots.grid.choices import Choices
-from ots.grid.plan import Plan, Split
+from ots.grid.network import Network
+from ots.grid.plan import Action, Plan, Site
 
 
 class Solution(NamedTuple):
@@ -23,12 +26,16 @@ class Evaluator(Protocol):
     """On several cores, a seed gives the same plan if these answers depend on their arguments alone."""
 
     choices: Choices
+    resolution: float  # costs that differ by less cannot be told apart
 
     def evaluate(self, plan: Plan, near: Solution, deadline: Deadline, cutoff: float = math.inf) -> Solution:
         """Quickly. It may give up on a plan whose merit would be above `cutoff`."""
 
     def insist(self, plan: Plan, near: Solution, deadline: Deadline) -> Solution:
         """Patiently, and confirmed."""
+
+    def refined(self, solution: Solution, deadline: Deadline) -> Solution:
+        """As good as it can be made, for a solution that is reported."""
 
     def repenalised(self, at: Solution, factor: float, is_loose: bool) -> Solution:
         """With the price of exceeding limits scaled. A loose solution, and any found from it, has a merit only."""
@@ -42,14 +49,19 @@ class Evaluator(Protocol):
     def estimate(
         self, at: Solution, branches: Sequence[int], rng: np.random.Generator, deadline: Deadline
     ) -> np.ndarray:
-        """The change in merit if each branch alone is opened, or closed again."""
+        """The change in merit if each branch alone is opened, or closed if it is open."""
 
     def propose(
-        self, at: Solution, buses: Sequence[int], rng: np.random.Generator, deadline: Deadline
-    ) -> dict[Split, float]:
-        """A few promising splits of these buses, which have too many to list, each with its change in merit."""
+        self, at: Solution, sites: Sequence[Site], rng: np.random.Generator, deadline: Deadline
+    ) -> dict[Action, float]:
+        """A few promising actions at these sites, which are no switches, each with its change in merit."""
 
 
-def random_splits(choices: Choices, buses: Sequence[int], rng: np.random.Generator) -> dict[Split, float]:
+def resolution_of(grid: Network) -> float:
+    """What the power that the verifier lets pass in a balance would cost."""
+    return TOLERANCE * units_of(grid, is_dc=True).typical_price
+
+
+def random_actions(sites: Sequence[Site], rng: np.random.Generator) -> dict[Action, float]:
     """For where nothing is known."""
-    return {choices.substations[bus].random_split(rng): -rng.random() for bus in buses}
+    return {site.random(rng): -rng.random() for site in sites}

@@ -8,18 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ots.clock import Deadline
+from ots.engine.opf import KernelOpf, load_kernel
+from ots.engine.splits import SplitScreen
 from ots.evaluation.dispatch import Dispatch
-from ots.evaluation.evaluator import Solution, random_splits
+from ots.evaluation.estimates import Estimates
+from ots.evaluation.evaluator import Solution, random_actions, resolution_of
 from ots.evaluation.verify import is_feasible
-from ots.grid.choices import Choices
-from ots.grid.plan import Plan, Split, splits
+from ots.grid.plan import Action, Plan, Site
 from ots.grid.point import Point
+from ots.grid.topology import Layout
 from ots.kernel.opf import Request
 from ots.kernel.system import State
 from ots.models.problem import Problem
-from ots.solvers.kernel import KernelOpf, load_kernel
-from ots.solvers.kernel_splits import SplitScreen
 
+# The kernel's limits are elastic: each may be exceeded, at a penalty.
 _STRICT = 1e5  # typical marginal costs for each per unit beyond a limit: far above any limit's true price
 _LENIENT = 10.0  # times the dearest limit's price nearby; it lets a search pass through plans that cannot be dispatched
 _VIOLATION = 2e-6  # per unit; the verifier allows 1e-5
@@ -27,11 +29,6 @@ _COLD = Request(barrier=3.0, penalty=_STRICT, gap=1e-6, cutoff=math.inf, iterati
 _WARM = _COLD._replace(barrier=1e-4, iterations=40)
 _PATIENT = _COLD._replace(barrier=1e-2, iterations=80)
 _PRECISE = _WARM._replace(barrier=1e-6, gap=1e-9)
-
-_SOFTNESS = 1e-4, 3e-3  # the screen's barrier, as a share of the cost of 200 buses; it is drawn from this range
-_CAUTION = 5e-5  # likewise
-_REPAIRED = 30  # estimates among 200 branches; a repair only adds cost, so the best ones are enough
-_REPAIR_WEIGHT = 0.4  # springs overstate what it costs to push a limit back
 
 
 class _Start(NamedTuple):
@@ -43,38 +40,54 @@ class _Start(NamedTuple):
 class KernelEvaluator:
     def __init__(self, problem: Problem) -> None:
         load_kernel()
-        self.opf, self.choices = KernelOpf(problem.grid, problem.formulation.physics == "dc"), problem.choices()
-        self.grid, whole = problem.grid, self.opf
-        self.split_screen = SplitScreen(self.grid, whole.units, self.choices.substations.values())
-        self._divided = lru_cache(8)(
-            lambda divided: KernelOpf(self.grid.with_splits(divided), whole.system.is_dc, whole)
-        )
+        self.grid = problem.grid
+        self.choices = problem.choices()
+        self.resolution = resolution_of(problem.grid)
+        self.opf = KernelOpf(problem.grid, problem.formulation.physics == "dc")
+        self.split_screen = SplitScreen(self.grid, self.opf.units, self.choices.sites.values())
+        self._opf_under = lru_cache(16)(self._new_opf)
+
+    def _new_opf(self, layout: Layout) -> KernelOpf:
+        if layout == self.grid.layout:
+            return self.opf
+        return KernelOpf(self.grid.under(layout), self.opf.system.is_dc, self.opf)
 
     def opf_for(self, plan: Plan) -> KernelOpf:
-        return self._divided(divided) if (divided := splits(plan)) else self.opf
+        return self._opf_under(self.grid.topology(plan).layout)
+
+    def point(self, solution: Solution) -> Point:
+        return self.opf_for(solution.plan).point(self.grid.topology(solution.plan), solution.state.state)
 
     def _start(self, plan: Plan, near: Solution) -> State:
-        return self.opf_for(plan).carried(near.state.state, self.opf_for(near.plan).grid)
+        return self.opf_for(plan).carried(near.state.state, self.grid.after(near.plan))
 
     def evaluate(self, plan: Plan, near: Solution, deadline: Deadline, cutoff: float = math.inf) -> Solution:
-        if deadline.passed:
+        if deadline.passed or self.choices.lacks_a_closing(plan):
             return Solution(plan)
         if near.state is None:
             return self._solve(plan, self.opf_for(plan).flat_start(), _COLD)
         _, penalty, is_loose = near.state
-        found = self._solve(plan, self._start(plan, near), _WARM._replace(penalty=penalty, cutoff=cutoff), is_loose)
-        if found.cost == math.inf and found.merit < cutoff and penalty < _STRICT and not is_loose:
-            # Exceeding a limit may only have been cheaper than keeping it.
-            request = _WARM._replace(barrier=1e-3, cutoff=min(cutoff, found.merit + 0.05 * abs(found.merit)))
-            strict = self._solve(plan, found.state.state.copy(), request)
-            return strict if strict.cost < math.inf else found
+        request = _WARM._replace(penalty=penalty, cutoff=cutoff)
+        found = self._solve(plan, self._start(plan, near), request, is_loose)
+        exceeds_limits = found.cost == math.inf and found.merit < cutoff
+        if exceeds_limits and penalty < _STRICT and not is_loose:
+            return self._strictly(found, cutoff)
         return found
+
+    def _strictly(self, lenient: Solution, cutoff: float) -> Solution:
+        """Exceeding a limit may only have been cheaper than keeping it."""
+        cutoff = min(cutoff, lenient.merit + 0.05 * abs(lenient.merit))
+        strict = self._solve(lenient.plan, lenient.state.state.copy(), _WARM._replace(barrier=1e-3, cutoff=cutoff))
+        return strict if strict.cost < math.inf else lenient
 
     def insist(self, plan: Plan, near: Solution, deadline: Deadline) -> Solution:
         found = self.confirm(self.evaluate(plan, near, deadline))
-        if found.cost == math.inf and near.state and not deadline.passed:
-            found = self.confirm(self._solve(plan, self._start(plan, near), _PATIENT))
-        return found
+        if found.cost < math.inf or near.state is None or deadline.passed or self.choices.lacks_a_closing(plan):
+            return found
+        return self.confirm(self._solve(plan, self._start(plan, near), _PATIENT))
+
+    def refined(self, solution: Solution, deadline: Deadline) -> Solution:
+        return solution
 
     def repenalised(self, at: Solution, factor: float, is_loose: bool) -> Solution:
         if at.state is None:
@@ -87,7 +100,7 @@ class KernelEvaluator:
         return self.confirm(self._solve(point.plan, self.opf_for(point.plan).start_at(point), _PATIENT))
 
     def _solve(self, plan: Plan, state: State, request: Request, is_loose: bool = False) -> Solution:
-        ending = self.opf_for(plan).minimise(plan, state, request)
+        ending = self.opf_for(plan).minimise(self.grid.topology(plan), state, request)
         if not ending.converged:
             return Solution(plan)
         if is_loose or ending.violation > _VIOLATION:
@@ -100,21 +113,23 @@ class KernelEvaluator:
     ) -> np.ndarray:
         if at.state is None:
             return -rng.random(len(branches))
-        return estimated_changes(self.opf_for(at.plan), at.plan, at.state.state, at.merit, branches, rng)
+        return self._estimates(at, rng).of_switches(branches)
 
     def propose(
-        self, at: Solution, buses: Sequence[int], rng: np.random.Generator, deadline: Deadline
-    ) -> dict[Split, float]:
+        self, at: Solution, sites: Sequence[Site], rng: np.random.Generator, deadline: Deadline
+    ) -> dict[Action, float]:
         if at.state is None:
-            return random_splits(self.choices, buses, rng)
-        here = at._replace(state=at.state.state)
-        return proposed_splits(self.opf_for(at.plan), self.split_screen, self.choices, here, buses, rng)
+            return random_actions(sites, rng)
+        return self._estimates(at, rng).of_sites(sites, self.split_screen, self.choices)
+
+    def _estimates(self, at: Solution, rng: np.random.Generator) -> Estimates:
+        return Estimates(self.opf_for(at.plan), at.plan, at.state.state, at.merit, rng)
 
     def confirm(self, solution: Solution) -> Solution:
         """A DC plan is only ever a start for an exact method, which solves it again."""
         if solution.cost == math.inf or self.opf.system.is_dc:
             return solution
-        passes = is_feasible(self.grid, self.opf_for(solution.plan).point(solution.plan, solution.state.state))
+        passes = is_feasible(self.grid, self.point(solution))
         return solution if passes else solution._replace(cost=math.inf)
 
     def dispatch(self, solution: Solution) -> Dispatch:
@@ -123,30 +138,4 @@ class KernelEvaluator:
             return Dispatch("no_solution")
         precise = self.confirm(self._solve(solution.plan, solution.state.state.copy(), _PRECISE))
         best = precise if precise.cost <= solution.cost + 1e-6 * abs(solution.cost) else solution
-        return Dispatch("locally_optimal", self.opf_for(best.plan).point(best.plan, best.state.state), solver="kernel")
-
-
-def _screened(opf: KernelOpf, plan: Plan, state: State, merit: float, rng: np.random.Generator) -> np.ndarray:
-    scale = max(abs(merit - opf.units.fixed_cost) / opf.price, 0.01) * min(1.0, 200 / len(opf.grid.buses))
-    barrier = scale * math.exp(rng.uniform(*np.log(_SOFTNESS)))
-    return opf.screen(plan, state, barrier, scale * _CAUTION)
-
-
-def estimated_changes(
-    opf: KernelOpf, plan: Plan, state: State, merit: float, among: Sequence[int], rng: np.random.Generator
-) -> np.ndarray:
-    changes = _screened(opf, plan, state, merit, rng)[branches := np.array(among)]
-    count = np.clip((changes < 0).sum(), 4, _REPAIRED * math.sqrt(max(1, len(among) / 200)))
-    best = np.argsort(changes)[: int(count)]
-    changes[best] += _REPAIR_WEIGHT * opf.repair_costs(plan, branches[best])
-    return np.where(np.isnan(changes), np.inf, changes)
-
-
-def proposed_splits(
-    opf: KernelOpf, screen: SplitScreen, choices: Choices, at: Solution, buses: Sequence[int], rng: np.random.Generator
-) -> dict[Split, float]:
-    """`at` holds the kernel's own state."""
-    _screened(opf, at.plan, at.state, at.merit, rng)
-    count, labels = int(_REPAIRED * math.sqrt(max(1, len(buses) / 50))), choices.loop_labels(at.plan)
-    found = screen.best(opf.with_shunts_of(at.plan), opf.work, at.plan, at.state, buses, labels, rng, count)
-    return {split: opf.price * (change + _REPAIR_WEIGHT * repair) for split, change, repair in found}
+        return Dispatch("locally_optimal", self.point(best), solver="kernel")

@@ -1,4 +1,11 @@
-"""One DC dispatch for every outage, exactly: solve, find the limits that outages break, add them, and solve again."""
+"""One DC dispatch for every outage, exactly: solve, find the limits that outages break, add them, and solve again.
+
+With the line outage distribution factors (LODF) of the lost branches, each such limit is linear in the flows:
+
+    |flow[k] + LODF[k] @ flow[lost]| <= emergency rating[k]
+
+Reference: Alsac and Stott, "Optimal load flow with steady-state security" (1974).
+"""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -15,6 +22,7 @@ from ots.models.problem import Cut, Problem
 from ots.security.screening import keeps_injections, outage_factors
 
 _BLAME_PRICE = 300  # times the cost, for each per unit
+_GIVEN_UP_FROM = 0.2  # share of the worst outage's excess from which an outage is given up in one round
 
 
 @dataclass
@@ -32,34 +40,43 @@ class Preventive:
 
     def holds_for(self, plan: Plan) -> bool:
         """False if, with the plan, some outage would cut off a bus."""
-        return bool(keeps_injections(self.grid, plan, [self.criterion.contingencies[n] for n in self.outages]).all())
+        topology = self.grid.topology(plan)
+        present = self.criterion.present(self.grid, topology, self.outages)
+        return bool(keeps_injections(self.grid, topology, [self.criterion.contingencies[n] for n in present]).all())
 
     def cuts(self, plan: Plan, flows: np.ndarray, known: Collection[Cut]) -> list[Cut]:
         """For each overloaded branch, the constraint of the outage that overloads it most; with a price, of all."""
+        ratings = self.criterion.ratings
+        stated = set(known)
+        topology = self.grid.topology(plan)
+        outages: Sequence[int] = self.criterion.present(self.grid, topology, self.outages).tolist()
         worst: dict[object, tuple[float, Cut]] = {}
-        limits, every, stated = self.criterion.ratings, self.criterion.contingencies, set(known)
-        outages: Sequence[int] = self.criterion.present(plan, self.outages).tolist()
-        for outage, lost, shares in outage_factors(self.grid, plan, every, outages):
-            after = flows + shares @ flows[lost]
-            for k in np.flatnonzero(np.abs(after) > limits + 1e-6).tolist():
-                sign, key = float(np.sign(after[k])), (outage, k) if self.price else k
-                cut = Cut(outage, (k, *lost), (sign, *(sign * shares[k]).tolist()), float(limits[k]))
-                if abs(after[k]) > worst.get(key, (0.0,))[0] and cut not in stated:
+        for outage, lost, lodf in outage_factors(self.grid, topology, self.criterion.contingencies, outages):
+            after = flows + lodf @ flows[lost]
+            for k in np.flatnonzero(np.abs(after) > ratings + 1e-6).tolist():
+                sign = float(np.sign(after[k]))
+                cut = Cut(outage, (k, *lost), (sign, *(sign * lodf[k]).tolist()), float(ratings[k]))
+                key = (outage, k) if self.price else k
+                is_worst = key not in worst or abs(after[k]) > worst[key][0]
+                if is_worst and cut not in stated:
                     worst[key] = abs(after[k]), cut
-        self.troublesome |= {cut.outage for _, cut in worst.values()}
-        return [cut for _, cut in worst.values()]
+        cuts = [cut for _, cut in worst.values()]
+        self.troublesome |= {cut.outage for cut in cuts}
+        return cuts
 
     def dispatch(self, problem: Problem, deadline: Deadline) -> Dispatch:
-        self.blamed, problem = {}, replace(problem, excess_price=self.price)
+        self.blamed = {}
+        problem = replace(problem, excess_price=self.price)
         found = dispatch(problem, deadline)
         blame_price = _BLAME_PRICE * max(abs(found.cost), 1.0)
-        while found.point and (cuts := self.cuts(found.point.plan, found.point.flows[:, 0], problem.cuts)):
-            found = dispatch(problem := replace(problem, cuts=(*problem.cuts, *cuts)), deadline)
+        while found.point:
+            cuts = self.cuts(found.point.plan, found.point.flows[:, 0], problem.cuts)
+            if not cuts:
+                break
+            problem = replace(problem, cuts=(*problem.cuts, *cuts))
+            found = dispatch(problem, deadline)
         if found.status == "infeasible" and problem.cuts:
-            model, blamed = dispatch(replace(problem, excess_price=blame_price), deadline).model, Counter[int]()
-            for number, slack in model["excess"].items() if model else ():
-                blamed[problem.cuts[number].outage] += slack.value
-            self.blamed = {outage: amount for outage, amount in blamed.items() if amount > 1e-6}
+            self.blamed = _excess_by_outage(replace(problem, excess_price=blame_price), deadline)
         return found
 
     def give_up_hopeless(self, problem: Problem, deadline: Deadline) -> tuple[list[int], Dispatch]:
@@ -68,14 +85,30 @@ class Preventive:
         found = Dispatch("no_solution")
         while self.blamed and not deadline.passed:
             worst = max(self.blamed.values())
-            dropped += [k for k, amount in self.blamed.items() if amount >= 0.2 * worst]
-            self.outages = [k for k in self.outages if k not in dropped]
+            dropped += [outage for outage, excess in self.blamed.items() if excess >= _GIVEN_UP_FROM * worst]
+            self.outages = [outage for outage in self.outages if outage not in dropped]
             found = self.dispatch(problem, deadline)
-        for k in dropped[::-1] if found.point else ():
-            self.outages.append(k)  # one may have been blamed for another's fault
-            if (again := self.dispatch(problem, deadline)).point:
+        if not found.point:
+            return sorted(dropped), found
+
+        # One may have been blamed for another's fault, so each is tried again.
+        for outage in dropped[::-1]:
+            self.outages.append(outage)
+            again = self.dispatch(problem, deadline)
+            if again.point:
                 found = again
-                dropped.remove(k)
+                dropped.remove(outage)
             else:
                 self.outages.pop()
         return sorted(dropped), found
+
+
+def _excess_by_outage(elastic: Problem, deadline: Deadline) -> dict[int, float]:
+    """The outages whose cuts are exceeded even at a high price, and by how much."""
+    model = dispatch(elastic, deadline).model
+    if not model:
+        return {}
+    totals = Counter[int]()
+    for number, excess in model["excess"].items():
+        totals[elastic.cuts[number].outage] += excess.value
+    return {outage: total for outage, total in totals.items() if total > 1e-6}

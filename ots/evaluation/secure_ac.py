@@ -1,4 +1,8 @@
-"""What a plan costs in AC if one dispatch must survive every outage, or pay for its violations."""
+"""What a plan costs in AC if one dispatch must survive every outage, or pay for its violations.
+
+Hard limits are met by raising the price of a violation until no limit is broken: an exact penalty method (Nocedal and
+Wright, Numerical Optimization, chapter 17).
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,18 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ots.clock import Deadline
+from ots.engine.splits import SplitScreen
 from ots.evaluation.dispatch import Dispatch
-from ots.evaluation.evaluator import Solution, random_splits
-from ots.evaluation.on_kernel import estimated_changes, proposed_splits
+from ots.evaluation.estimates import Estimates
+from ots.evaluation.evaluator import Solution, random_actions, resolution_of
 from ots.evaluation.secure_opf import SecureOpf, Trial
 from ots.evaluation.verify import is_feasible
-from ots.grid.plan import Plan, Split, splits
+from ots.grid.plan import NO_ACTIONS, Action, Plan, Site
+from ots.grid.topology import Layout
 from ots.kernel.system import State
 from ots.models.problem import Problem
-from ots.solvers.kernel_splits import SplitScreen
 
 _HARD_PRICES = 3.0, 30.0, 300.0  # times a typical marginal cost; they are tried in turn until nothing is broken
-_HOLD = 3.0  # likewise: the spring that keeps a new topology's first dispatch near the last one
+_PROXIMAL_WEIGHT = 3.0  # likewise; it keeps a new topology's first dispatch near the last one
 
 
 class _Start(NamedTuple):
@@ -33,61 +38,98 @@ class SecureAcEvaluator:
 
     def __init__(self, problem: Problem) -> None:
         assert problem.criterion
-        self.criterion, self.choices = problem.criterion, problem.choices(keeps_loops=True)
-        self.grid, self.secure = problem.grid, SecureOpf(problem.grid, problem.criterion)
-        typical = self.secure.opf.price / self.grid.base_mva
+        self.grid = problem.grid
+        self.criterion = problem.criterion
+        self.choices = problem.choices(keeps_loops=True)
+        self.secure = SecureOpf(problem.grid, problem.criterion)
         self.is_hard = self.criterion.price is None
-        self.prices = [typical * f for f in _HARD_PRICES] if self.criterion.price is None else [self.criterion.price]
-        self.split_screen = SplitScreen(self.grid, self.secure.opf.units, self.choices.substations.values())
-        self._divided = lru_cache(8)(lambda divided: SecureOpf(self.grid.with_splits(divided), self.criterion))
+        if self.criterion.price is None:
+            typical = self.secure.opf.price / self.grid.base_mva
+            self.prices = [typical * factor for factor in _HARD_PRICES]
+        else:
+            self.prices = [self.criterion.price]
+        self.resolution = resolution_of(problem.grid)
+        self.split_screen = SplitScreen(self.grid, self.secure.opf.units, self.choices.sites.values())
+        self._secure_under = lru_cache(8)(self._new_secure)
+        # The loss of a branch that is open in the grid as it is says nothing of that grid, and is never given up.
+        self._only_with_closings = set(self.criterion.enforced).difference(self.outages(NO_ACTIONS).tolist())
+
+    def _new_secure(self, layout: Layout) -> SecureOpf:
+        return self.secure if layout == self.grid.layout else SecureOpf(self.grid.under(layout), self.criterion)
 
     def secure_for(self, plan: Plan) -> SecureOpf:
-        return self._divided(divided) if (divided := splits(plan)) else self.secure
+        return self._secure_under(self.grid.topology(plan).layout)
 
     def outages(self, plan: Plan) -> np.ndarray:
-        return self.criterion.present(plan, self.criterion.enforced)
+        return self.criterion.present(self.grid, self.grid.topology(plan), self.criterion.enforced)
 
     def enforce(self, outages: Sequence[int]) -> None:
-        self.criterion = replace(self.criterion, enforced=tuple(sorted(outages)))
+        self.criterion = replace(self.criterion, enforced=tuple(sorted(self._only_with_closings.union(outages))))
 
     def evaluate(self, plan: Plan, near: Solution, deadline: Deadline, cutoff: float = math.inf) -> Solution:
-        if near.state is None or deadline.passed:
+        if near.state is None or deadline.passed or self.choices.lacks_a_closing(plan):
             return Solution(plan)
-        (last, price), secure, outages = near.state, self.secure_for(plan), self.outages(plan)
-        if (other := self.grid.with_splits(near.plan)).splits != (opf := secure.opf).grid.splits:
+        last, price = near.state
+        opf = self.secure_for(plan).opf
+        other = self.grid.after(near.plan)
+        if other.layout.sections != opf.grid.layout.sections:
             last = replace(last, state=opf.carried(last.state, other), bundle=None)  # its controls are others
-        moved = secure.moved(plan, last, price, spring := _HOLD * opf.price)
-        trial = moved and secure.trial(plan, moved, outages, deadline)
-        if trial and trial.exposure.diverging and (strong := opf.strongest(plan, trial.state)):
-            trial = secure.trial(plan, strong, outages, deadline)
-        if not trial or trial.exposure.diverging:
+        proximal_weight = _PROXIMAL_WEIGHT * opf.price
+        start = self._first_trial(plan, last, price, proximal_weight, deadline)
+        if start is None:
             return Solution(plan)
-        bundle = last.bundle and last.bundle.chosen(np.isin(last.bundle.rows.outage, outages))
-        return self.solution(plan, *self.descend(replace(trial, bundle=bundle), price, deadline, cutoff, spring / 10))
+        trial, price = self.descend(start, price, deadline, cutoff, proximal_weight / 10)
+        return self.solution(plan, trial, price)
+
+    def _first_trial(
+        self, plan: Plan, last: Trial, price: float, proximal_weight: float, deadline: Deadline
+    ) -> Trial | None:
+        """A dispatch at which every outage has a power flow: near the last one, or else with most reactive reserve."""
+        secure = self.secure_for(plan)
+        outages = self.outages(plan)
+        state = secure.moved(plan, last, price, proximal_weight)
+        trial = None if state is None else secure.trial(plan, state, outages, deadline)
+        if trial is not None and trial.post_contingency.diverging:
+            state = secure.opf.with_most_reserve(self.grid.topology(plan), trial.state)
+            trial = None if state is None else secure.trial(plan, state, outages, deadline)
+        if trial is None or trial.post_contingency.diverging:
+            return None
+        if last.bundle is None:
+            return trial
+        return replace(trial, bundle=last.bundle.chosen(np.isin(last.bundle.rows.outage, outages)))
 
     def descend(
-        self, start: Trial, price: float, deadline: Deadline, cutoff: float = math.inf, spring: float = 0.0
+        self, start: Trial, price: float, deadline: Deadline, cutoff: float = math.inf, proximal_weight: float = 0.0
     ) -> tuple[Trial, float]:
-        outages, secure = self.outages(start.point.plan), self.secure_for(start.point.plan)
-        found = secure.minimise(start, outages, price, deadline, cutoff, spring)
-        for higher in (other for other in self.prices if other > price):
-            if not found.is_secure and found.merit(price) < cutoff:
-                found, price = secure.minimise(found, outages, higher, deadline, cutoff), higher
+        """A descent at this price, then at each higher one while a limit is broken. Also gives the last price."""
+        outages = self.outages(start.point.plan)
+        secure = self.secure_for(start.point.plan)
+        found = secure.minimise(start, outages, price, deadline, cutoff, proximal_weight)
+        for higher in self.prices:
+            if higher > price and not found.is_secure and found.merit(price) < cutoff:
+                price = higher
+                found = secure.minimise(found, outages, price, deadline, cutoff)
         return found, price
 
-    def polished(self, start: Trial, price: float, deadline: Deadline) -> tuple[Trial, float]:
+    def polished(self, start: Trial, lowest_price: float, deadline: Deadline) -> tuple[Trial, float]:
         """With hard limits, a secure dispatch is never given up for one that is not."""
-        outages, found = self.outages(start.point.plan), start
-        for price in [other for other in self.prices if other >= price]:
-            if (found := self.secure_for(start.point.plan).polished(found, outages, price, deadline)).is_secure:
+        outages = self.outages(start.point.plan)
+        secure = self.secure_for(start.point.plan)
+        found = start
+        price = lowest_price
+        for price in [other for other in self.prices if other >= lowest_price]:
+            found = secure.polished(found, outages, price, deadline)
+            if found.is_secure:
                 break
-        return start if self.is_hard and start.is_secure and not found.is_secure else found, price
+        if self.is_hard and start.is_secure and not found.is_secure:
+            return start, price
+        return found, price
 
     def from_dispatch(self, plan: Plan, state: State, deadline: Deadline) -> Trial | None:
         return self.secure_for(plan).trial(plan, state, self.outages(plan), deadline)
 
     def solution(self, plan: Plan, trial: Trial, price: float) -> Solution:
-        if trial.exposure.diverging:
+        if trial.post_contingency.diverging:
             return Solution(plan)
         if not self.is_hard:
             return Solution(plan, trial.merit(price), trial.merit(price), _Start(trial, price))
@@ -99,11 +141,10 @@ class SecureAcEvaluator:
         return self.confirm(self.evaluate(plan, near, deadline))
 
     def refined(self, solution: Solution, deadline: Deadline) -> Solution:
-        """For the solutions that are reported."""
         if solution.state is None:
             return solution
-        trial, price = solution.state
-        again = self.confirm(self.solution(solution.plan, *self.polished(trial, price, deadline)))
+        trial, price = self.polished(solution.state.trial, solution.state.price, deadline)
+        again = self.confirm(self.solution(solution.plan, trial, price))
         return min(again, solution, key=lambda found: found.cost)
 
     def repenalised(self, at: Solution, factor: float, is_loose: bool) -> Solution:
@@ -120,20 +161,24 @@ class SecureAcEvaluator:
         """The kernel's estimate for the grid before an outage, and to first order what the priced limits gain."""
         if at.state is None:
             return -rng.random(len(branches))
-        trial, secure = at.state.trial, self.secure_for(at.plan)
-        changes = estimated_changes(secure.opf, at.plan, trial.state, trial.point.cost, branches, rng)
+        trial = at.state.trial
+        changes = self._estimates(at, rng).of_switches(branches)
         if trial.binding:
-            changes += secure.exposures.worth(trial.point, *trial.binding)[1][list(branches)]
+            marginal = self.secure_for(at.plan).limits.marginal_costs(trial.point, *trial.binding)
+            changes += marginal.by_flip[list(branches)]
         return changes
 
     def propose(
-        self, at: Solution, buses: Sequence[int], rng: np.random.Generator, deadline: Deadline
-    ) -> dict[Split, float]:
+        self, at: Solution, sites: Sequence[Site], rng: np.random.Generator, deadline: Deadline
+    ) -> dict[Action, float]:
         """For the grid before an outage alone."""
         if at.state is None:
-            return random_splits(self.choices, buses, rng)
-        here = Solution(at.plan, at.cost, at.state.trial.point.cost, at.state.trial.state)
-        return proposed_splits(self.secure_for(at.plan).opf, self.split_screen, self.choices, here, buses, rng)
+            return random_actions(sites, rng)
+        return self._estimates(at, rng).of_sites(sites, self.split_screen, self.choices)
+
+    def _estimates(self, at: Solution, rng: np.random.Generator) -> Estimates:
+        trial = at.state.trial
+        return Estimates(self.secure_for(at.plan).opf, at.plan, trial.state, trial.point.cost, rng)
 
     def dispatch(self, solution: Solution) -> Dispatch:
         if solution.cost == math.inf:

@@ -1,8 +1,14 @@
 """The cheapest dispatch of one topology in AC, with the violations after outages priced in.
 
-A proximal bundle method. Each round linearises the limits that outages break or come near, and solves the exact AC OPF
-with those as its border. A spring on the controls keeps the step as short as the linear model needs. Only the power
-flows decide whether a step is kept, so the result is never worse than the start.
+It minimises the *merit*, cost(u) + price * violation(u), over the controls u by a proximal bundle method. Each round
+linearises the limits that outages break or come near into cuts (`bundle.py`), and solves the exact AC OPF
+
+    minimise  cost(u) + price * sum of max(0, cut(u)) + proximal_weight / 2 * |u - best u|^2
+
+The proximal term keeps the step within the range where the cuts hold. Only the power flows at the new dispatch decide
+whether a step is kept, so the result is never worse than the start.
+
+Reference: Kiwiel, "Proximity control in bundle methods for convex nondifferentiable minimization" (1990).
 """
 
 import math
@@ -11,20 +17,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ots.clock import Deadline
+from ots.engine.flow import KernelFlow
+from ots.engine.proximal import Cuts, ProximalOpf
 from ots.evaluation.bundle import Bundle, bundled
 from ots.grid.contingency import Criterion
 from ots.grid.network import Network
 from ots.grid.plan import Plan
 from ots.grid.point import Point
-from ots.kernel.system import State
-from ots.security.exposure import Exposure, Exposures, Rows
-from ots.solvers.kernel_border import BorderedOpf
-from ots.solvers.kernel_flow import KernelFlow
+from ots.kernel.system import P_PRICE, State
+from ots.security.post_contingency import PostContingencyLimits, PostContingencyState, Rows
 
-_RESOLUTION = 1e-5  # share of the merit below which a round's promise ends the descent
+_RESOLUTION = 1e-5  # share of the merit below which a round's predicted decrease ends the descent
 _ROUNDS = 60
 _WHOLE_STUDY_EVERY = 6  # rounds; the others solve only the outages that have come near a limit
-_OPTIMISM = 2.0, 6.0  # times the first round's promise, and a later one's, that might still be gained
+_WATCHED_VIOLATION = 1e-3  # MVA; an outage with more is solved in every round
+
+# How many times a round's predicted decrease might still be gained
+_FIRST_SAFETY_FACTOR = 2.0
+_LATER_SAFETY_FACTOR = 6.0
+
+# The actual decrease as a share of the predicted one. A poor step raises the proximal weight, and a good one lowers it.
+_POOR_STEP = 0.25
+_GOOD_STEP = 0.7
+
+_MOST_FAILED_SOLVES = 3
+_MOST_RETREATS = 6  # failed solves count towards these too
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,38 +50,45 @@ class Trial:
 
     state: State
     point: Point
-    exposure: Exposure
+    post_contingency: PostContingencyState
     binding: tuple[Rows, np.ndarray] | None = None  # rows of the last model here, and their $/h for each per unit
     bundle: Bundle | None = None  # those rows in full, which are a fair guess for a topology much like this one
 
     def merit(self, price: float) -> float:
-        return math.inf if self.exposure.diverging else self.point.cost + price * float(self.exposure.violation.sum())
+        if self.post_contingency.diverging:
+            return math.inf
+        return self.point.cost + price * self.post_contingency.total_violation
 
     @property
     def is_secure(self) -> bool:
-        return not (self.exposure.diverging or self.exposure.is_broken.any())
+        return not (self.post_contingency.diverging or self.post_contingency.is_broken.any())
 
 
 class SecureOpf:
+    """Every `price` is that of a violation, in $/h for each MVA."""
+
     def __init__(self, grid: Network, criterion: Criterion) -> None:
-        self.grid, self.flow = grid, KernelFlow(grid)
-        self.opf = BorderedOpf(grid, self.flow.regulated, self.flow.target >= 0)
-        self.exposures = Exposures(self.flow, criterion.on(grid))
+        self.grid = grid
+        self.flow = KernelFlow(grid)
+        self.opf = ProximalOpf(grid, self.flow.regulated, self.flow.target >= 0)
+        self.limits = PostContingencyLimits(self.flow, criterion.on(grid))
 
     def trial(self, plan: Plan, state: State, outages: np.ndarray, deadline: Deadline) -> Trial | None:
         """None if time ran out."""
-        exposure = self.exposures.at(point := self.opf.point(plan, state), outages, deadline)
-        return exposure and Trial(state, point, exposure)
+        point = self.opf.point(self.grid.topology(plan), state)
+        post_contingency = self.limits.state_at(point, outages, deadline)
+        return None if post_contingency is None else Trial(state, point, post_contingency)
 
-    def moved(self, plan: Plan, last: Trial, price: float, spring: float) -> State | None:
-        """A first dispatch for another topology: near the last one, and within its rows."""
-        promise, bundle = 1e-3 * abs(last.merit(price)) + 1e-3 * self.opf.price, last.bundle
-        rows = () if bundle is None else (bundle.hinges, bundle.aim, self.weights(bundle, price))
-        found = self.opf.near(plan, last.state, spring, promise, *rows)
-        return found and found[0]
+    def moved(self, plan: Plan, last: Trial, price: float, proximal_weight: float) -> State | None:
+        """A first dispatch for another topology: near the last one, and within its cuts."""
+        expected_decrease = 1e-3 * abs(last.merit(price)) + 1e-3 * self.opf.price
+        cuts = None if last.bundle is None else self.priced_cuts(last.bundle, price)
+        step = self.opf.step(self.grid.topology(plan), last.state, proximal_weight, expected_decrease, cuts)
+        return None if step is None else step.state
 
-    def weights(self, bundle: Bundle, price: float) -> np.ndarray:
-        return price * self.exposures.mva[bundle.rows.limit] * bundle.rows.size
+    def priced_cuts(self, bundle: Bundle, price: float) -> Cuts:
+        penalties = price * self.limits.mva[bundle.rows.limit] * bundle.rows.size
+        return Cuts(bundle.cuts, bundle.margin, penalties)
 
     def minimise(
         self,
@@ -73,20 +97,24 @@ class SecureOpf:
         price: float,
         deadline: Deadline,
         cutoff: float = math.inf,
-        spring: float = 0.0,
+        proximal_weight: float = 0.0,
     ) -> Trial:
         """The best that has been through all `outages`, as the start has. It stops once the cut-off is out of reach."""
-        descent, studied = _Descent(self, start, price, spring), start
-        for number in range(_ROUNDS):
-            if not descent.advance(deadline) and deadline.passed:
+        descent = _Descent(self, start, price, proximal_weight)
+        studied = start
+        for number in range(1, _ROUNDS + 1):
+            has_advanced = descent.advance(deadline)
+            if not has_advanced and deadline.passed:
                 break
-            if descent.best.merit(price) - _OPTIMISM[number > 0] * descent.promise > cutoff:
+            safety_factor = _FIRST_SAFETY_FACTOR if number == 1 else _LATER_SAFETY_FACTOR
+            if descent.best_merit - safety_factor * descent.predicted_decrease > cutoff:
                 break
-            is_last = descent.has_settled or number + 1 == _ROUNDS
-            if (is_last or (number + 1) % _WHOLE_STUDY_EVERY == 0) and not descent.study_all(outages, deadline):
+
+            needs_whole_study = descent.has_settled or number == _ROUNDS or number % _WHOLE_STUDY_EVERY == 0
+            if needs_whole_study and not descent.study_all(outages, deadline):
                 break
-            if len(descent.best.exposure.solved) == len(outages):
-                if descent.best.exposure.diverging and not descent.back_to(studied):
+            if len(descent.best.post_contingency.solved) == len(outages):
+                if descent.best.post_contingency.diverging and not descent.retreat_to(studied):
                     break
                 studied = min(descent.best, studied, key=lambda trial: trial.merit(price))
             if descent.has_settled:
@@ -94,94 +122,146 @@ class SecureOpf:
         return studied
 
     def polished(self, start: Trial, outages: np.ndarray, price: float, deadline: Deadline) -> Trial:
-        """A stiff spring or a stale row can end a descent early, so it starts afresh until that gains little."""
+        """A high proximal weight or a stale cut can end a descent early, so it restarts until that gains little."""
+        best = start
         while not deadline.passed:
-            before, start = start.merit(price), self.minimise(start, outages, price, deadline)
-            if not start.merit(price) < before - 5 * _RESOLUTION * abs(before):
+            before = best.merit(price)
+            best = self.minimise(best, outages, price, deadline)
+            has_gained = best.merit(price) < before - 5 * _RESOLUTION * abs(before)
+            if not has_gained:
                 break
-        return start
+        return best
 
     def priced(self, trial: Trial) -> Point:
-        """More demand at a bus also changes what the outages do."""
+        """With security in its prices: more demand at a bus also changes what the outages do."""
         if trial.binding is None:
             return trial.point
-        return replace(trial.point, prices=trial.point.prices + self.exposures.worth(trial.point, *trial.binding)[0])
+        by_demand = self.limits.marginal_costs(trial.point, *trial.binding).by_demand
+        limits = self.limits.binding(trial.post_contingency, *trial.binding)
+        return replace(trial.point, prices=trial.point.prices + by_demand, outage_limits=limits)
 
 
 class _Descent:
-    """The model is made at the latest dispatch, even a worse one, and the spring is tied to the best."""
+    """The cuts are made at the latest dispatch, even a worse one, and the proximal term is centred on the best."""
 
-    def __init__(self, secure: SecureOpf, start: Trial, price: float, spring: float) -> None:
-        self.secure, self.opf, self.price, self.best, self.latest = secure, secure.opf, price, start, start
-        self.spring, self.failures, self.has_settled = spring, 0, False
-        self.promise = 1e-3 * abs(start.point.cost) + 0.3 * price * float(start.exposure.violation.sum())
-        self.watched, self.bundle = np.zeros(0, int), start.bundle if spring else None
+    def __init__(self, secure: SecureOpf, start: Trial, price: float, proximal_weight: float) -> None:
+        self.secure = secure
+        self.opf = secure.opf
+        self.price = price
+        self.plan = start.point.plan
+        self.topology = secure.grid.topology(self.plan)
+        self.best = start
+        self.latest = start
+        self.proximal_weight = proximal_weight
+        self.predicted_decrease = 1e-3 * abs(start.point.cost) + 0.3 * price * start.post_contingency.total_violation
+        self.bundle = start.bundle if proximal_weight else None
+        self.watched = np.zeros(0, int)  # outages that are solved in every round
+        self.failures = 0
+        self.has_settled = False
 
     @property
-    def small(self) -> float:
-        return _RESOLUTION * max(abs(self.best.merit(self.price)), 1.0)
+    def best_merit(self) -> float:
+        return self.best.merit(self.price)
+
+    @property
+    def tolerance(self) -> float:
+        return _RESOLUTION * max(abs(self.best_merit), 1.0)
 
     def advance(self, deadline: Deadline) -> bool:
-        secure, opf, best, latest, price = self.secure, self.opf, self.best, self.latest, self.price
-        rows, exposure, plan = secure.exposures.rows(latest.exposure), latest.exposure, best.point.plan
-        self.watched = np.union1d(self.watched, np.append(rows.outage, exposure.solved[exposure.violation > 1e-3]))
-        if (slopes := secure.exposures.gradients(latest.point, rows, deadline)) is None:
+        """One round. False if it gave no new dispatch."""
+        bundle = self._linearise(deadline)
+        if bundle is None:
             return False
-        bundle = bundled(secure.exposures, rows, opf.by_control(*slopes), opf.controls(latest.state), self.bundle)
-        weights = secure.weights(bundle, price)
-        found = opf.near(plan, best.state, self.spring, self.promise, bundle.hinges, bundle.aim, weights)
-        if found is None:
-            self.spring, self.failures = 10 * self.spring + 0.1 * opf.price, self.failures + 1
-            self.has_settled = self.failures > 2
+        cuts = self.secure.priced_cuts(bundle, self.price)
+        step = self.opf.step(self.topology, self.best.state, self.proximal_weight, self.predicted_decrease, cuts)
+        if step is None:
+            self.proximal_weight = 10 * self.proximal_weight + 0.1 * self.opf.price
+            self.failures += 1
+            self.has_settled = self.failures >= _MOST_FAILED_SOLVES
             return False
-        state, prices = found
-        has_price = prices > 1e-3 * np.minimum(weights, prices.max(initial=0.0))
-        has_price &= bundle.hinges @ (controls := np.append(opf.controls(state), 1.0)) > -1e-3
-        self.bundle = bundle.kept(has_price)
-        if (trial := secure.trial(plan, state, self.watched, deadline)) is None:
+
+        cut_values = bundle.cuts @ np.append(self.opf.controls(step.state), 1.0)
+        has_price = step.cut_prices > 1e-3 * np.minimum(cuts.penalties, step.cut_prices.max(initial=0.0))
+        is_active = has_price & (cut_values > -1e-3)
+        self.bundle = bundle.kept(is_active)
+
+        trial = self.secure.trial(self.plan, step.state, self.watched, deadline)
+        if trial is None:
             return False
-        predicted = trial.point.cost + weights @ (bundle.hinges @ controls).clip(0)
-        self._judge(
-            replace(trial, binding=(bundle.rows.chosen(has_price), prices[has_price]), bundle=self.bundle), predicted
-        )
+        binding = bundle.rows.chosen(is_active), step.cut_prices[is_active]
+        predicted_merit = trial.point.cost + cuts.penalties @ cut_values.clip(0)
+        self._judge(replace(trial, binding=binding, bundle=self.bundle), predicted_merit)
         return True
 
-    def _judge(self, trial: Trial, predicted: float) -> None:
-        """A first setback is forgiven, since the next model, made there, corrects for the curvature."""
-        best, merit = self.best, self.best.merit(self.price)
-        promised, gained = merit - predicted, merit - trial.merit(self.price)
-        halving = 0.5 * abs(promised) / (self.opf.squared_distance(trial.state, best.state) + 1e-12)
-        self.has_settled = abs(promised) < self.small and abs(gained) < 10 * self.small
-        self.promise = max(abs(promised), self.small)
-        if trial.exposure.diverging:
-            self.spring, self.latest = 4 * max(self.spring, halving), best
-            self.has_settled = abs(promised) < self.small
+    def _linearise(self, deadline: Deadline) -> Bundle | None:
+        """The bundle, with new cuts at the latest dispatch. Their outages are watched from now on."""
+        limits = self.secure.limits
+        after = self.latest.post_contingency
+        rows = limits.rows(after)
+        violating = after.solved[after.violation > _WATCHED_VIOLATION]
+        self.watched = np.union1d(self.watched, np.append(rows.outage, violating))
+        gradients = limits.gradients(self.latest.point, rows, deadline)
+        if gradients is None:
+            return None
+        controls = self.opf.controls(self.latest.state)
+        return bundled(limits, rows, self.opf.by_control(*gradients), controls, self.bundle)
+
+    def _judge(self, trial: Trial, predicted_merit: float) -> None:
+        """Keeps a better trial (a serious step) and not a worse one (a null step), and adapts the proximal weight."""
+        predicted = self.best_merit - predicted_merit
+        actual = self.best_merit - trial.merit(self.price)
+        squared_step = self.opf.squared_distance(trial.state, self.best.state)
+        halving_weight = 0.5 * abs(predicted) / (squared_step + 1e-12)  # it would make the step about half as long
+        expects_little = abs(predicted) < self.tolerance
+        self.predicted_decrease = max(abs(predicted), self.tolerance)
+        if trial.post_contingency.diverging:
+            self.proximal_weight = 4 * max(self.proximal_weight, halving_weight)
+            self.latest = self.best
+            self.has_settled = expects_little
             return
-        if gained < max(0.0, 0.25 * promised):
-            self.spring = max(3 * self.spring, halving) if self.latest is not best or gained > 0 else self.spring
-        elif gained > 0.7 * promised:
-            self.spring /= 3
-        self.latest, self.best = trial, trial if gained > 0 else best
-        if self.has_settled and gained <= 0:  # so near that its prices hold there too
-            buses = np.hstack([best.state.buses.reshape(-1, 4)[:, :2], trial.state.buses.reshape(-1, 4)[:, 2:]]).ravel()
-            state = State(buses, best.state.units, trial.state.multipliers)
-            self.best = replace(
-                trial, state=state, point=self.opf.point(best.point.plan, state), exposure=best.exposure
-            )
+
+        self.has_settled = expects_little and abs(actual) < 10 * self.tolerance
+        if actual < max(0.0, _POOR_STEP * predicted):
+            # A first null step leaves the weight as it is, since the cuts made there correct for the curvature.
+            if actual > 0 or self.latest is not self.best:
+                self.proximal_weight = max(3 * self.proximal_weight, halving_weight)
+        elif actual > _GOOD_STEP * predicted:
+            self.proximal_weight /= 3
+
+        self.latest = trial
+        if actual > 0:
+            self.best = trial
+        elif self.has_settled:
+            self.best = self._best_with_prices_of(trial)
+
+    def _best_with_prices_of(self, trial: Trial) -> Trial:
+        """The trial is so near that its prices hold at the best dispatch too."""
+        buses = self.best.state.buses.reshape(-1, 4).copy()
+        buses[:, P_PRICE:] = trial.state.buses.reshape(-1, 4)[:, P_PRICE:]
+        state = State(buses.ravel(), self.best.state.units, trial.state.multipliers)
+        point = self.opf.point(self.topology, state)
+        return replace(trial, state=state, point=point, post_contingency=self.best.post_contingency)
 
     def study_all(self, outages: np.ndarray, deadline: Deadline) -> bool:
         """At the best dispatch. False if time ran out."""
-        if len(self.best.exposure.solved) < len(outages):
-            if (exposure := self.secure.exposures.at(self.best.point, outages, deadline)) is None:
-                return False
-            known, self.best = self.best.merit(self.price) + self.small, replace(self.best, exposure=exposure)
-            self.latest, self.has_settled = self.best, self.has_settled and self.best.merit(self.price) < known
-            self.promise = max(self.promise, 0.0 if exposure.diverging else self.best.merit(self.price) - known)
+        if len(self.best.post_contingency.solved) >= len(outages):
+            return True
+        whole = self.secure.limits.state_at(self.best.point, outages, deadline)
+        if whole is None:
+            return False
+        expected_at_most = self.best_merit + self.tolerance
+        self.best = replace(self.best, post_contingency=whole)
+        self.latest = self.best
+        self.has_settled = self.has_settled and self.best_merit < expected_at_most
+        if not whole.diverging:
+            self.predicted_decrease = max(self.predicted_decrease, self.best_merit - expected_at_most)
         return True
 
-    def back_to(self, trial: Trial) -> bool:
+    def retreat_to(self, trial: Trial) -> bool:
         """From a dispatch at which an outage that was not watched has no power flow. False once that is no use."""
-        self.watched = np.union1d(self.watched, list(self.best.exposure.diverging))
-        self.best = self.latest = trial
-        self.failures, self.has_settled = self.failures + 1, False
-        return self.failures < 6
+        self.watched = np.union1d(self.watched, list(self.best.post_contingency.diverging))
+        self.best = trial
+        self.latest = trial
+        self.failures += 1
+        self.has_settled = False
+        return self.failures < _MOST_RETREATS

@@ -9,64 +9,103 @@ from ots.errors import listing
 from ots.evaluation.dispatch import dispatch
 from ots.grid.costs import Cost
 from ots.grid.network import Generators, Network
-from ots.grid.plan import ALL_CLOSED, openings
+from ots.grid.plan import NO_ACTIONS, Plan
+from ots.grid.point import Point
+from ots.grid.topology import Layout
 from ots.models.problem import Problem
 
 _NOTICEABLE = 1e-4  # per unit
+_AT_LIMIT = 1e-5  # per unit, or radians
+_SLACK_PRICE = 100.0  # for each per unit
 
 
 def with_slack(grid: Network) -> Network:
     """Each bus gets a source and a sink of both kinds of power, and nothing else costs anything."""
-    gens, count = grid.generators, len(grid.buses)
+    gens = grid.generators
+    count = len(grid.buses)
     most = 10 * (1 + np.abs(grid.buses.pd).sum() + np.abs(grid.buses.qd).sum() + gens.pmin.clip(0).sum())
-    low, high = np.repeat([0, -most], count), np.repeat([most, 0], count)
+    # All sources, then all sinks
     bus = np.tile(np.arange(count), 2)
-    slack = Generators(bus, bus.copy(), low, high, low.copy(), high.copy(), np.full(2 * count, np.nan), bus < 0)
-    joined = Generators(*(np.concatenate([getattr(part, f.name) for part in (gens, slack)]) for f in fields(gens)))
+    low = np.repeat([0, -most], count)
+    high = np.repeat([most, 0], count)
+    prices = np.repeat([_SLACK_PRICE, -_SLACK_PRICE], count).tolist()
+    slack = Generators(
+        row=bus,
+        bus=bus,
+        pmin=low,
+        pmax=high,
+        qmin=low,
+        qmax=high,
+        q_per_p=np.full(2 * count, np.nan),
+        is_converter=np.zeros(2 * count, bool),
+    )
+    columns = (np.concatenate([getattr(gens, field.name), getattr(slack, field.name)]) for field in fields(gens))
     costs = [
-        Cost(len(gens) + i, reactive, "", 0, polynomial=(0.0, 100.0 if i < count else -100.0))
-        for i in range(2 * count)
+        Cost(generator, reactive, "", 0, polynomial=(0.0, price))
+        for generator, price in enumerate(prices, len(gens))
         for reactive in (False, True)
     ]
-    return replace(grid, generators=joined, costs=tuple(costs))
+    return replace(grid, generators=Generators(*columns), costs=tuple(costs))
 
 
 def explain_infeasibility(problem: Problem, deadline: Deadline) -> str | None:
-    plan = problem.given or ALL_CLOSED
-    grid, physics = (
-        replace(problem.grid.with_splits(plan), splits=(), whole=None),
-        "DC" if problem.formulation.physics == "dc" else "AC",
-    )
-    elastic = replace(problem.using(f"{physics.lower()}_opf"), grid=with_slack(grid)).fixed(frozenset(openings(plan)))
-    if (point := dispatch(elastic, deadline).point) is None:
+    plan = problem.given or NO_ACTIONS
+    is_ac = problem.formulation.physics != "dc"
+    grid = _with_plan_built_in(problem.grid, plan, is_ac)
+    elastic = replace(problem.using("ac_opf" if is_ac else "dc_opf"), grid=with_slack(grid))
+    point = dispatch(elastic.fixed(NO_ACTIONS), deadline).point
+    if point is None:
         return None
-    findings, numbers, first = [], grid.buses.number, len(grid.generators)
-    for power, unit in ((point.pg, "MW"), (np.nan_to_num(point.qg), "MVAr")):
-        slack = power[first:].reshape(2, -1).sum(axis=0)
-        for amounts, words in ((slack, "are missing"), (-slack, "cannot be absorbed")):
-            if buses := [i for i in np.argsort(-amounts) if amounts[i] > _NOTICEABLE]:
-                places = listing((f"{numbers[i]} ({amounts[i] * grid.base_mva:,.1f})" for i in buses), 5)
-                findings.append(f"{amounts[buses].sum() * grid.base_mva:,.1f} {unit} {words}, at bus {places}")
-    if not findings:
+    shortfalls = _shortfalls(grid, point)
+    if not shortfalls:
         return None
+    subject = "With the plan" if plan else "Without switching"
+    sentence = f"{subject}, in {'AC' if is_ac else 'DC'}, {'; '.join(shortfalls)}."
+    reached = _limits_reached(grid, point, is_ac)
+    return f"{sentence} Reached are {'; '.join(reached)}." if reached else sentence
 
-    price, lines, gens = point.flow_prices.sum(axis=1), grid.branches, grid.generators
+
+def _with_plan_built_in(grid: Network, plan: Plan, is_ac: bool) -> Network:
+    """As a network of its own, so that the plan's sections get sources and sinks too."""
+    opened = frozenset(grid.topology(plan).opened)
+    grid = grid.after(plan)
+    shunts = grid.shunts(opened if is_ac else grid.initially_open)
+    buses = replace(grid.buses, gs=shunts.real.copy(), bs=shunts.imag.copy())
+    return replace(grid, buses=buses, initially_open=opened, layout=Layout(), original=None)
+
+
+def _shortfalls(grid: Network, point: Point) -> list[str]:
+    findings = []
+    for power, unit in ((point.pg, "MW"), (np.nan_to_num(point.qg), "MVAr")):
+        sources, sinks = power[len(grid.generators) :].reshape(2, -1)
+        slack = sources + sinks
+        for amounts, words in ((slack, "are missing"), (-slack, "cannot be absorbed")):
+            worst_first = [i for i in np.argsort(-amounts) if amounts[i] > _NOTICEABLE]
+            if worst_first:
+                total = amounts[worst_first].sum() * grid.base_mva
+                places = (f"{grid.buses.number[i]} ({amounts[i] * grid.base_mva:,.1f})" for i in worst_first)
+                findings.append(f"{total:,.1f} {unit} {words}, at bus {listing(places, 5)}")
+    return findings
+
+
+def _limits_reached(grid: Network, point: Point, is_ac: bool) -> list[str]:
+    lines = grid.branches
+    gens = grid.generators
+    price = point.flow_prices.sum(axis=1)
+    dearest_first = np.argsort(-price)[: (price > 1).sum()]
     across = point.va[lines.from_bus] - point.va[lines.to_bus]
+    angle_margin = np.minimum(across - lines.angle_min, lines.angle_max - across)
+    at_angle_limit = grid.closed(grid.initially_open) & (angle_margin < _AT_LIMIT)
+    at_lowest_voltage = is_ac & (point.vm < grid.buses.vmin + _AT_LIMIT)
+    at_capacity = (point.pg[: len(gens)] > gens.pmax - _AT_LIMIT) & (gens.pmax > 0) & ~gens.is_converter
 
     def named(branches: np.ndarray) -> list[str]:
-        return [f"row {row + 1} ({grid.case.branch_label(row)})" for row in lines.row[branches][:50]]
+        return [grid.case.label("branch", row) for row in lines.row[branches][:50]]
 
-    at_limit = {
-        "the rating of branch": named(np.argsort(-price)[: (price > 1).sum()]),
-        "the angle limit of branch": named(
-            grid.closed(plan) & (np.minimum(across - lines.angle_min, lines.angle_max - across) < 1e-5)
-        ),
-        "the lowest voltage at bus": numbers[point.vm < grid.buses.vmin + 1e-5].tolist() if physics == "AC" else [],
-        "the capacity of generator": (gens.row + 1)[
-            (point.pg[:first] > gens.pmax - 1e-5) & (gens.pmax > 0) & ~gens.is_converter
-        ].tolist(),
+    reached = {
+        "the rating of branch": named(dearest_first),
+        "the angle limit of branch": named(at_angle_limit),
+        "the lowest voltage at bus": grid.buses.number[at_lowest_voltage].tolist(),
+        "the capacity of generator": (gens.row[at_capacity] + 1).tolist(),
     }
-    limits = "; ".join(f"{kind} {listing(items, 5)}" for kind, items in at_limit.items() if items)
-    return f"With {'the plan' if plan else 'all branches closed'}, in {physics}, {'; '.join(findings)}." + (
-        f" Reached are {limits}." if limits else ""
-    )
+    return [f"{kind} {listing(items, 5)}" for kind, items in reached.items() if items]

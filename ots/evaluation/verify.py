@@ -1,21 +1,23 @@
 """Checks a point against exact AC physics. It shares no equations with the models, on purpose."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ots.grid.graph import Graph
 from ots.grid.network import Branches, Network
-from ots.grid.plan import Plan, splits
 from ots.grid.point import Point
+from ots.grid.topology import Topology
 
 TOLERANCE = 1e-5  # per unit, or radians
 
 
 def branch_powers(lines: Branches, voltage: np.ndarray, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Complex power into both ends of each branch: an ideal transformer, then a line with charging at its ends."""
-    inner, far = voltage[lines.from_bus] / (lines.tap * np.exp(1j * lines.shift)), voltage[lines.to_bus]
+    inner = voltage[lines.from_bus] / (lines.tap * np.exp(1j * lines.shift))
+    far = voltage[lines.to_bus]
     through = (inner - far) / (lines.r + 1j * lines.x)
     sending = inner * np.conj(through + 0.5j * lines.charging * inner)
     receiving = far * np.conj(-through + 0.5j * lines.charging * far)
@@ -33,34 +35,63 @@ class _Connections(NamedTuple):
     origin: np.ndarray  # by bus or section
 
     @classmethod
-    def after(cls, grid: Network, plan: Plan) -> "_Connections":
-        every, lines = np.arange(len(grid.buses)), grid.branches
-        f, t, generator, load, shunt = lines.from_bus, lines.to_bus, grid.generators.bus, every, every
-        for section, split in enumerate(splits(plan), len(every)):
-            is_moved = np.isin(np.arange(len(f)), split.branches)
-            f, t = (np.where(is_moved & (end == split.bus), section, end) for end in (f, t))
-            is_moved = np.isin(np.arange(len(generator)), split.generators)
-            generator = np.where(is_moved & (generator == split.bus), section, generator)
+    def after(cls, grid: Network, topology: Topology) -> "_Connections":
+        every = np.arange(len(grid.buses))
+        from_bus = grid.branches.from_bus
+        to_bus = grid.branches.to_bus
+        generator = grid.generators.bus
+        load = every
+        shunt = every
+        for section, split in enumerate(topology.layout.sections, len(every)):
+            branch_moves = np.isin(np.arange(len(from_bus)), split.branches)
+            from_bus = np.where(branch_moves & (from_bus == split.bus), section, from_bus)
+            to_bus = np.where(branch_moves & (to_bus == split.bus), section, to_bus)
+            generator_moves = np.isin(np.arange(len(generator)), split.generators)
+            generator = np.where(generator_moves & (generator == split.bus), section, generator)
             load = np.where(split.load & (load == split.bus), section, load)
             shunt = np.where(split.shunt & (shunt == split.bus), section, shunt)
-        return cls(f, t, generator, load, shunt, np.array([*every, *(split.bus for split in splits(plan))]))
+        origin = np.array([*every, *(split.bus for split in topology.layout.sections)])
+        return cls(from_bus, to_bus, generator, load, shunt, origin)
+
+
+def _assigned(column: np.ndarray, values: Mapping[int, Any]) -> np.ndarray:
+    column = column.copy()
+    column[list(values)] = list(values.values())
+    return column
 
 
 def violations(grid: Network, point: Point) -> dict[str, float]:
-    """The worst violation of each kind. It makes the plan's splits by itself, from the whole network."""
-    grid = grid.whole or grid
-    buses, gens, closed, at = grid.buses, grid.generators, grid.closed(point.plan), _Connections.after(grid, point.plan)
-    lines, voltage = replace(grid.branches, from_bus=at.from_bus, to_bus=at.to_bus), point.vm * np.exp(1j * point.va)
+    """The worst violation of each kind. It applies the plan's topology by itself, to the network as it was read."""
+    grid = grid.original or grid
+    buses = grid.buses
+    gens = grid.generators
+    topology = grid.topology(point.plan)
+    closed = topology.closed
+    at = _Connections.after(grid, topology)
+    lines = replace(
+        grid.branches,
+        from_bus=at.from_bus,
+        to_bus=at.to_bus,
+        shift=_assigned(grid.branches.shift, topology.shifts),
+        tap=_assigned(grid.branches.tap, topology.ratios),
+    )
+    voltage = point.vm * np.exp(1j * point.va)
     sending, receiving = branch_powers(lines, voltage, closed)
-    mismatch, busbar = np.zeros(len(voltage), complex), buses.gs + 1j * buses.bs
+
+    mismatch = np.zeros(len(voltage), complex)
     np.add.at(mismatch, at.generator, point.pg + 1j * point.qg)
-    for bus, power, shunt in ((at.from_bus, sending, lines.from_shunt), (at.to_bus, receiving, lines.to_shunt)):
-        np.subtract.at(busbar, at.origin[bus], shunt)
-        np.subtract.at(mismatch, bus, closed * shunt.conj() * abs(voltage[bus]) ** 2 + power)
     np.subtract.at(mismatch, at.load, buses.pd + 1j * buses.qd)
-    np.subtract.at(mismatch, at.shunt, busbar.conj() * abs(voltage[at.shunt]) ** 2)
-    graph = Graph(len(voltage), at.from_bus.tolist(), at.to_bus.tolist()) if splits(point.plan) else grid.graph
-    middle, half = (lines.angle_max + lines.angle_min) / 2, (lines.angle_max - lines.angle_min) / 2
+    # A bus's shunt, as read, includes those of its closed branches. They go where the branch goes.
+    busbar = buses.gs + 1j * buses.bs
+    was_closed = grid.closed(grid.initially_open)
+    for bus, power, shunt in ((at.from_bus, sending, lines.from_shunt), (at.to_bus, receiving, lines.to_shunt)):
+        np.subtract.at(busbar, at.origin[bus], was_closed * shunt)
+        np.subtract.at(mismatch, bus, closed * shunt.conj() * abs(voltage[bus]) ** 2 + power)
+    np.subtract.at(mismatch, at.shunt, _assigned(busbar, topology.shunts).conj() * abs(voltage[at.shunt]) ** 2)
+
+    graph = Graph(len(voltage), at.from_bus.tolist(), at.to_bus.tolist()) if topology.sections else grid.graph
+    middle = (lines.angle_max + lines.angle_min) / 2
+    half = (lines.angle_max - lines.angle_min) / 2
     off_middle = np.angle(voltage[lines.from_bus] * np.conj(voltage[lines.to_bus]) * np.exp(-1j * middle))
     reported = point.flows[:, ::2] + 1j * point.flows[:, 1::2]
     cost = sum(curve((point.qg if curve.reactive else point.pg)[curve.generator]) for curve in grid.costs)
@@ -81,7 +112,7 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
             abs(-point.pg[dc.sender] - point.pg[dc.receiver] - (dc.loss0 - dc.loss1 * point.pg[dc.sender]))
             for dc in grid.dc_lines
         ],
-        "connectivity": [len(set(graph.islands(point.plan))) - len(np.unique(grid.islands))],
+        "connectivity": [len(set(graph.islands(topology.opened))) - len(np.unique(grid.islands))],
         "cost": [abs(cost - point.cost) / max(abs(cost), 100.0)],
     }
     return {kind: float(np.max(values, initial=0.0)) for kind, values in found.items()}

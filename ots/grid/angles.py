@@ -5,7 +5,6 @@ from collections.abc import Collection
 import numpy as np
 
 from ots.grid.graph import Graph
-from ots.grid.plan import Action
 
 TURN = 2 * np.pi
 
@@ -16,10 +15,11 @@ def whole_turns(angle: np.ndarray) -> np.ndarray:
 
 
 def angles_along_a_tree(
-    graph: Graph, across: np.ndarray, roots: np.ndarray, opened: Collection[Action] = ()
+    graph: Graph, across: np.ndarray, roots: np.ndarray, opened: Collection[int] = ()
 ) -> np.ndarray:
     """The bus angles that give the branches of a spanning tree these angles across them, with zero at the roots."""
-    angles, steps = [0.0] * graph.size, across.tolist()
+    angles = [0.0] * graph.size
+    steps = across.tolist()
     for bus, k, parent in graph.forest(opened, np.flatnonzero(roots).tolist()):
         if k >= 0:
             angles[bus] = angles[parent] + (steps[k] if graph.ends[k][0] == bus else -steps[k])
@@ -27,7 +27,7 @@ def angles_along_a_tree(
 
 
 def unwound(
-    graph: Graph, angles: np.ndarray, usual: np.ndarray, roots: np.ndarray, opened: Collection[Action]
+    graph: Graph, angles: np.ndarray, usual: np.ndarray, roots: np.ndarray, opened: Collection[int]
 ) -> np.ndarray:
     """The same voltages, without the whole turns by which a solver may end away from the `usual` angles across."""
     f, t = graph.end_buses
@@ -40,7 +40,8 @@ def principal_shifts(graph: Graph, shift: np.ndarray) -> np.ndarray:
     shift = shift - whole_turns(shift)
     if np.abs(shift).sum() < np.pi:
         return shift
-    no_load, (f, t) = angles_along_a_tree(graph, shift, np.zeros(0)), graph.end_buses
+    no_load = angles_along_a_tree(graph, shift, roots=np.zeros(0))
+    f, t = graph.end_buses
     return shift - whole_turns(shift - (no_load[f] - no_load[t]))
 
 
@@ -49,12 +50,18 @@ def limits_around(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same limits, in the turn of `shift`. An infinite one is none."""
     both = np.isfinite(low) & np.isfinite(high)
-    lone = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, shift))
-    middle = (np.where(both, low, 0.0) + np.where(both, high, 0.0)) / 2
+
     # Two limits mark an arc, whatever its turn. One alone only means something beside the shift that it came with.
-    turns = np.where(both, whole_turns(middle - shift), (np.abs(lone - given_shift) <= np.pi) * (given_shift - shift))
+    middle = (np.where(both, low, 0.0) + np.where(both, high, 0.0)) / 2
+    lone = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, shift))
+    lone_turns = np.where(np.abs(lone - given_shift) <= np.pi, given_shift - shift, 0.0)
+    turns = np.where(both, whole_turns(middle - shift), lone_turns)
+
     is_circle = both & (high - low >= TURN - 1e-9)
-    low, high = np.where(is_circle, shift - np.pi, low - turns), np.where(is_circle, shift + np.pi, high - turns)
-    one_side = np.clip([low, high], shift - np.pi, shift + np.pi)
-    low, high = np.where(both | np.isinf([low, high]), [low, high], one_side)
-    return low, high
+    low = np.where(is_circle, shift - np.pi, low - turns)
+    high = np.where(is_circle, shift + np.pi, high - turns)
+
+    def within_half_a_turn_if_alone(limit: np.ndarray) -> np.ndarray:
+        return np.where(both | np.isinf(limit), limit, np.clip(limit, shift - np.pi, shift + np.pi))
+
+    return within_half_a_turn_if_alone(low), within_half_a_turn_if_alone(high)

@@ -1,21 +1,30 @@
 """A case as its file gives it: MATPOWER's tables, in MATPOWER's units, with every row."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from functools import cached_property
 
 import numpy as np
 
-from ots.errors import InputError
+from ots.errors import InputError, counted
+from ots.grid.columns import BRANCH, BUS, GEN
+from ots.grid.origins import Origins
+from ots.grid.power_flow_rules import PowerFlowRules
+from ots.grid.tap_changer import TapChanger
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+_NOUNS = {"bus": "bus", "branch": "branch", "gen": "generator"}
 _OPTIONAL = (
     "generator_ids",
     "regulated_buses",
     "emergency_voltage_limits",
     "star_buses",
     "branch_shunts",
+    "unenforced_ratings",
+    "power_flow_rules",
 )
 
 
@@ -43,6 +52,20 @@ class Case:
     # By branch row from 0, the part of GS + jBS at its two buses that is the branch's own.
     branch_shunts: Mapping[int, tuple[complex, complex]] = field(default_factory=dict)
     coordinates: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by bus: east, north; only drawn
+    # By branch row from 0, in MVA, where RATE_A is 0: a rating that is shown and counts after an outage.
+    unenforced_ratings: Mapping[int, float] = field(default_factory=dict)
+    power_flow_rules: PowerFlowRules | None = None
+    rules_in_force: PowerFlowRules | None = None  # the same, once `for_power_flow` has applied them to the tables
+    origins: Origins = field(default_factory=Origins)  # only names things, so it is no part of the digest
+    not_in_digest: tuple[str, ...] = ()  # fields that sweeps of this format were stored without
+    # These change no result by themselves, so they are no part of the digest either.
+    source_ids: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by table and row; empty where it has none
+    tap_changers: Mapping[int, TapChanger] = field(default_factory=dict)  # by branch row from 0
+    # Like `branch_shunts`, for branches that are open: closing one adds these to GS + jBS.
+    open_branch_shunts: Mapping[int, tuple[complex, complex]] = field(default_factory=dict)
+    closable: frozenset[int] = frozenset()  # open branches, by row from 0, that the network is to have
+    under_maintenance: frozenset[int] = frozenset()  # those that must stay open
+    generators_under_maintenance: frozenset[int] = frozenset()  # by row from 0
 
     def __post_init__(self) -> None:
         for table in TABLES:
@@ -58,38 +81,129 @@ class Case:
             raise self.error(table, int(np.argmax(wrong)), cause)
 
     @cached_property
-    def rows_between(self) -> dict[frozenset[float], list[int]]:
-        """By pair of bus numbers, the branch rows from 0."""
-        between: dict[frozenset[float], list[int]] = {}
-        for row, ends in enumerate(self.branch[:, :2].tolist()):
+    def ids(self) -> dict[str, list[str]]:
+        """By table and row: the source's own identifier or name, else a bus's number or the row. No two are alike."""
+        numbers = {
+            "bus": self.bus[:, 0].astype(int).tolist(),
+            "branch": range(1, len(self.branch) + 1),
+            "gen": range(1, len(self.gen) + 1),
+        }
+        own = {"bus": self.bus_names, **self.source_ids}
+        return {table: _distinct(own.get(table, ()), list(map(str, numbers[table]))) for table in numbers}
+
+    @cached_property
+    def rows_by_id(self) -> dict[str, dict[str, int]]:
+        """By table and id, the row from 0."""
+        return {table: {name: row for row, name in enumerate(names)} for table, names in self.ids.items()}
+
+    def row_of(self, table: str, name: int | str, place: str) -> int:
+        """From 0. A number is a row counted from 1, or a bus's number; so is a text of digits that is no id."""
+        known = self.rows_by_id[table]
+        if name in known:
+            return known[str(name)]
+        noun = _NOUNS[table]
+        if isinstance(name, str) and not name.isdecimal():
+            close = get_close_matches(name, list(known)[:20_000], 1)
+            hint = f". Did you mean '{close[0]}'?" if close else ""
+            raise InputError(f"{place} names the {noun} '{name}', which {self.source} does not have{hint}")
+        number = int(name)
+        if table == "bus":
+            if self.origins.kept(number) not in self._bus_rows:
+                raise InputError(f"{place} names bus {number}, which {self.source} does not have")
+            return self._bus_rows[self.origins.kept(number)]
+        if not 1 <= number <= len(known):
+            raise InputError(f"{place} names {noun} row {number}, but {self.source} has {counted(len(known), noun)}")
+        return number - 1
+
+    @cached_property
+    def _bus_rows(self) -> dict[int, int]:
+        return {number: row for row, number in enumerate(self.bus[:, 0].astype(int).tolist())}
+
+    @cached_property
+    def branch_ends(self) -> list[tuple[int, int]]:
+        """By row, the buses as the file has them."""
+        in_table = self.branch[:, :2].astype(int).tolist()
+        return [self.origins.branch_ends.get(row, (i, j)) for row, (i, j) in enumerate(in_table)]
+
+    @cached_property
+    def generator_buses(self) -> list[int]:
+        """By row, the bus as the file has it."""
+        in_table = self.gen[:, 0].astype(int).tolist()
+        return [self.origins.generator_buses.get(row, bus) for row, bus in enumerate(in_table)]
+
+    @cached_property
+    def rows_between(self) -> dict[frozenset[int], list[int]]:
+        """By pair of the file's buses, the branch rows from 0."""
+        between: dict[frozenset[int], list[int]] = {}
+        for row, ends in enumerate(self.branch_ends):
             between.setdefault(frozenset(ends), []).append(row)
         return between
 
+    def _parallel(self, row: int) -> list[int]:
+        return self.rows_between[frozenset(self.branch_ends[row])]
+
     def circuit(self, row: int) -> str:
         """The file's own name for it, or else its place among the parallel branches."""
-        ends = frozenset(self.branch[row, :2].tolist())
-        return self.circuits[row] if self.circuits else str(self.rows_between[ends].index(row) + 1)
+        if self.circuits and not self.origins.has_counted_circuits:
+            return self.circuits[row]
+        return str(self._parallel(row).index(row) + 1)
 
     def short_label(self, row: int) -> str:
         """'12-15', with the circuit where there are several."""
-        i, j = self.branch[row, :2]
-        return f"{i:.0f}-{j:.0f}" + f" circuit {self.circuit(row)}" * (len(self.rows_between[frozenset((i, j))]) > 1)
+        i, j = self.branch_ends[row]
+        return f"{i}-{j} circuit {self.circuit(row)}" if len(self._parallel(row)) > 1 else f"{i}-{j}"
 
     def branch_label(self, row: int) -> str:
         """With the source's own identifier."""
         label = self.short_label(row)
         return f"{label} ({self.branch_ids[row]})" if self.branch_ids and self.branch_ids[row] else label
 
+    def label(self, table: str, row: int) -> str:
+        """For messages and pages: where it is, and its id or else its row."""
+        name = self.ids[table][row]
+        if table == "bus":
+            number = f"{self.bus[row, 0]:.0f}"
+            return f"bus {number}" if name == number else f"bus {number} ({name})"
+        if table == "gen":
+            where = f"generator {row + 1} at bus {self.generator_buses[row]}"
+            return where if name == str(row + 1) else f"{where} ({name})"
+        where = self.short_label(row)
+        says_more = name != str(row + 1) and not name.startswith(where.split()[0])
+        return f"{where} ({name}, row {row + 1})" if says_more else f"{where} (row {row + 1})"
+
+    def without(self, branches: Collection[int], generators: Collection[int]) -> "Case":
+        """With these rows, counted from 0, out of service."""
+        bus = self.bus.copy()
+        branch = self.branch.copy()
+        gen = self.gen.copy()
+        branch[list(branches), BRANCH.BR_STATUS] = 0
+        gen[list(generators), GEN.GEN_STATUS] = 0
+        gone = {row: shunts for row, shunts in self.branch_shunts.items() if row in branches}
+        for row, shunts in gone.items():
+            for number, shunt in zip(branch[row, :2], shunts):
+                bus[bus[:, BUS.BUS_I] == number, BUS.GS : BUS.BS + 1] -= shunt.real, shunt.imag
+        return replace(
+            self,
+            bus=bus,
+            branch=branch,
+            gen=gen,
+            branch_shunts={row: shunts for row, shunts in self.branch_shunts.items() if row not in gone},
+            open_branch_shunts={**self.open_branch_shunts, **gone},
+            under_maintenance=self.under_maintenance.union(branches),
+            generators_under_maintenance=self.generators_under_maintenance.union(generators),
+        )
+
     def equipment_label(self, rows: Sequence[int]) -> str:
         """Of one branch, or of the windings of one transformer."""
         if len(rows) == 1:
             return self.short_label(rows[0])
-        buses = (f"{bus:.0f}" for bus in self.branch[list(rows), :2].ravel() if bus not in self.star_buses)
+        outer_ends = [int(self.branch[row, 0] in self.star_buses) for row in rows]
+        buses = (str(self.branch_ends[row][end]) for row, end in zip(rows, outer_ends))
         return "-".join(buses) + (f" circuit {self.circuit(rows[0])}" if self.circuit(rows[0]) != "1" else "")
 
     def generator_label(self, row: int) -> str:
         name = f" ('{self.generator_ids[row]}')" if self.generator_ids else ""
-        return f"generator {row + 1} at bus {self.gen[row, 0]:.0f}{name}"
+        return f"generator {row + 1} at bus {self.generator_buses[row]}{name}"
 
     def digest(self) -> str:
         """Identifies the content, whatever the file's place, comments or spelling."""
@@ -98,6 +212,18 @@ class Case:
             values = getattr(self, table)
             digest.update(repr(values.shape).encode() + np.nan_to_num(values + 0.0).tobytes())
         for name in _OPTIONAL:
-            if content := getattr(self, name):
+            content = getattr(self, name)
+            if content and name not in self.not_in_digest:
                 digest.update(repr((name, content)).encode())
         return digest.hexdigest()[:16]
+
+
+def _distinct(names: Sequence[str], numbers: list[str]) -> list[str]:
+    """A name that several share gets each one's number after it."""
+    if not names:
+        return numbers
+    ids = [name.strip() or number for name, number in zip(names, numbers)]
+    while len(set(ids)) < len(ids):
+        counts = Counter(ids)
+        ids = [name if counts[name] == 1 else f"{name}_{number}" for name, number in zip(ids, numbers)]
+    return ids

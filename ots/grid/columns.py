@@ -2,18 +2,6 @@
 
 from enum import IntEnum
 
-_BUS = "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"
-_GEN = (
-    "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX "
-    "RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN"
-)
-_BRANCH = (
-    "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX "
-    "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX"
-)
-_COST = "MODEL STARTUP SHUTDOWN NCOST COST"
-_DCLINE = "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1"
-
 
 class _Columns:
     """`BUS.PD` is the index, from 0, of the column PD."""
@@ -27,10 +15,21 @@ class _Columns:
         return self.names.index(name)
 
     def numbered(self, order: list[int] | None = None) -> dict[str, int]:
+        """Counted from 1, as MATLAB does. `order` lists the columns' indices."""
         return {self.names[i]: i + 1 for i in order or range(len(self.names))}
 
 
-BUS, GEN, BRANCH, COST, DCLINE = map(_Columns, (_BUS, _GEN, _BRANCH, _COST, _DCLINE))
+BUS = _Columns("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN")
+GEN = _Columns(
+    "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX "
+    "RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN"
+)
+BRANCH = _Columns(
+    "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX "
+    "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX"
+)
+COST = _Columns("MODEL STARTUP SHUTDOWN NCOST COST")
+DCLINE = _Columns("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1")
 
 
 class BusType(IntEnum):
@@ -40,7 +39,9 @@ class BusType(IntEnum):
     NONE = 4
 
 
-PIECEWISE, POLYNOMIAL = 1, 2
+# The models of a cost row.
+PIECEWISE = 1
+POLYNOMIAL = 2
 
 CHANGE_TABLE = {
     "CT_LABEL": 1, "CT_PROB": 2, "CT_TABLE": 3, "CT_TBUS": 1, "CT_TGEN": 2, "CT_TBRCH": 3, "CT_TAREABUS": 4,

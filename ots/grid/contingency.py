@@ -1,12 +1,13 @@
 """Contingencies, and the limits that hold after them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ots.grid.network import Network
-from ots.grid.plan import Plan
+from ots.grid.topology import Topology
 
 TOLERANCE = 1e-5  # share of a rating, or per unit of voltage
 MVA_PER_VOLTAGE = 1000.0  # in a violation, what one per unit of voltage beyond a limit counts as
@@ -31,13 +32,21 @@ class Criterion:
     rule: str = ""  # where the ratings come from
     left_out: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    if_on_a_loop: frozenset[int] = frozenset()  # bridges, which count only once a closing has put them on a loop
 
     def on(self, grid: Network) -> "Criterion":
         """A section has its bus's limits."""
         return replace(self, vmin=self.vmin[grid.origin], vmax=self.vmax[grid.origin])
 
-    def present(self, opened: Plan, among: object = None) -> np.ndarray:
-        """Those that still take something away once these branches are open."""
-        numbers = range(len(self.contingencies)) if among is None else np.asarray(among).tolist()
-        every = self.contingencies
-        return np.array([n for n in numbers if every[n].generators or not opened.issuperset(every[n].branches)], int)
+    def present(self, grid: Network, topology: Topology, among: Iterable[int] | None = None) -> np.ndarray:
+        """The contingencies that count in this topology. One that takes nothing away does not."""
+        bridges = grid.under(topology.layout).graph.bridges(topology.opened) if self.if_on_a_loop else set()
+
+        def counts(number: int) -> bool:
+            _, branches, generators = self.contingencies[number]
+            if number in self.if_on_a_loop and bridges.issuperset(branches):
+                return False
+            return bool(generators) or not topology.opened.issuperset(branches)
+
+        numbers = range(len(self.contingencies)) if among is None else among
+        return np.array([number for number in numbers if counts(number)], dtype=int)

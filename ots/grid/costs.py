@@ -1,6 +1,6 @@
 """Cost curves, in $/h of per-unit power."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,8 +32,34 @@ class Cost:
 
 
 def read_cost(case: Case, table: str, row: int, generator: int, reactive: bool = False) -> Cost:
+    model, data = _model_and_data(case, table, row)
+    cost = Cost(generator, reactive, table, row)
+    # A DC line's cost is on the power sent, which its from end injects with the opposite sign.
+    mw = -case.base_mva if table == "dclinecost" else case.base_mva
+    if model == POLYNOMIAL:
+        factors = np.trim_zeros(data, "f")[::-1]
+        per_unit = factors * mw ** np.arange(len(factors))
+        return replace(cost, polynomial=tuple(per_unit.tolist()))
+
+    powers, dollars = _distinct_points(data).T
+    is_one_real_power = len(powers) == 1 and table == "gencost" and not reactive
+    if is_one_real_power and (case.gen[row, [GEN.PMIN, GEN.PMAX]] == powers).all():
+        return replace(cost, polynomial=(dollars.item(),))
+    if len(powers) < 2 or (np.diff(powers) <= 0).any():
+        raise case.error(table, row, "a piecewise-linear cost needs two or more points, in order of rising power")
+    slope = np.diff(dollars) / np.diff(powers)
+    intercept = dollars[:-1] - slope * powers[:-1]
+    lines_above_points = np.outer(powers, slope) + intercept - dollars[:, None]
+    if lines_above_points.max() > _ROUNDING * np.ptp(dollars) + 1e-9:
+        raise case.error(table, row, "the piecewise-linear cost is not convex, which no formulation here can hold")
+    return replace(cost, lines=tuple(zip((slope * mw).tolist(), intercept.tolist())))
+
+
+def _model_and_data(case: Case, table: str, row: int) -> tuple[float, np.ndarray]:
+    """The data are a polynomial's factors, highest power first, or the power and the cost of each point in turn."""
     values = getattr(case, table)[row]
-    model, count = values[COST.MODEL], values[COST.NCOST]
+    model = values[COST.MODEL]
+    count = values[COST.NCOST]
     if model not in (PIECEWISE, POLYNOMIAL):
         raise case.error(table, row, f"the cost model must be 1 (piecewise linear) or 2 (polynomial), not {model:g}")
     if not 0 <= count < 1e6 or count % 1:
@@ -42,25 +68,11 @@ def read_cost(case: Case, table: str, row: int, generator: int, reactive: bool =
     data = values[COST.COST : COST.COST + needed]
     if len(data) < needed or not np.isfinite(data).all():
         raise case.error(table, row, f"NCOST is {count:g}, so {needed} finite values must follow it")
+    return model, data
 
-    # A DC line's cost is on the power sent, which its from end injects with the opposite sign.
-    mw = -case.base_mva if table == "dclinecost" else case.base_mva
-    if model == POLYNOMIAL:
-        factors = np.trim_zeros(data, "f")[::-1]
-        return Cost(
-            generator, reactive, table, row, polynomial=tuple((factors * mw ** np.arange(len(factors))).tolist())
-        )
 
+def _distinct_points(data: np.ndarray) -> np.ndarray:
     points = data.reshape(-1, 2)
-    distinct = np.ones(len(points), dtype=bool)
-    distinct[1:] = np.diff(points, axis=0).any(axis=1)
-    power, cost = points[distinct].T
-    if len(power) == 1 and table == "gencost" and not reactive and (case.gen[row, [GEN.PMIN, GEN.PMAX]] == power).all():
-        return Cost(generator, reactive, table, row, polynomial=(cost.item(),))
-    if len(power) < 2 or (np.diff(power) <= 0).any():
-        raise case.error(table, row, "a piecewise-linear cost needs two or more points, in order of rising power")
-    slope = np.diff(cost) / np.diff(power)
-    intercept = cost[:-1] - slope * power[:-1]
-    if (np.outer(power, slope) + intercept - cost[:, None]).max() > _ROUNDING * np.ptp(cost) + 1e-9:
-        raise case.error(table, row, "the piecewise-linear cost is not convex, which no formulation here can hold")
-    return Cost(generator, reactive, table, row, lines=tuple(zip((slope * mw).tolist(), intercept.tolist())))
+    is_new = np.ones(len(points), dtype=bool)
+    is_new[1:] = np.diff(points, axis=0).any(axis=1)
+    return points[is_new]

@@ -1,11 +1,22 @@
-"""DC distribution factors of one topology."""
+"""DC distribution factors of one topology.
+
+With A the incidence of branches on buses, less the references, and b the branches' susceptances,
+
+    PTDF = diag(b) A (A' diag(b) A)^-1.
+
+It is never formed: one sparse factorisation serves every product with it.
+B. Stott, J. Jardim and O. Alsac, "DC power flow revisited", IEEE Transactions on Power Systems 24(3), 2009.
+"""
+
+from collections.abc import Collection
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ots.grid.network import Network
-from ots.grid.plan import ALL_CLOSED, Plan
+
+_BRANCHES_AT_ONCE = 256  # limits the size of the dense right-hand sides
 
 
 class SingularError(Exception):
@@ -13,28 +24,35 @@ class SingularError(Exception):
 
 
 class Factors:
-    def __init__(self, grid: Network, plan: Plan = ALL_CLOSED) -> None:
-        grid = grid.with_splits(plan)
-        lines, count = grid.branches, len(grid.branches)
+    def __init__(self, grid: Network, opened: Collection[int] = ()) -> None:
+        lines = grid.branches
+        count = len(lines)
         self.lines = lines
-        self.susceptance = grid.closed(plan) / (np.where(lines.x == 0, lines.r, lines.x) * lines.tap)
-        places = np.tile(np.arange(count), 2), np.concatenate([lines.from_bus, lines.to_bus])
-        self.incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), places), shape=(count, len(grid.buses)))
+        reactance = np.where(lines.x == 0, lines.r, lines.x)
+        self.susceptance = grid.closed(opened) / (reactance * lines.tap)
+
+        rows = np.tile(np.arange(count), 2)
+        columns = np.concatenate([lines.from_bus, lines.to_bus])
+        signs = np.repeat([1.0, -1.0], count)
+        self.incidence = sparse.csr_array((signs, (rows, columns)), shape=(count, len(grid.buses)))
         self.others = ~grid.buses.is_reference
         self.reduced = self.incidence[:, self.others]
+        bus_susceptance = self.reduced.T @ (self.reduced * self.susceptance[:, None])
         try:
-            self.factor = splu((self.reduced.T @ (self.reduced * self.susceptance[:, None])).tocsc())
+            self.factor = splu(bus_susceptance.tocsc())
         except RuntimeError:
             raise SingularError from None
 
     def response(self, injections: np.ndarray) -> np.ndarray:
         """Flows for each column of bus injections, which the reference takes up: PTDF @ injections."""
-        return self.susceptance[:, None] * (self.reduced @ self.factor.solve(injections[self.others]))
+        angles = self.factor.solve(injections[self.others])
+        return self.susceptance[:, None] * (self.reduced @ angles)
 
     def flows(self, injection: np.ndarray) -> np.ndarray:
-        """The DC power flow, with phase shifters."""
+        """The DC power flow. A phase shifter acts as a pair of injections at its ends."""
         shifted = self.susceptance * self.lines.shift
-        return self.response((injection + self.incidence.T @ shifted)[:, None])[:, 0] - shifted
+        with_shifters = injection + self.incidence.T @ shifted
+        return self.response(with_shifters[:, None])[:, 0] - shifted
 
     def transfers(self, branches: np.ndarray) -> np.ndarray:
         """Flows for one unit sent from each branch's from bus to its to bus."""
@@ -42,5 +60,5 @@ class Factors:
 
     def own_transfers(self) -> np.ndarray:
         """By branch, the share of such a transfer that it carries itself."""
-        parts = np.array_split(np.arange(len(self.lines)), 1 + len(self.lines) // 256)
+        parts = np.array_split(np.arange(len(self.lines)), 1 + len(self.lines) // _BRANCHES_AT_ONCE)
         return np.concatenate([self.transfers(part)[part, np.arange(len(part))] for part in parts])

@@ -8,7 +8,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from ots.grid.plan import Action, Split, splits
+from ots.grid.topology import Section
 
 
 class Graph:
@@ -21,24 +21,31 @@ class Graph:
             self.incident[i].append((branch, j))
             self.incident[j].append((branch, i))
 
-    def with_splits(self, divided: Sequence[Split]) -> "Graph":
-        """With a further bus for each. The other methods only open branches, and pass over a plan's splits."""
-        if not divided:
+    def with_sections(self, sections: Sequence[Section]) -> "Graph":
+        """With a further bus for each section of a split bus."""
+        if not sections:
             return self
         graph = copy.copy(self)
-        graph.ends, graph.end_buses, graph.size = self.ends.copy(), self.end_buses.copy(), self.size + len(divided)
-        graph.incident = self.incident + [[] for _ in divided]
-        for section, split in enumerate(divided, self.size):
-            for k in split.branches:
-                (i, j), is_to = graph.ends[k], graph.ends[k][1] == split.bus
-                far, graph.ends[k] = (i, (i, section)) if is_to else (j, (section, j))
-                graph.end_buses[:, k] = graph.ends[k]
-                graph.incident[section].append((k, far))
-                graph.incident[split.bus] = [entry for entry in graph.incident[split.bus] if entry[0] != k]
-                graph.incident[far] = [(own, section if own == k else bus) for own, bus in graph.incident[far]]
+        graph.size = self.size + len(sections)
+        graph.ends = self.ends.copy()
+        graph.end_buses = self.end_buses.copy()
+        graph.incident = self.incident + [[] for _ in sections]
+        for new, section in enumerate(sections, self.size):
+            for k in section.branches:
+                graph._move_end(k, section.bus, new)
         return graph
 
-    def forest(self, opened: Collection[Action] = (), roots: Iterable[int] = ()) -> list[tuple[int, int, int]]:
+    def _move_end(self, k: int, old: int, new: int) -> None:
+        """The lists of the two old ends are replaced, not changed, since other graphs share them."""
+        i, j = self.ends[k]
+        far = i if j == old else j
+        self.ends[k] = (far, new) if j == old else (new, far)
+        self.end_buses[:, k] = self.ends[k]
+        self.incident[new].append((k, far))
+        self.incident[old] = [(branch, bus) for branch, bus in self.incident[old] if branch != k]
+        self.incident[far] = [(branch, new if branch == k else bus) for branch, bus in self.incident[far]]
+
+    def forest(self, opened: Collection[int] = (), roots: Iterable[int] = ()) -> list[tuple[int, int, int]]:
         """(bus, branch to its parent, parent) in breadth-first order, island by island. A root has branch -1."""
         seen = [False] * self.size
         order: list[tuple[int, int, int]] = []
@@ -54,28 +61,39 @@ class Graph:
                 order += tree
         return order
 
-    def islands(self, opened: Collection[Action] = ()) -> list[int]:
+    def islands(self, opened: Collection[int] = ()) -> list[int]:
         """For each bus, the lowest bus of its island."""
         island = list(range(self.size))
         for bus, _, parent in self.forest(opened):
             island[bus] = island[parent]
         return island
 
-    def cut_off(self, plan: Collection[Action]) -> list[int]:
-        """The buses and sections that the plan parts from the largest piece of their island."""
-        whole, part = self.islands(), self.with_splits(divided := splits(plan)).islands(plan)
-        whole += [whole[split.bus] for split in divided]
-        largest = {whole[root]: root for root, _ in reversed(Counter(part).most_common())}
-        return [bus for bus, root in enumerate(part) if root != largest[whole[bus]]]
+    def cut_off(self, opened: Collection[int], sections: Sequence[Section] = ()) -> list[int]:
+        """The buses and sections that are then parted from the largest piece of their island."""
+        island = self.islands()
+        island += [island[section.bus] for section in sections]
+        piece = self.with_sections(sections).islands(opened)
+        largest: dict[int, int] = {}  # by island
+        for root, _ in Counter(piece).most_common():
+            largest.setdefault(island[root], root)
+        return [bus for bus, root in enumerate(piece) if root != largest[island[bus]]]
 
-    def bridges(self, opened: Collection[Action] = ()) -> set[int]:
-        """Closed branches whose loss would split an island (Tarjan's low-link method, without recursion)."""
+    def bridges(self, opened: Collection[int] = ()) -> set[int]:
+        """Closed branches whose loss would split an island, by the low-link method without recursion.
+
+        `visit` numbers the buses in depth-first order. `low` is the least number that a bus's subtree reaches by a
+        branch outside the tree. The branch from a parent to a bus is a bridge if low[bus] > visit[parent].
+        R. Tarjan, "Depth-first search and linear graph algorithms", SIAM Journal on Computing 1(2), 1972.
+        """
         found: set[int] = set()
-        visit, low, clock = [0] * self.size, [0] * self.size, 0
+        visit = [0] * self.size
+        low = [0] * self.size
+        visited = 0
         for root in range(self.size):
             if visit[root]:
                 continue
-            visit[root] = low[root] = clock = clock + 1
+            visited += 1
+            visit[root] = low[root] = visited
             stack = [(root, -1, iter(self.incident[root]))]
             while stack:
                 bus, entry, remaining = stack[-1]
@@ -83,12 +101,13 @@ class Graph:
                     if branch == entry or branch in opened:
                         continue
                     if not visit[other]:
-                        visit[other] = low[other] = clock = clock + 1
+                        visited += 1
+                        visit[other] = low[other] = visited
                         stack.append((other, branch, iter(self.incident[other])))
                         break
                     if visit[other] < low[bus]:
                         low[bus] = visit[other]
-                else:
+                else:  # every branch of this bus has been followed
                     stack.pop()
                     if stack:
                         parent = stack[-1][0]
@@ -98,13 +117,18 @@ class Graph:
                             found.add(entry)
         return found
 
-    def loop_labels(self, opened: Collection[Action] = ()) -> list[int]:
+    def loop_labels(self, opened: Collection[int] = ()) -> list[int]:
         """By branch. Each loop of a spanning tree gets a random label, and a branch the exclusive or of its loops'.
 
         The labels of a set of closed branches cancel exactly if it is a cut, but for a chance of one in 2^63.
+        D. Pritchard and R. Thurimella, "Fast computation of small cuts via cycle space sampling", ACM Transactions on
+        Algorithms 7(4), 2011.
         """
-        tree, draw = self.forest(opened), random.Random(0).getrandbits
-        skipped, labels, below = {*opened, *(k for _, k, _ in tree)}, [0] * len(self.ends), [0] * self.size
+        tree = self.forest(opened)
+        draw = random.Random(0).getrandbits
+        skipped = {*opened, *(k for _, k, _ in tree)}
+        labels = [0] * len(self.ends)
+        below = [0] * self.size  # by bus, the labels of the loops that leave its subtree
         for k, (i, j) in enumerate(self.ends):
             if k not in skipped:
                 labels[k] = draw(63)
@@ -117,9 +141,9 @@ class Graph:
         return labels
 
     def shortest_path(
-        self, start: int, goal: int, length: Sequence[float], opened: Collection[Action]
+        self, start: int, goal: int, length: Sequence[float], opened: Collection[int]
     ) -> tuple[float, tuple[int, ...]] | None:
-        """Its length and branches, or None where there is no path."""
+        """Its length and branches, by Dijkstra's method. None where there is no path."""
         done: set[int] = set()
         heap: list[tuple[float, int, tuple[int, ...]]] = [(0.0, start, ())]
         while heap:
@@ -148,8 +172,11 @@ class Graph:
                 break
         return list(found)[:count]
 
-    def openable(self, wanted: Iterable[int], opened: Collection[Action] = ()) -> list[int]:
-        """Those of `wanted` that can be opened together without splitting an island, earlier ones first."""
+    def openable(self, wanted: Iterable[int], opened: Collection[int] = ()) -> list[int]:
+        """Those of `wanted` that can be opened together without splitting an island, earlier ones first.
+
+        Kruskal's method: all are opened, and then closed again from the last, wherever that joins two pieces.
+        """
         wanted = list(wanted)
         island = self.islands({*opened, *wanted})
 
@@ -160,7 +187,7 @@ class Graph:
             return bus
 
         spare = []
-        for branch in reversed(wanted):  # Kruskal: the least wanted are closed again first
+        for branch in reversed(wanted):
             i, j = map(find, self.ends[branch])
             if i == j:
                 spare.append(branch)

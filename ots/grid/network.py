@@ -1,6 +1,9 @@
-"""The immutable network: elements in service, in per unit and radians, indexed from 0."""
+"""The immutable network, in per unit and radians, indexed from 0.
 
-from collections.abc import Iterable, Iterator
+It has the equipment that is in service, and the open branches that a plan may close. Its case keeps all the rest.
+"""
+
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from types import SimpleNamespace
@@ -12,7 +15,9 @@ from ots.grid.case import Case
 from ots.grid.columns import BUS
 from ots.grid.costs import Cost
 from ots.grid.graph import Graph
-from ots.grid.plan import ALL_CLOSED, Action, Plan, Split, openings, splits
+from ots.grid.topology import Layout, Section, Topology
+
+_AS_IN_THE_FILE = Layout()
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +78,7 @@ class Branches(_Table):
     angle_max: np.ndarray
     from_shunt: np.ndarray  # the part of gs + j bs at its from bus that is its own, and leaves with it
     to_shunt: np.ndarray
+    shift_range: np.ndarray  # how far the actions that are allowed can move its shift, either way
 
     @property
     def middle_angle(self) -> np.ndarray:
@@ -103,8 +109,9 @@ class Network:
     dc_lines: tuple[DcLine, ...]
     costs: tuple[Cost, ...]
     warnings: tuple[str, ...]
-    splits: tuple[Split, ...] = ()  # their sections are the last buses
-    whole: "Network | None" = None  # before those
+    initially_open: frozenset[int] = frozenset()  # branches; the buses' shunts do not include theirs
+    layout: Layout = _AS_IN_THE_FILE  # what has been applied to the tables. Its sections are the last buses
+    original: "Network | None" = None  # before that
 
     def __repr__(self) -> str:
         return f"<Network {self.name}: {len(self.buses)} buses, {len(self.branches)} branches>"
@@ -117,91 +124,184 @@ class Network:
     def base_mva(self) -> float:
         return self.case.base_mva
 
+    def topology(self, plan: frozenset[Any]) -> Topology:
+        """What the plan's actions make of the grid as it is in the file."""
+        return _topology(len(self.branches), self.initially_open, plan)
+
+    def under(self, layout: Layout) -> "Network":
+        """With exactly these sections, taps and shunts. Branches and generators keep their indices."""
+        if layout == self.layout:
+            return self
+        original = self.original or self
+        return original if layout == _AS_IN_THE_FILE else _under(original, layout)
+
+    def after(self, plan: frozenset[Any]) -> "Network":
+        return self.under(self.topology(plan).layout)
+
     @cached_property
     def graph(self) -> Graph:
-        if self.whole:
-            return self.whole.graph.with_splits(self.splits)
+        """Of all branches, open or not."""
+        if self.original:
+            return self.original.graph.with_sections(self.layout.sections)
         return Graph(len(self.buses), self.branches.from_bus.tolist(), self.branches.to_bus.tolist())
 
     @cached_property
     def origin(self) -> np.ndarray:
         """By bus: itself, or the bus that it is a section of."""
-        return np.append(np.arange(len(self.buses) - len(self.splits)), [s.bus for s in self.splits]).astype(int)
+        divided = [section.bus for section in self.layout.sections]
+        return np.append(np.arange(len(self.buses) - len(divided)), divided).astype(int)
 
     @cached_property
     def islands(self) -> np.ndarray:
         """By bus, the lowest bus of its island."""
-        return self.whole.islands[self.origin] if self.whole else np.array(self.graph.islands())
-
-    def with_splits(self, plan: Iterable[Action]) -> "Network":
-        """With exactly the plan's. Branches and generators keep their indices."""
-        if (wanted := splits(plan)) == self.splits:
-            return self
-        return _divided(self.whole or self, wanted) if wanted else self.whole or self
+        return self.original.islands[self.origin] if self.original else np.array(self.graph.islands())
 
     def counterparts(self, other: "Network") -> np.ndarray:
-        """By bus: in the same network with other splits, the bus at which one of its branches ends."""
+        """By bus: in the same network with other sections, the bus at which one of its branches ends."""
         found = self.origin.copy()
-        found[self.branches.from_bus], found[self.branches.to_bus] = other.branches.from_bus, other.branches.to_bus
+        found[self.branches.from_bus] = other.branches.from_bus
+        found[self.branches.to_bus] = other.branches.to_bus
         return found
 
-    def closed(self, plan: Plan) -> np.ndarray:
-        closed = np.ones(len(self.branches), dtype=bool)
-        closed[openings(plan)] = False
-        return closed
+    def closed(self, opened: Collection[int]) -> np.ndarray:
+        """By branch."""
+        return Topology(len(self.branches), set(opened)).closed
 
-    def shunts(self, plan: Plan) -> np.ndarray:
-        """gs + j bs by bus."""
-        lines, opened, shunts = self.branches, openings(plan), self.buses.gs + 1j * self.buses.bs
-        np.subtract.at(shunts, lines.from_bus[opened], lines.from_shunt[opened])
-        np.subtract.at(shunts, lines.to_bus[opened], lines.to_shunt[opened])
+    def shunts(self, opened: Collection[int]) -> np.ndarray:
+        """gs + j bs by bus, while these branches are open."""
+        lines = self.branches
+        shunts = self.buses.gs + 1j * self.buses.bs
+        for sign, changed in ((-1, set(opened) - self.initially_open), (1, self.initially_open.difference(opened))):
+            at = sorted(changed)
+            np.add.at(shunts, lines.from_bus[at], sign * lines.from_shunt[at])
+            np.add.at(shunts, lines.to_bus[at], sign * lines.to_shunt[at])
         return shunts
 
     @cached_property
     def busbar_shunts(self) -> np.ndarray:
-        """Those that are no branch's."""
-        own = self.shunts(frozenset(range(len(self.branches))) if self.has_branch_shunts else ALL_CLOSED)
+        """By bus, the part of its shunt that is no branch's."""
+        own = self.shunts(range(len(self.branches)) if self.has_branch_shunts else ())
         return np.where(np.abs(own) < 1e-12, 0.0, own)
 
     @cached_property
     def has_branch_shunts(self) -> bool:
         return bool(self.branches.from_shunt.any() or self.branches.to_shunt.any())
 
+    def rows(self, table: str) -> np.ndarray:
+        """By index, the row of that table of the case, from 0. DC lines' converters are no generators here."""
+        gens = self.generators
+        return {"bus": self.buses.row, "branch": self.branches.row, "gen": gens.row[~gens.is_converter]}[table]
+
+    @cached_property
+    def indices(self) -> dict[str, dict[int, int]]:
+        """By table, and by row from 0."""
+        original = self.original or self
+        return {
+            table: {row: index for index, row in enumerate(original.rows(table).tolist())}
+            for table in ("bus", "branch", "gen")
+        }
+
+    def id(self, table: str, index: int) -> str:
+        """A section's is its number, or where its bus has a name, that with a letter after it."""
+        name = self.case.ids[table][self.rows(table)[index]]
+        if table != "bus" or self.origin[index] == index:
+            return name
+        number = str(self.buses.number[index])
+        is_numbered = name == str(self.buses.number[self.origin[index]])
+        return number if is_numbered else f"{name} B"
+
+    def label(self, table: str, index: int) -> str:
+        return self.case.label(table, int(self.rows(table)[index]))
+
+    def buses_at(self, table: str, index: int) -> tuple[int, ...]:
+        if table == "branch":
+            return self.graph.ends[index]
+        return (int(self.generators.bus[index]) if table == "gen" else index,)
+
     def scenario(self, load_scale: float, max_angle_deg: float) -> "Network":
         """With demand scaled, and an angle limit wherever the file sets none."""
-        buses, lines, angle = self.buses, self.branches, np.radians(max_angle_deg)
-        centre = lines.winding_shift
-        low = np.where(np.isfinite(lines.angle_min), lines.angle_min, np.minimum(centre - angle, lines.angle_max))
-        high = np.where(np.isfinite(lines.angle_max), lines.angle_max, np.maximum(centre + angle, lines.angle_min))
+        buses = self.buses
+        lines = self.branches
+        lowest = np.minimum(lines.winding_shift - np.radians(max_angle_deg), lines.angle_max)
+        highest = np.maximum(lines.winding_shift + np.radians(max_angle_deg), lines.angle_min)
+        angle_min = np.where(np.isfinite(lines.angle_min), lines.angle_min, lowest)
+        angle_max = np.where(np.isfinite(lines.angle_max), lines.angle_max, highest)
         return replace(
             self,
             buses=replace(buses, pd=buses.pd * load_scale, qd=buses.qd * load_scale),
-            branches=replace(lines, angle_min=low, angle_max=high),
+            branches=replace(lines, angle_min=angle_min, angle_max=angle_max),
         )
 
 
+@lru_cache(256)
+def _topology(branch_count: int, initially_open: frozenset[int], plan: frozenset[Any]) -> Topology:
+    topology = Topology(branch_count, set(initially_open), plan=plan)
+    for action in plan:
+        action.edit(topology)
+    return topology
+
+
 @lru_cache(16)
-def _divided(grid: Network, divided: tuple[Split, ...]) -> Network:
+def _under(grid: Network, layout: Layout) -> Network:
+    changed = _with_settings(grid, layout)
+    if layout.sections:
+        changed = _with_sections(changed, layout.sections)
+    return replace(changed, layout=layout, original=grid)
+
+
+def _with_settings(grid: Network, layout: Layout) -> Network:
+    def assigned(column: np.ndarray, values: tuple[tuple[int, Any], ...]) -> np.ndarray:
+        column = column.copy()
+        for index, value in values:
+            column[index] = value
+        return column
+
+    if layout.shifts or layout.ratios:
+        lines = grid.branches
+        lines = replace(lines, shift=assigned(lines.shift, layout.shifts), tap=assigned(lines.tap, layout.ratios))
+        grid = replace(grid, branches=lines)
+    if layout.shunts:
+        change = assigned(grid.busbar_shunts, layout.shunts) - grid.busbar_shunts
+        grid = replace(grid, buses=replace(grid.buses, gs=grid.buses.gs + change.real, bs=grid.buses.bs + change.imag))
+    return grid
+
+
+def _with_sections(grid: Network, sections: tuple[Section, ...]) -> Network:
     """Sections are numbered on from the case's highest bus. A reference that loses all its generators follows them."""
-    lines, size, origin = grid.branches, len(grid.buses), [split.bus for split in divided]
-    buses = {name: np.concatenate([column, column[origin]]) for name, column in vars(grid.buses).items()}
-    buses["number"][size:] = grid.case.bus[:, BUS.BUS_I].max() + 1 + np.arange(len(divided))
-    ends, gen_bus = np.array([lines.from_bus, lines.to_bus]), grid.generators.bus.copy()
-    for section, (bus, branches, generators, load, shunt) in enumerate(divided, size):
-        moved = grid.busbar_shunts[bus] * shunt
-        for k in branches:
-            is_to = int(ends[1, k] == bus)
-            ends[is_to, k], moved = section, moved + (lines.to_shunt if is_to else lines.from_shunt)[k]
-        gen_bus[list(generators)] = section
-        for name, part in (("gs", moved.real), ("bs", moved.imag), *((n, load * buses[n][bus]) for n in ("pd", "qd"))):
-            buses[name][bus], buses[name][section] = buses[name][bus] - part, part
-        follows = bool(generators) and not ((gen_bus == bus) & ~grid.generators.is_converter).any()
-        buses["is_reference"][bus if follows else section] = False
+    lines = grid.branches
+    first = len(grid.buses)
+    divided = [section.bus for section in sections]
+    buses = {name: np.concatenate([column, column[divided]]) for name, column in vars(grid.buses).items()}
+    buses["number"][first:] = grid.case.bus[:, BUS.BUS_I].max() + 1 + np.arange(len(sections))
+    ends = np.array([lines.from_bus, lines.to_bus])
+    generator_bus = grid.generators.bus.copy()
+
+    for new, section in enumerate(sections, first):
+        bus = section.bus
+        shunt = grid.busbar_shunts[bus] * section.shunt
+        for k in section.branches:
+            end = int(ends[1, k] == bus)
+            ends[end, k] = new
+            if k not in grid.initially_open:
+                shunt += (lines.from_shunt, lines.to_shunt)[end][k]
+        moved = {
+            "gs": shunt.real,
+            "bs": shunt.imag,
+            "pd": section.load * buses["pd"][bus],
+            "qd": section.load * buses["qd"][bus],
+        }
+        for name, part in moved.items():
+            buses[name][bus] -= part
+            buses[name][new] = part
+
+        generator_bus[list(section.generators)] = new
+        keeps_a_generator = ((generator_bus == bus) & ~grid.generators.is_converter).any()
+        reference_moves = bool(section.generators) and not keeps_a_generator
+        buses["is_reference"][bus if reference_moves else new] = False
+
     return replace(
         grid,
         buses=Buses(**buses),
-        generators=replace(grid.generators, bus=gen_bus),
+        generators=replace(grid.generators, bus=generator_bus),
         branches=replace(lines, from_bus=ends[0], to_bus=ends[1]),
-        splits=divided,
-        whole=grid,
     )

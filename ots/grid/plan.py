@@ -1,38 +1,132 @@
-"""A plan is a set of actions: branches to open, and buses to split."""
+"""A plan is a set of actions, with at most one at each site. The kinds of action are in `ots/actions/`."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
 
+import numpy as np
 
-class Split(NamedTuple):
-    """What moves to a new section of a bus: in a plan by the network's indices; as read, by number and rows from 1.
+from ots.errors import InputError
+from ots.grid.case import Case
+from ots.grid.contingency import Criterion
+from ots.grid.network import Network
+from ots.grid.topology import Topology
 
-    It sorts after every opening.
-    """
-
-    bus: int
-    branches: tuple[int, ...]
-    generators: tuple[int, ...] = ()
-    load: bool = False
-    shunt: bool = False
-
-    def __lt__(self, other: Any) -> bool:
-        return isinstance(other, Split) and tuple(self) < tuple(other)
-
-    def __gt__(self, other: Any) -> bool:
-        return not isinstance(other, Split) or tuple(self) > tuple(other)
+Table = Literal["branch", "bus", "gen"]
 
 
-Action = int | Split  # a number opens the branch of that index
+@dataclass(frozen=True)
+class Action:
+    """A kind of action is a subclass. It must give `kind`, `table`, `edit` and `site`; the rest have defaults."""
+
+    kind: ClassVar[str]  # a verb: it starts the action's text, in results and in a given plan
+    table: ClassVar[Table]  # the equipment that it acts on
+    budget: ClassVar[str | None] = None  # the key that limits how many a plan may have
+    is_switch: ClassVar[bool] = False  # it opens or closes its branch, and does nothing else
+    undoing: ClassVar[str] = ""  # the verb for taking it back, if there is one; a schedule otherwise says "undo"
+    needs: ClassVar[str] = ""  # what its equipment must be, for the warning where a user lists other equipment
+
+    index: int  # of that equipment, in the network
+
+    def edit(self, topology: Topology) -> None:
+        """Carries the action out. It must depend on the action's own fields alone."""
+        raise NotImplementedError
+
+    @classmethod
+    def site(cls, grid: Network, index: int) -> "Site | None":
+        """What can be done at this equipment; None if nothing."""
+        raise NotImplementedError
+
+    @classmethod
+    def sites(cls, grid: Network, indices: Iterable[int], criterion: Criterion | None) -> list["Site"]:
+        """Of all this equipment. A kind that needs a look at the whole grid, or at the outages, does that here."""
+        return [site for index in indices if (site := cls.site(grid, index))]
+
+    @classmethod
+    def named(cls, grid: Network, index: int, value: float | None) -> "Action | None":
+        """The action that a given plan means; None for a switch that is in that position already."""
+        site = cls.site(grid, index)
+        place = f"plan: '{cls.kind}' at {grid.label(cls.table, index)}"
+        if site is None and cls.is_switch:
+            return None
+        if site is None:
+            raise InputError(f"{place} is not possible: it needs {cls.needs or 'other equipment'}")
+        for action in site.every():
+            if action.value == value:
+                return action
+        values = [action.value for action in site.every() if action.value is not None]
+        wanted = f"a value of one of its steps, from {min(values):g} to {max(values):g}" if values else "no value"
+        raise InputError(f"{place} takes {wanted}")
+
+    @property
+    def value(self) -> float | None:
+        """What tells it from the other actions at its site, such as a tap's position."""
+        return None
+
+    def label(self, grid: Network) -> str:
+        """What follows the verb in its text."""
+        return grid.label(self.table, self.index)
+
+    def details(self, grid: Network) -> list[str]:
+        """Further lines of its text."""
+        return []
+
+    @classmethod
+    def prepared(cls, case: Case, selected: Mapping[int, Any]) -> Case:
+        """The case with whatever the selected rows, counted from 0, need before the action can be taken there."""
+        return case
+
+    @property
+    def place(self) -> tuple[str, int]:
+        """Two actions at one place conflict."""
+        return self.kind, self.index
+
+    def __lt__(self, other: "Action") -> bool:
+        return self._order() < other._order()
+
+    def _order(self) -> tuple[Any, ...]:
+        return self.table, self.index, self.kind, *vars(self).values()
+
+
 Plan = frozenset[Action]
-Openings = frozenset[int]
-ALL_CLOSED: Openings = frozenset()
+NO_ACTIONS: Plan = frozenset()
 
 
-def openings(actions: Iterable[Action]) -> list[int]:
-    return sorted(action for action in actions if not isinstance(action, Split))
+class Site:
+    """The actions that can be taken at one place. Those that are alike are next to each other in the list."""
 
+    divides: ClassVar[bool] = False  # its actions make a section
 
-def splits(actions: Iterable[Action]) -> tuple[Split, ...]:
-    """In the order in which their sections follow the network's buses."""
-    return tuple(sorted(action for action in actions if isinstance(action, Split)))
+    def __init__(self, actions: Sequence[Action]) -> None:
+        self._actions = tuple(actions)
+
+    @property
+    def first(self) -> Action:
+        return self._actions[0]
+
+    @property
+    def count(self) -> int:
+        """At most."""
+        return len(self._actions)
+
+    def every(self) -> Iterator[Action]:
+        return iter(self._actions)
+
+    def random(self, rng: np.random.Generator) -> Action:
+        return self._actions[rng.integers(self.count)]
+
+    def some(self, count: int) -> list[Action]:
+        """All if there are no more, and else so many from the whole list, evenly."""
+        places = np.linspace(0, self.count - 1, min(count, self.count)).round().astype(int)
+        return [self._actions[place] for place in places]
+
+    def neighbours(self, action: Action) -> list[Action]:
+        """What might do better in its place: the actions 1, 2, 4, ... places away in the list."""
+        at = self._actions.index(action)
+        steps = [2**power for power in range(self.count.bit_length())]
+        places = [at + sign * step for step in steps for sign in (1, -1)]
+        return [self._actions[place] for place in places if 0 <= place < self.count]
+
+    def permits(self, action: Action, opened: Collection[int]) -> bool:
+        """Whether the action makes sense while these branches are open."""
+        return True

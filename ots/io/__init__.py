@@ -1,1 +1,1 @@
-"""Case files in, solved cases out."""
+"""Files in and out."""

@@ -1,85 +1,158 @@
 """Writes an operating point as a solved MATPOWER case."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from ots.grid.columns import BRANCH, BUS, DCLINE, GEN, BusType
 from ots.grid.network import Network
-from ots.grid.plan import ALL_CLOSED, openings, splits
 from ots.grid.point import Point
+from ots.grid.topology import Topology
 from ots.io.text import write_text
 
-
-def solved_tables(grid: Network, point: Point) -> dict[str, np.ndarray]:
-    grid = grid.with_splits(point.plan)
-    case, mva, buses, gens, lines = grid.case, grid.base_mva, grid.buses, grid.generators, grid.branches
-    bus, gen, branch = (
-        np.pad(table, ((0, 0), (0, len(columns.names) - table.shape[1])))
-        for table, columns in ((case.bus, BUS), (case.gen, GEN), (case.branch, BRANCH))
-    )
-    dcline, whole = case.dcline.copy(), len(buses) - len(grid.splits)
-    rows, bus = (
-        np.append(buses.row[:whole], len(bus) + np.arange(len(grid.splits))),
-        np.vstack([bus, bus[buses.row[whole:]]]),
-    )
-    _connect_sections(grid, rows, bus, gen, branch)
-
-    def fill(table: np.ndarray, rows: np.ndarray, columns: list[int], *values: np.ndarray) -> None:
-        table[rows[:, None], columns] = np.nan_to_num(np.column_stack(values))
-
-    fill(bus, rows, [BUS.VM, BUS.VA, BUS.LAM_P, BUS.LAM_Q], point.vm, np.degrees(point.va), point.prices / mva)
-    scaled = (buses.pd != case.bus[buses.row, BUS.PD] / mva) | (buses.qd != case.bus[buses.row, BUS.QD] / mva)
-    fill(bus, rows[scaled], [BUS.PD, BUS.QD], buses.pd[scaled] * mva, buses.qd[scaled] * mva)
-
-    own, state = ~gens.is_converter, np.column_stack([point.pg * mva, point.qg * mva, point.vm[gens.bus]])
-    gen[:, [GEN.PG, GEN.QG]] = 0
-    fill(gen, gens.row[own], [GEN.PG, GEN.QG, GEN.VG], state[own])
-    for dc in grid.dc_lines:
-        ends = np.concatenate([state[dc.sender] * [-1, 1, 1], state[dc.receiver]])
-        columns = [DCLINE.PF, DCLINE.QF, DCLINE.VF, DCLINE.PT, DCLINE.QT, DCLINE.VT]
-        dcline[gens.row[dc.sender], columns] = np.nan_to_num(ends)
-
-    columns = [BRANCH.PF, BRANCH.QF, BRANCH.PT, BRANCH.QT, BRANCH.MU_SF, BRANCH.MU_ST]
-    fill(branch, lines.row, columns, point.flows * mva, point.flow_prices / mva)
-    branch[lines.row[openings(point.plan)], BRANCH.BR_STATUS] = 0
-    shunts = grid.shunts(ALL_CLOSED if np.isnan(point.qg).all() else point.plan)  # DC keeps a branch's shunts
-    changed = (shunts.real != bus[rows, BUS.GS] / mva) | (shunts.imag != bus[rows, BUS.BS] / mva)
-    fill(bus, rows[changed], [BUS.GS, BUS.BS], shunts.real[changed] * mva, shunts.imag[changed] * mva)
-    costs = {"gencost": np.nan_to_num(case.gencost), "dclinecost": np.nan_to_num(case.dclinecost)}
-    return {"bus": bus, "gen": gen, "branch": branch, "dcline": dcline} | costs
-
-
-def _connect_sections(grid: Network, rows: np.ndarray, bus: np.ndarray, gen: np.ndarray, branch: np.ndarray) -> None:
-    """A section without a generator is of type 1, unless it is the reference."""
-    gens, lines, numbers = grid.generators, grid.branches, grid.buses.number
-    bus[rows, BUS.BUS_I], gen[gens.row[~gens.is_converter], GEN.GEN_BUS] = (
-        numbers,
-        numbers[gens.bus[~gens.is_converter]],
-    )
-    branch[lines.row, BRANCH.F_BUS], branch[lines.row, BRANCH.T_BUS] = numbers[lines.from_bus], numbers[lines.to_bus]
-    for i in np.flatnonzero(np.isin(grid.origin, [split.bus for split in grid.splits])):
-        regulates = i in gens.bus and bus[rows[i], BUS.BUS_TYPE] != BusType.PQ
-        bus[rows[i], BUS.BUS_TYPE] = (
-            BusType.REF if grid.buses.is_reference[i] else BusType.PV if regulates else BusType.PQ
-        )
+_HEADERS = {"bus": BUS, "gen": GEN, "branch": BRANCH, "dcline": DCLINE}
 
 
 def write_case(path: Path, grid: Network, point: Point) -> None:
-    name = re.sub(r"\W|^(?![A-Za-z])", "_", path.stem, flags=re.ASCII).lstrip("_0123456789") or "plan"
-    text = [f"function mpc = {name}", "% Solved by ots.", "mpc.version = '2';", f"mpc.baseMVA = {grid.base_mva!r};"]
-    text.append(f"mpc.f = {point.cost!r};")
-    headers = {"bus": BUS, "gen": GEN, "branch": BRANCH, "dcline": DCLINE}
-    for table, values in solved_tables(grid, point).items():
+    topology = grid.topology(point.plan)
+    grid = grid.under(topology.layout)
+    function = re.sub(r"\W", "_", path.stem, flags=re.ASCII).lstrip("_0123456789") or "plan"
+    lines = [
+        f"function mpc = {function}",
+        "% Solved by ots.",
+        "mpc.version = '2';",
+        f"mpc.baseMVA = {grid.base_mva!r};",
+        f"mpc.f = {point.cost!r};",
+    ]
+    for table, values in _solved_tables(grid, topology, point).items():
         if len(values) or table in ("gen", "branch"):
-            text += ["", *(["%\t" + "\t".join(headers[table].names)] if table in headers else []), f"mpc.{table} = ["]
-            text += ["\t" + "\t".join(map(_number, row)) + ";" for row in values.tolist()] + ["];"]
-    if grid.case.bus_names:
-        sections = (f"{grid.case.bus_names[grid.buses.row[split.bus]]} B" for split in splits(point.plan))
-        names = (" ".join(name.split()).replace("'", "''") for name in (*grid.case.bus_names, *sections))
-        text += ["", "mpc.bus_name = {", *(f"\t'{name}';" for name in names), "};"]
-    write_text(path, "\n".join(text) + "\n")
+            lines += _matrix(table, values)
+    for table, names in _names(grid).items():
+        lines += _cell_array(f"{table}_name", names)
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _solved_tables(grid: Network, topology: Topology, point: Point) -> dict[str, np.ndarray]:
+    """`grid` has the topology's sections and settings."""
+    return {
+        "bus": _bus_table(grid, topology, point),
+        "gen": _generator_table(grid, point),
+        "branch": _branch_table(grid, topology, point),
+        "dcline": _dc_line_table(grid, point),
+        "gencost": np.nan_to_num(grid.case.gencost),
+        "dclinecost": np.nan_to_num(grid.case.dclinecost),
+    }
+
+
+def _bus_table(grid: Network, topology: Topology, point: Point) -> np.ndarray:
+    """Each new section starts as a copy of its bus's row, after the case's rows."""
+    buses = grid.buses
+    mva = grid.base_mva
+    whole = len(buses) - len(grid.layout.sections)
+    bus = _widened(grid.case.bus, "bus")
+    rows = np.append(buses.row[:whole], len(bus) + np.arange(len(grid.layout.sections)))
+    bus = np.vstack([bus, bus[buses.row[whole:]]])
+
+    bus[rows, BUS.BUS_I] = buses.number
+    for i in np.flatnonzero(np.isin(grid.origin, [section.bus for section in grid.layout.sections])).tolist():
+        bus[rows[i], BUS.BUS_TYPE] = _section_type(grid, i, bus[rows[i], BUS.BUS_TYPE])
+    _fill(bus, rows, [BUS.VM, BUS.VA], point.vm, np.degrees(point.va))
+    _fill(bus, rows, [BUS.LAM_P, BUS.LAM_Q], point.prices / mva)
+
+    is_dc = np.isnan(point.qg).all()
+    shunts = grid.shunts(grid.initially_open if is_dc else topology.opened)  # DC keeps a branch's shunts
+    _fill_changed(bus, rows, [BUS.PD, BUS.QD], np.column_stack([buses.pd, buses.qd]), mva)
+    _fill_changed(bus, rows, [BUS.GS, BUS.BS], np.column_stack([shunts.real, shunts.imag]), mva)
+    return bus
+
+
+def _section_type(grid: Network, section: int, type_of_bus: float) -> int:
+    if grid.buses.is_reference[section]:
+        return BusType.REF
+    regulates = section in grid.generators.bus and type_of_bus != BusType.PQ
+    return BusType.PV if regulates else BusType.PQ
+
+
+def _generator_table(grid: Network, point: Point) -> np.ndarray:
+    gens = grid.generators
+    own = ~gens.is_converter
+    gen = _widened(grid.case.gen, "gen")
+    gen[gens.row[own], GEN.GEN_BUS] = grid.buses.number[gens.bus[own]]
+    gen[:, [GEN.PG, GEN.QG]] = 0
+    _fill(gen, gens.row[own], [GEN.PG, GEN.QG, GEN.VG], _generator_states(grid, point)[own])
+    return gen
+
+
+def _dc_line_table(grid: Network, point: Point) -> np.ndarray:
+    dcline = grid.case.dcline.copy()
+    states = _generator_states(grid, point)
+    columns = [DCLINE.PF, DCLINE.QF, DCLINE.VF, DCLINE.PT, DCLINE.QT, DCLINE.VT]
+    for line in grid.dc_lines:
+        sending = states[line.sender] * [-1, 1, 1]  # PF is what the line takes from its bus
+        receiving = states[line.receiver]
+        dcline[grid.generators.row[line.sender], columns] = np.nan_to_num([*sending, *receiving])
+    return dcline
+
+
+def _generator_states(grid: Network, point: Point) -> np.ndarray:
+    """MW, MVAr and voltage, by generator or end of a DC line."""
+    return np.column_stack([point.pg * grid.base_mva, point.qg * grid.base_mva, point.vm[grid.generators.bus]])
+
+
+def _branch_table(grid: Network, topology: Topology, point: Point) -> np.ndarray:
+    lines = grid.branches
+    branch = _widened(grid.case.branch, "branch")
+    branch[lines.row, BRANCH.F_BUS] = grid.buses.number[lines.from_bus]
+    branch[lines.row, BRANCH.T_BUS] = grid.buses.number[lines.to_bus]
+    branch[lines.row, BRANCH.BR_STATUS] = topology.closed
+    _fill(branch, lines.row, [BRANCH.PF, BRANCH.QF, BRANCH.PT, BRANCH.QT], point.flows * grid.base_mva)
+    _fill(branch, lines.row, [BRANCH.MU_SF, BRANCH.MU_ST], point.flow_prices / grid.base_mva)
+    for k, shift in topology.shifts.items():
+        moved = shift - (grid.original or grid).branches.shift[k]  # the network may count it in another turn
+        branch[lines.row[k], BRANCH.SHIFT] = round(branch[lines.row[k], BRANCH.SHIFT] + np.degrees(moved), 12)
+    for k, ratio in topology.ratios.items():
+        branch[lines.row[k], BRANCH.TAP] = ratio
+    return branch
+
+
+def _widened(values: np.ndarray, table: str) -> np.ndarray:
+    """A copy with the columns of a solved case."""
+    return np.pad(values, ((0, 0), (0, len(_HEADERS[table].names) - values.shape[1])))
+
+
+def _fill(table: np.ndarray, rows: np.ndarray, columns: list[int], *values: np.ndarray) -> None:
+    table[rows[:, None], columns] = np.nan_to_num(np.column_stack(values))
+
+
+def _fill_changed(table: np.ndarray, rows: np.ndarray, columns: list[int], per_unit: np.ndarray, mva: float) -> None:
+    """The other rows keep the file's digits, which the way through per unit might round."""
+    changed = (per_unit != table[rows[:, None], columns] / mva).any(axis=1)
+    _fill(table, rows[changed], columns, per_unit[changed] * mva)
+
+
+def _names(grid: Network) -> dict[str, list[str]]:
+    """By table, where the case has more than rows and numbers. They are read back as ids."""
+    case = grid.case
+    names = {table: case.ids[table] for table in ("gen", "branch") if any(case.source_ids.get(table, ()))}
+    buses = case.ids["bus"] if any(case.source_ids.get("bus", ())) else case.bus_names
+    if buses:
+        sections = [f"{buses[grid.buses.row[section.bus]]} B" for section in grid.layout.sections]
+        names["bus"] = [*buses, *sections]
+    return names
+
+
+def _matrix(table: str, values: np.ndarray) -> list[str]:
+    header = ["%\t" + "\t".join(_HEADERS[table].names)] if table in _HEADERS else []
+    rows = ["\t" + "\t".join(map(_number, row)) + ";" for row in values.tolist()]
+    return ["", *header, f"mpc.{table} = [", *rows, "];"]
+
+
+def _cell_array(field: str, names: Iterable[str]) -> list[str]:
+    """A name stays text: its quotes are doubled, and it has no line break."""
+    texts = (re.sub(r"\s", " ", name).replace("'", "''") for name in names)
+    return ["", f"mpc.{field} = {{", *(f"\t'{text}';" for text in texts), "};"]
 
 
 def _number(value: float) -> str:

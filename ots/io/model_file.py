@@ -13,8 +13,13 @@ from ots.models.problem import Problem
 FORMATS = ("lp", "mps", "nl")
 
 
+def _format_of(path: Path) -> str:
+    return path.suffix.lower().removeprefix(".")
+
+
 def check_format(path: Path, problem: Problem) -> None:
-    kind, formulation = path.suffix.lower()[1:], problem.formulation
+    kind = _format_of(path)
+    formulation = problem.formulation
     if kind not in FORMATS:
         raise InputError(f"{path}: a model's file must end in .lp, .mps or .nl")
     if kind != "nl" and not formulation.is_convex:
@@ -23,7 +28,8 @@ def check_format(path: Path, problem: Problem) -> None:
 
 def write_model(path: Path, problem: Problem) -> None:
     """An .nl file has no names in it, so those of its rows and columns go beside it, as AMPL has them."""
-    model, kind = build(problem).pyomo, path.suffix.lower()[1:]
+    kind = _format_of(path)
+    model = build(problem).pyomo
     model.name = "ots"
     plugins.load()
     try:
@@ -31,7 +37,8 @@ def write_model(path: Path, problem: Problem) -> None:
             WriterFactory(kind)(model, str(partial), lambda _: True, {"symbolic_solver_labels": True})
             if kind == "lp":  # SCIP reads a square only without the spaces
                 partial.write_text(partial.read_text().replace(" ^ 2", "^2"))
-            for suffix in (".row", ".col") if kind == "nl" else ():
-                partial.with_suffix(suffix).replace(path.with_suffix(suffix))
+            if kind == "nl":
+                for suffix in (".row", ".col"):
+                    partial.with_suffix(suffix).replace(path.with_suffix(suffix))
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

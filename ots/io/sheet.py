@@ -12,10 +12,13 @@ from ots.errors import InputError, listing
 from ots.io.text import read_text
 
 _COMMENT = r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|sep=)'  # but not a spreadsheet's error, such as #REF!
+_NUMBERED = r'\s*"?#\d'  # a comment, or a name such as "#1 tie"
 _QUOTED = r'(?<![^\n,;|\t]) *"(?:[^"]|"")*+"(?= *(?:[,;|\t]|$))'  # a whole cell, which may hold line breaks
 _RECORD = re.compile(rf"^(?: *[#%].*|(?:{_QUOTED}|.)*+)", re.MULTILINE)
 _NUMBER = re.compile(r"[-+\u2212\d.,\s%eE'\u2019]*\d[\s%]*")
+_DATA = r"\d[\d\WTZ]*"  # a number or a time
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_MOST_LINES_ABOVE_HEADER = 30
 
 
 def normal(name: str) -> str:
@@ -30,6 +33,8 @@ class Sheet:
     rows: list[tuple[int, list[str]]]  # (line, cells)
     decimal: str | None  # the mark that the file is seen to use
     warnings: list[str] = field(default_factory=list)
+    ignored: list[int] = field(default_factory=list)  # lines that may be data, and are not read
+    texts: dict[int, str] = field(default_factory=dict)  # by line, before it is split into cells
 
     @cached_property
     def header(self) -> list[str]:
@@ -44,10 +49,11 @@ class Sheet:
 
     def warn_of_unused(self, used: Collection[int | None]) -> None:
         filled = [i for i, title in enumerate(self.titles) if title or any(cells[i] for _, cells in self.rows)]
-        if unused := [i for i in filled if i not in used]:
-            self.warn(
-                f"the column{'s' * (len(unused) > 1)} {self.names(unused)} {'are' if unused[1:] else 'is'} ignored"
-            )
+        unused = [i for i in filled if i not in used]
+        if len(unused) == 1:
+            self.warn(f"the column {self.names(unused)} is ignored")
+        elif unused:
+            self.warn(f"the columns {self.names(unused)} are ignored")
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}: line {line}: {cause}")
@@ -71,59 +77,83 @@ class Sheet:
             text = text.replace(grouping, "")
         if not re.fullmatch(rf"[-+]?(\d+[{decimal}]?\d*|[{decimal}]\d+)([eE][-+]?\d+)?", text):
             raise self.error(line, f"'{cell}' is not a number" if cell else "a number is missing")
-        if not math.isfinite(value := float(text.replace(",", "."))):
+        value = float(text.replace(",", "."))
+        if not math.isfinite(value):
             raise self.error(line, f"'{cell}' is too large")
         return value
 
     def whole(self, line: int, cell: str) -> int:
-        if (value := self.number(line, cell)) % 1:
+        value = self.number(line, cell)
+        if value % 1:
             raise self.error(line, f"'{cell}' is not a whole number")
         return int(value)
 
 
 def read_sheet(path: Path, is_known: Callable[[str], bool]) -> Sheet:
-    """The header is the line with the most known column names; a title may be one too."""
-    lines = [(n, line) for n, line in _records(read_text(path)) if re.search(r'[^\s,;|"]', line)]
-    lines = [(n, line) for n, line in lines if not re.match(_COMMENT, line)]
+    """`is_known` tells a column's name, in its normal form, from other text."""
+    try:
+        return _read(path, is_known)
+    except csv.Error as error:
+        raise InputError(f"{path}: {error}") from None
 
-    def split(line: str, delimiter: str) -> list[str]:
-        try:
-            cells = (
-                line.split()
-                if delimiter == " "
-                else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            )
-        except csv.Error as error:
-            raise InputError(f"{path}: {error}") from None
-        return [cell.strip() for cell in cells]
 
-    def score(line: str, delimiter: str) -> tuple[int, int, bool]:
-        cells = split(line, delimiter)
-        names = sum(is_known(normal(cell)) for cell in cells)
-        if delimiter == " " and names < len(cells):
-            return 0, 0, False
-        return names, len(cells) * (delimiter != " "), not any(cell[:1].isdigit() for cell in cells)
+def _read(path: Path, is_known: Callable[[str], bool]) -> Sheet:
+    filled = {line: text for line, text in _records(read_text(path)) if re.search(r'[^\s,;|"]', text)}
+    texts = {line: text for line, text in filled.items() if not re.match(_COMMENT, text)}
+    delimiter = next((mark for mark in "\t;|," if any(mark in text for text in texts.values())), " ")
 
     header: list[str] = []
     above: list[int] = []  # lines that look like data, and stand above the header
-    delimiter = next((mark for mark in "\t;|," if any(mark in line for _, line in lines)), " ")
-    scores = [(score(line, mark), at, mark) for at, (_, line) in enumerate(lines[:30]) for mark in ";\t|, "]
-    (names, _, _), at, mark = max(scores, key=lambda entry: entry[:2], default=((0, 0, False), 0, ""))
-    if names:
-        heading = lines[at][1]  # comes again where files were joined
-        at = [line for _, line in lines].index(heading)
-        above = [n for n, line in lines[:at] if re.fullmatch(r"\d[\d\WTZ]*", split(line, mark)[0])]
-        header, lines = split(heading, mark), [(n, line) for n, line in lines[at:] if line != heading]
+    found = _find_header(list(texts.values()), is_known)
+    if found:
+        heading, mark = found
+        header = _split(heading, mark)
         delimiter = mark if len(header) > 1 else delimiter.replace(" ", ";")
-    rows = [(n, split(line, delimiter)) for n, line in lines]
-    for n, cells in rows:
+        start = next(line for line, text in texts.items() if text == heading)
+        above = [line for line, text in texts.items() if line < start and re.fullmatch(_DATA, _split(text, mark)[0])]
+        # The header comes again where files were joined.
+        texts = {line: text for line, text in texts.items() if line > start and text != heading}
+
+    rows = [(line, _split(text, delimiter)) for line, text in texts.items()]
+    for line, cells in rows:
         if header and any(cells[len(header) :]):
-            raise InputError(f"{path}: line {n}: has more values than the header has names")
+            raise InputError(f"{path}: line {line}: has more values than the header has names")
         cells += [""] * (len(header) - len(cells))
-    sheet = Sheet(path, header, rows, _decimal_mark(path, [cell for _, cells in rows for cell in cells], delimiter))
+    decimal = _decimal_mark(path, [cell for _, cells in rows for cell in cells], delimiter)
+    sheet = Sheet(path, header, rows, decimal, texts=texts)
+
     if above:
         sheet.warn(f"what stands above the header is ignored: line {listing(above)}")
+    numbered = {line: text for line, text in filled.items() if re.match(_NUMBERED, text)}
+    doubtful = [line for line, text in numbered.items() if len(_split(text, delimiter)) == len(header) > 1]
+    if doubtful:
+        sheet.warn(f"what begins with # is taken as a comment: line {listing(doubtful)}")
+    sheet.ignored.extend(above + doubtful)
     return sheet
+
+
+def _find_header(texts: list[str], is_known: Callable[[str], bool]) -> tuple[str, str] | None:
+    """The line with the most known names, and its delimiter. A title may hold one too, so the last of equals wins."""
+    candidates = []
+    for place, text in enumerate(texts[:_MOST_LINES_ABOVE_HEADER]):
+        for mark in ";\t|, ":
+            cells = _split(text, mark)
+            known = sum(is_known(normal(cell)) for cell in cells)
+            is_sentence = mark == " " and known < len(cells)
+            if known and not is_sentence:
+                width = 0 if mark == " " else len(cells)
+                has_no_numbers = not any(cell[:1].isdigit() for cell in cells)
+                candidates.append(((known, width, has_no_numbers, place), text, mark))
+    if not candidates:
+        return None
+    _, text, mark = max(candidates, key=lambda candidate: candidate[0])
+    return text, mark
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return text.split()
+    return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
 
 
 def _records(text: str) -> Iterator[tuple[int, str]]:

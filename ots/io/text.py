@@ -35,7 +35,8 @@ def decode(data: bytes, source: object) -> str:
     """Text with plain newlines. What is neither UTF-8 nor UTF-16 is taken as Windows-1252, which only affects names."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:400]
-    if unmarked := encoding == "utf-8" and head.count(0) > len(head) / 4:
+    unmarked = encoding == "utf-8" and head.count(0) > len(head) / 4  # UTF-16 without a byte order mark
+    if unmarked:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     binary = InputError(f"{source}: this is a binary file, not text")
     if unmarked and b"\0\0\0" in head.rstrip(b"\0"):

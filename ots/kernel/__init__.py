@@ -1,1 +1,5 @@
-"""Compiled numerics on plain arrays: branch flows, block factors, power flow and OPF. It imports nothing of ours."""
+"""Compiled numerics on plain arrays: an OPF, a power flow and a conic solver. It imports nothing else of ours.
+
+docs/kernel.md explains the methods, and says which file holds which equation. Compiled functions allocate nothing:
+they fill in arrays that the caller has made.
+"""

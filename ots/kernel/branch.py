@@ -1,38 +1,50 @@
-"""One branch's flows, limits and derivatives, in its own variables (angle f, voltage f, angle t, voltage t)."""
+"""One branch's flows, limits and derivatives, in polar coordinates.
+
+Derivatives are in the branch's own variables: (angle f, voltage f, angle t, voltage t). The arguments `f` and `t` are
+the four unknowns of its from bus and of its to bus. A flow is the power that enters the branch: (pf, qf, pt, qt).
+"""
 
 import math
 
 from ots.kernel.cache import inlined
 from ots.kernel.quads import Block, Quad, combine, dot, load, outer, plus, quad, transposed
-from ots.kernel.system import NO_LIMIT, System
+from ots.kernel.system import ANGLE, NO_LIMIT, P_PRICE, Q_PRICE, VOLTAGE, System
+
+FROM, TO = 0, 2  # where an end's two entries begin, among the branch's variables and among its flows
 
 
 @inlined
 def flows(system: System, k: int, f: Quad, t: Quad) -> tuple[Quad, Block, Quad, Quad]:
-    """(pf, qf, pt, qt) = own |V|^2 + vf vt (a cos(angle) + b sin(angle)); in DC, cos is 1 and sin is the angle.
+    """flow = own |V|^2 + vf vt mutual,  where  mutual = a cos(angle) + b sin(angle)  and V is at the flow's own end.
 
-    Also gives each flow's gradient, and the term in brackets with its derivative.
+    In DC, cos is 1 and sin is the angle. Gives the flows, their Jacobian, `mutual` and its derivative by the angle.
     """
-    own, a, b = load(system.admittance, 3 * k), load(system.admittance, 3 * k + 1), load(system.admittance, 3 * k + 2)
-    angle, vf, vt = f[0] - t[0], f[1], t[1]
+    own = load(system.admittance, 3 * k)
+    a = load(system.admittance, 3 * k + 1)
+    b = load(system.admittance, 3 * k + 2)
+    angle = f[ANGLE] - t[ANGLE]
+    vf, vt = f[VOLTAGE], t[VOLTAGE]
     if system.is_dc:
-        mutual, slope = a + angle * b, b
+        mutual = a + angle * b
+        mutual_slope = b
     else:
         cos, sin = math.cos(angle), math.sin(angle)
-        mutual, slope = cos * a + sin * b, cos * b - sin * a
-    by_angle = vf * vt * slope
-    by_vf, by_vt = (
-        quad(2 * vf, 2 * vf, 0.0, 0.0) * own + vt * mutual,
-        quad(0.0, 0.0, 2 * vt, 2 * vt) * own + vf * mutual,
-    )
-    values = quad(vf * vf, vf * vf, vt * vt, vt * vt) * own + vf * vt * mutual
-    return values, transposed((by_angle, by_vf, -1.0 * by_angle, by_vt)), mutual, slope
+        mutual = cos * a + sin * b
+        mutual_slope = cos * b - sin * a
+    by_angle = vf * vt * mutual_slope
+    by_vf = quad(2 * vf, 2 * vf, 0.0, 0.0) * own + vt * mutual
+    by_vt = quad(0.0, 0.0, 2 * vt, 2 * vt) * own + vf * mutual
+    flow = quad(vf * vf, vf * vf, vt * vt, vt * vt) * own + vf * vt * mutual
+    jacobian = transposed((by_angle, by_vf, -1.0 * by_angle, by_vt))
+    return flow, jacobian, mutual, mutual_slope
 
 
 @inlined
 def limits(system: System, k: int, flow: Quad, angle: float) -> Quad:
-    """(|S|^2 - rating^2) / (2 rating) at each end, and the angle beyond each of its limits."""
-    rating, weight, squares = system.rating[k], system.angle_weight[k], flow * flow
+    """h: (|S|^2 - rating^2) / (2 rating) at each end, and the weighted angle beyond each of its limits."""
+    rating = system.rating[k]
+    weight = system.angle_weight[k]
+    squares = flow * flow
     return quad(
         max(-NO_LIMIT, (squares[0] + squares[1]) / (2 * rating) - rating / 2),
         max(-NO_LIMIT, (squares[2] + squares[3]) / (2 * rating) - rating / 2),
@@ -42,48 +54,73 @@ def limits(system: System, k: int, flow: Quad, angle: float) -> Quad:
 
 
 @inlined
-def linearised(
-    system: System, k: int, f: Quad, t: Quad, multiplier: Quad, stiffness: Quad
-) -> tuple[Quad, Block, Quad, Quad, Quad, Block]:
-    """The flows and their gradients, the limits, the two ratings' gradients, and the Hessian of the branch's part
-    of the Lagrangian, in which each limit is also a spring of that stiffness."""
-    flow, gradients, mutual, slope = flows(system, k, f, t)
-    share = 1 / system.rating[k] * flow
-    normal_f = share[0] * gradients[0] + share[1] * gradients[1]
-    normal_t = share[2] * gradients[2] + share[3] * gradients[3]
-
-    by_end = quad(multiplier[0], multiplier[0], multiplier[1], multiplier[1])
-    price = quad(f[2], f[3], t[2], t[3]) + by_end * share
-    own, turning = price * load(system.admittance, 3 * k), dot(price, slope)
-    cross = 0.0 if system.is_dc else dot(price, mutual)
-    twice = system.angle_weight[k] ** 2 * (stiffness[2] + stiffness[3]) - f[1] * t[1] * cross
-    by_angle = quad(twice, t[1] * turning, -twice, f[1] * turning)
-    hessian = (
-        by_angle,
-        quad(by_angle[1], 2 * (own[0] + own[1]), -by_angle[1], cross),
-        -1.0 * by_angle,
-        quad(by_angle[3], cross, -by_angle[3], 2 * (own[2] + own[3])),
-    )
-    if system.rating[k] < math.inf:
-        weights, columns = 1 / system.rating[k] * by_end, transposed(gradients)
-        squared = (
-            combine(weights * columns[0], gradients),
-            combine(weights * columns[1], gradients),
-            combine(weights * columns[2], gradients),
-            combine(weights * columns[3], gradients),
-        )
-        hessian = plus(plus(hessian, 1.0, squared), stiffness[0], outer(normal_f, normal_f))
-        hessian = plus(hessian, stiffness[1], outer(normal_t, normal_t))
-    return flow, gradients, limits(system, k, flow, f[0] - t[0]), normal_f, normal_t, hessian
+def limit_jacobian(angle_weight: float, rating_f: Quad, rating_t: Quad) -> Block:
+    """The gradients of all four limits, given those of the two ratings."""
+    angle = angle_weight * quad(1.0, 0.0, -1.0, 0.0)
+    return rating_f, rating_t, -1.0 * angle, angle
 
 
 @inlined
-def bus_block(hessian: Block, gradients: Block, row: int, column: int) -> Block:
-    """What a branch adds to the Newton matrix, for its from end (0) or its to end (2) on each side."""
-    h0, h1, p, q = hessian[row], hessian[row + 1], gradients[column], gradients[column + 1]
+def end_prices(f: Quad, t: Quad) -> Quad:
+    """For each flow, the price of the balance that it is in."""
+    return quad(f[P_PRICE], f[Q_PRICE], t[P_PRICE], t[Q_PRICE])
+
+
+@inlined
+def linearised(
+    system: System, k: int, f: Quad, t: Quad, multiplier: Quad, barrier_weight: Quad
+) -> tuple[Quad, Block, Quad, Quad, Quad, Block]:
+    """Gives the flows, their Jacobian, the limits h, the gradient of the rating's limit at each end, and the Hessian.
+
+    That is the Hessian of  price' flow + multiplier' h,  plus  barrier_weight grad h grad h'  for each limit.
+    """
+    flow, jacobian, mutual, mutual_slope = flows(system, k, f, t)
+    loading = 1 / system.rating[k] * flow  # the derivative of a rating's h by its flows
+    rating_f = loading[0] * jacobian[0] + loading[1] * jacobian[1]
+    rating_t = loading[2] * jacobian[2] + loading[3] * jacobian[3]
+
+    # The flows' second derivatives, each weighted by the Lagrangian's derivative by that flow
+    rating_multiplier = quad(multiplier[0], multiplier[0], multiplier[1], multiplier[1])
+    price = end_prices(f, t) + rating_multiplier * loading
+    own = price * load(system.admittance, 3 * k)
+    priced_slope = dot(price, mutual_slope)
+    vf_vt = 0.0 if system.is_dc else dot(price, mutual)
+    angle_limits = system.angle_weight[k] ** 2 * (barrier_weight[2] + barrier_weight[3])
+    angle_angle = angle_limits - f[VOLTAGE] * t[VOLTAGE] * vf_vt
+    angle_vf = t[VOLTAGE] * priced_slope
+    angle_vt = f[VOLTAGE] * priced_slope
+    by_angle = quad(angle_angle, angle_vf, -angle_angle, angle_vt)
+    hessian = (
+        by_angle,
+        quad(angle_vf, 2 * (own[0] + own[1]), -angle_vf, vf_vt),
+        -1.0 * by_angle,
+        quad(angle_vt, vf_vt, -angle_vt, 2 * (own[2] + own[3])),
+    )
+
+    # The ratings are quadratic in the flows, which adds  J' diag(multiplier / rating) J
+    if system.rating[k] < math.inf:
+        weights = 1 / system.rating[k] * rating_multiplier
+        columns = transposed(jacobian)
+        gauss_newton = (
+            combine(weights * columns[0], jacobian),
+            combine(weights * columns[1], jacobian),
+            combine(weights * columns[2], jacobian),
+            combine(weights * columns[3], jacobian),
+        )
+        hessian = plus(hessian, 1.0, gauss_newton)
+        hessian = plus(hessian, barrier_weight[0], outer(rating_f, rating_f))
+        hessian = plus(hessian, barrier_weight[1], outer(rating_t, rating_t))
+    return flow, jacobian, limits(system, k, flow, f[ANGLE] - t[ANGLE]), rating_f, rating_t, hessian
+
+
+@inlined
+def bus_block(hessian: Block, jacobian: Block, row: int, column: int) -> Block:
+    """The block [[H, J'], [J, 0]] that a branch adds to the Newton matrix. `row` and `column` are each FROM or TO."""
+    angle, voltage = hessian[row], hessian[row + 1]
+    p, q = jacobian[column], jacobian[column + 1]
     return (
-        quad(h0[column], h0[column + 1], p[row], q[row]),
-        quad(h1[column], h1[column + 1], p[row + 1], q[row + 1]),
-        quad(gradients[row][column], gradients[row][column + 1], 0.0, 0.0),
-        quad(gradients[row + 1][column], gradients[row + 1][column + 1], 0.0, 0.0),
+        quad(angle[column], angle[column + 1], p[row], q[row]),
+        quad(voltage[column], voltage[column + 1], p[row + 1], q[row + 1]),
+        quad(jacobian[row][column], jacobian[row][column + 1], 0.0, 0.0),
+        quad(jacobian[row + 1][column], jacobian[row + 1][column + 1], 0.0, 0.0),
     )

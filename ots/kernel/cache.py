@@ -15,9 +15,12 @@ import numba
 from filelock import FileLock
 from llvmlite import binding
 
+from ots.kernel.checksums import remove_damaged, write_with_checksums
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
 _KEEPS_NAN = {"contract", "reassoc", "arcp", "nsz"}  # a diverging solve must still be noticed
+_SETTINGS_THAT_CHANGE_CODE = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
 
 
 def _homes() -> Iterator[Path]:
@@ -37,7 +40,9 @@ def _homes() -> Iterator[Path]:
 @cache
 def folder() -> Path:
     """Named after all the sources, since Numba does not notice when a function's callee changes in another file."""
-    identity = numba.__version__, sys.version, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    settings = [getattr(numba.config, name) for name in _SETTINGS_THAT_CHANGE_CODE]
+    identity = numba.__version__, sys.version, processor, settings
     sources = [(path, path.stat().st_mtime, path.read_bytes()) for path in sorted(_HERE.glob("*.py"))]
     name = "kernel-" + hashlib.sha256(repr((identity, sources)).encode()).hexdigest()[:16]
     for home in _homes():
@@ -48,6 +53,14 @@ def folder() -> Path:
     raise OSError("there is no folder to keep the compiled kernel in; set NUMBA_CACHE_DIR")
 
 
+@cache
+def _checked_folder() -> Path:
+    """Checked once in each process, before anything is loaded from it."""
+    if remove_damaged(folder()):
+        (folder() / "done").unlink(missing_ok=True)
+    return folder()
+
+
 def _jit(function: Function, **options: Any) -> Function:
     # Little here allocates, and counting references to arrays would cost more than the arithmetic.
     return numba.njit(function, **{"fastmath": _KEEPS_NAN, "error_model": "numpy", "_nrt": False} | options)
@@ -55,11 +68,16 @@ def _jit(function: Function, **options: Any) -> Function:
 
 def compiled(function: Function, **options: Any) -> Function:
     """For what Python calls."""
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
+    if numba.config.DISABLE_JIT:
+        return function
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_checked_folder())
     try:
-        return _jit(function, cache=True, nogil=True, **options)
+        dispatcher = _jit(function, cache=True, nogil=True, **options)
     finally:
-        numba.config.CACHE_DIR = before
+        numba.config.CACHE_DIR = users_folder
+    write_with_checksums(dispatcher)
+    return dispatcher
 
 
 def allocating(function: Function) -> Function:
@@ -78,6 +96,11 @@ def inlined(function: Function) -> Function:
 def vectorised(function: Function) -> Function:
     """For loops that take a maximum, which only run on several numbers at once if NaN may be ignored."""
     return _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath=True)
+
+
+def can_compile() -> bool:
+    """Without Numba's compiler the kernel cannot run, as part of it is written in LLVM's instructions."""
+    return not numba.config.DISABLE_JIT
 
 
 def compile_once(call_everything: Callable[[], None]) -> None:

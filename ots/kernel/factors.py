@@ -1,4 +1,8 @@
-"""K = L D L' for a symmetric matrix of 4 by 4 blocks, in place, in the pattern's order."""
+"""K = L D L' for a sparse symmetric matrix of 4 by 4 blocks, in place, in the pattern's order and without pivoting.
+
+References: Davis, Direct Methods for Sparse Linear Systems (2006). For the inverse, Takahashi, Fagan and Chen,
+"Formation of a sparse bus impedance matrix and its application to short circuit study" (1973).
+"""
 
 import numpy as np
 
@@ -22,38 +26,67 @@ from ots.kernel.quads import (
 
 @inlined
 def inverse(block: Block) -> tuple[Block, int]:
-    """By cofactors. For a symmetric block, also its number of negative eigenvalues, from its leading minors."""
+    """By cofactors. For a symmetric block, it also gives the number of negative eigenvalues."""
     a, b, c, d = block
-    s0, s1, s2 = a[0] * b[1] - b[0] * a[1], a[0] * b[2] - b[0] * a[2], a[0] * b[3] - b[0] * a[3]
-    s3, s4, s5 = a[1] * b[2] - b[1] * a[2], a[1] * b[3] - b[1] * a[3], a[2] * b[3] - b[2] * a[3]
-    c0, c1, c2 = c[0] * d[1] - d[0] * c[1], c[0] * d[2] - d[0] * c[2], c[0] * d[3] - d[0] * c[3]
-    c3, c4, c5 = c[1] * d[2] - d[1] * c[2], c[1] * d[3] - d[1] * c[3], c[2] * d[3] - d[2] * c[3]
-    m0, m1, m2 = quad(c0, c0, s0, s0), quad(c1, c1, s1, s1), quad(c2, c2, s2, s2)
-    m3, m4, m5 = quad(c3, c3, s3, s3), quad(c4, c4, s4, s4), quad(c5, c5, s5, s5)
+    # The 2 by 2 minors of the upper two rows and of the lower two, named after their columns
+    upper01 = a[0] * b[1] - b[0] * a[1]
+    upper02 = a[0] * b[2] - b[0] * a[2]
+    upper03 = a[0] * b[3] - b[0] * a[3]
+    upper12 = a[1] * b[2] - b[1] * a[2]
+    upper13 = a[1] * b[3] - b[1] * a[3]
+    upper23 = a[2] * b[3] - b[2] * a[3]
+    lower01 = c[0] * d[1] - d[0] * c[1]
+    lower02 = c[0] * d[2] - d[0] * c[2]
+    lower03 = c[0] * d[3] - d[0] * c[3]
+    lower12 = c[1] * d[2] - d[1] * c[2]
+    lower13 = c[1] * d[3] - d[1] * c[3]
+    lower23 = c[2] * d[3] - d[2] * c[3]
+
+    # The adjugate, four cofactors at a time; every other column still has the wrong sign
+    m01 = quad(lower01, lower01, upper01, upper01)
+    m02 = quad(lower02, lower02, upper02, upper02)
+    m03 = quad(lower03, lower03, upper03, upper03)
+    m12 = quad(lower12, lower12, upper12, upper12)
+    m13 = quad(lower13, lower13, upper13, upper13)
+    m23 = quad(lower23, lower23, upper23, upper23)
     v0, v1, v2, v3 = transposed((b, a, d, c))
     rows = (
-        v1 * m5 - v2 * m4 + v3 * m3,
-        v2 * m2 - v0 * m5 - v3 * m1,
-        v0 * m4 - v1 * m2 + v3 * m0,
-        v1 * m1 - v0 * m3 - v2 * m0,
+        v1 * m23 - v2 * m13 + v3 * m12,
+        v2 * m03 - v0 * m23 - v3 * m02,
+        v0 * m13 - v1 * m03 + v3 * m01,
+        v1 * m02 - v0 * m12 - v2 * m01,
     )
-    determinant = s0 * c5 - s1 * c4 + s2 * c3 + s3 * c2 - s4 * c1 + s5 * c0
-    third = -rows[3][3]
-    negative = (a[0] < 0) + ((a[0] < 0) != (s0 < 0)) + ((s0 < 0) != (third < 0)) + ((third < 0) != (determinant < 0))
+    determinant = (
+        upper01 * lower23
+        - upper02 * lower13
+        + upper03 * lower12
+        + upper12 * lower03
+        - upper13 * lower02
+        + upper23 * lower01
+    )
+
+    # Each change of sign along the leading principal minors is one negative eigenvalue (Jacobi's rule)
+    first = a[0] < 0
+    second = upper01 < 0
+    third = -rows[3][3] < 0
+    fourth = determinant < 0
+    negative = first + (first != second) + (second != third) + (third != fourth)
+
     scale = 1 / determinant * quad(1.0, -1.0, 1.0, -1.0)
     return (scale * rows[0], scale * rows[1], scale * rows[2], scale * rows[3]), negative
 
 
 @internal
 def factorise(pattern: Pattern, blocks: np.ndarray) -> int:
-    """Leaves the inverses of D on the diagonal and L' below it. Gives the number of negative eigenvalues."""
-    negative = update = 0
+    """Leaves D^-1 on the diagonal and the blocks of L' below it. Gives the number of negative eigenvalues."""
+    negative = 0
+    update = 0
     for place, bus in enumerate(pattern.order):
-        pivot, count = inverse(load_block(blocks, bus))
-        store_block(blocks, bus, pivot)
+        inverse_pivot, count = inverse(load_block(blocks, bus))
+        store_block(blocks, bus, inverse_pivot)
         negative += count
         for a in range(pattern.start[place], pattern.start[place + 1]):
-            multiplier = product(pivot, transposed(load_block(blocks, a)))
+            multiplier = product(inverse_pivot, transposed(load_block(blocks, a)))
             for b in range(a, pattern.start[place + 1]):
                 add_block(blocks, pattern.updated[update], -1.0, product(load_block(blocks, b), multiplier))
                 update += 1
@@ -64,27 +97,37 @@ def factorise(pattern: Pattern, blocks: np.ndarray) -> int:
 @internal
 def substitute(pattern: Pattern, factors: np.ndarray, x: np.ndarray) -> None:
     """Overwrites the right-hand side with the solution."""
+    # Forward: x = D^-1 L^-1 x
     for place, bus in enumerate(pattern.order):
         known = load(x, bus)
-        if dot(known, known) != 0:
+        if dot(known, known) != 0:  # screening's right-hand sides are nearly all zero
             for slot in range(pattern.start[place], pattern.start[place + 1]):
-                store(x, pattern.row[slot], load(x, pattern.row[slot]) - combine(known, load_block(factors, slot)))
+                row = pattern.row[slot]
+                store(x, row, load(x, row) - combine(known, load_block(factors, slot)))
             store(x, bus, combine(known, load_block(factors, bus)))
+
+    # Backward: x = L'^-1 x. The terms of each row's dot product are summed across only once, at the end.
     for place in range(len(pattern.order) - 1, -1, -1):
         a = b = c = d = quad(0.0, 0.0, 0.0, 0.0)
         for slot in range(pattern.start[place], pattern.start[place + 1]):
-            later, rows = load(x, pattern.row[slot]), load_block(factors, slot)
-            a, b, c, d = a + rows[0] * later, b + rows[1] * later, c + rows[2] * later, d + rows[3] * later
+            known = load(x, pattern.row[slot])
+            block = load_block(factors, slot)
+            a = a + block[0] * known
+            b = b + block[1] * known
+            c = c + block[2] * known
+            d = d + block[3] * known
         a, b, c, d = transposed((a, b, c, d))
-        store(x, pattern.order[place], load(x, pattern.order[place]) - (a + b + (c + d)))
+        bus = pattern.order[place]
+        store(x, bus, load(x, bus) - (a + b + (c + d)))
 
 
 @internal
 def invert_on_pattern(pattern: Pattern, factors: np.ndarray, z: np.ndarray) -> None:
-    """The blocks of the inverse that lie on the pattern, by Takahashi's equations: Z = D^-1 L^-1 + (I - L') Z."""
+    """The blocks of Z = K^-1 that lie on the pattern, by Takahashi's equations:  Z = D^-1 L^-1 + (I - L') Z."""
     z[:] = 0.0
     for place in range(len(pattern.order) - 1, -1, -1):
-        first, end, update = pattern.start[place], pattern.start[place + 1], pattern.first_update[place]
+        first, end = pattern.start[place], pattern.start[place + 1]
+        update = pattern.first_update[place]
         for a in range(first, end):
             lower = transposed(load_block(factors, a))
             for b in range(a, end):

@@ -1,4 +1,10 @@
-"""A grid as the power flow sees it, the state before an outage, and the state after. All in per unit."""
+"""The power flow's data, and the states before and after an outage. All in per unit.
+
+Generators act in groups. First comes one group for each island, whose members share its real power (a distributed
+slack). Then comes one for each regulated bus, whose members share the reactive power that holds its voltage.
+
+An "output" is a generator's real or reactive power. Its index is 2 * generator, plus 1 if it is reactive.
+"""
 
 from typing import NamedTuple
 
@@ -6,70 +12,111 @@ import numpy as np
 
 from ots.kernel.pattern import Pattern
 
-REGULATING, AT_HIGHEST, AT_LOWEST, IDLE = 0, 1, -1, 2  # what a voltage group is doing
+# The modes of a voltage group. At a limit, the mode is also the sign of that limit.
+REGULATING = 0  # it holds its voltage, as a PV bus does
+AT_HIGHEST = 1  # it holds its reactive limit, as a PQ bus does
+AT_LOWEST = -1
+IDLE = 2  # it has no member running, or its bus is cut off; an island's group always has this mode
 
 
 class FlowSystem(NamedTuple):
-    """Generators act in groups: first one for each island's real power, then one for each regulated bus's voltage."""
-
     pattern: Pattern  # its pairs are the branches, then each generator's bus with the bus that it regulates
-    ends: np.ndarray  # by branch
-    admittance: np.ndarray  # by branch: Yff, Yft, Ytt and Ytf, conjugated
-    end_shunts: np.ndarray  # by branch: the part of its buses' shunts that leaves with it
-    demand: np.ndarray  # by bus
-    shunt: np.ndarray  # by bus: what it takes at 1 per unit
-    island: np.ndarray  # by bus, counted from 0
+
+    # By branch
+    ends: np.ndarray  # the from bus and the to bus
+    admittance: np.ndarray  # Yff, Yft, Ytt and Ytf, conjugated
+    end_shunts: np.ndarray  # the part of its buses' shunts that leaves with it
+
+    # By bus
+    demand: np.ndarray
+    shunt: np.ndarray  # what it takes at 1 per unit
+    island: np.ndarray  # counted from 0
+
+    # By generator
     generator_bus: np.ndarray
-    other_end: np.ndarray  # by generator: the far bus of its DC line, or else its own bus
-    capacity: np.ndarray  # by generator
-    first_member: np.ndarray  # by group
-    member: np.ndarray  # a generator's output: 2 * generator, plus 1 if reactive
+    other_end: np.ndarray  # the far bus of its DC line, or else its own bus
+    capacity: np.ndarray
+
+    first_member: np.ndarray  # by group: where it begins in `member`
+    member: np.ndarray  # outputs
     regulated: np.ndarray  # by group: its bus, or -1 for an island
 
 
-class Before(NamedTuple):
-    voltage: np.ndarray  # by bus, to start from
-    mode: np.ndarray  # by group, likewise
-    setting: np.ndarray  # by group: the voltage that it holds
-    output: np.ndarray  # real and reactive power, generator after generator
-    lowest: np.ndarray  # likewise
+class PreContingency(NamedTuple):
+    """The pre-contingency state, from which each solve starts."""
+
+    voltage: np.ndarray  # by bus
+
+    # By group
+    mode: np.ndarray
+    setting: np.ndarray  # the voltage that it holds
+
+    # By output
+    output: np.ndarray
+    lowest: np.ndarray
     highest: np.ndarray
-    share: np.ndarray  # likewise: its weight in its group
+    share: np.ndarray  # its participation factor in its group
 
 
 class Outages(NamedTuple):
-    first: np.ndarray  # by outage
+    first: np.ndarray  # by outage: where it begins in `lost`
     lost: np.ndarray  # a branch, or the number of branches plus a generator
 
 
-class Flow(NamedTuple):
+class PostContingency(NamedTuple):
+    """The post-contingency state, and the work arrays for finding it."""
+
+    # What is left in service
     closed: np.ndarray  # by branch
     running: np.ndarray  # by generator
     live: np.ndarray  # by bus
-    part: np.ndarray  # by bus: one bus that stands for all that it is connected to
-    anchor: np.ndarray  # by island: the bus whose angle is held
-    mode: np.ndarray  # by group
-    change: np.ndarray  # by group: what its members add to their outputs
-    beyond: np.ndarray  # by group: the part of that which is beyond their limits
-    error: np.ndarray  # by group: in its voltage
+    component: np.ndarray  # by bus: the lowest bus that it is connected to
+    component_size: np.ndarray  # by such a bus: the capacity and the load that are connected to it
+    reference: np.ndarray  # by island: its angle reference
+
+    # By group
+    mode: np.ndarray
+    change: np.ndarray  # what its members add to their outputs
+    beyond: np.ndarray  # the part of that which is beyond their limits
+    error: np.ndarray  # in its voltage
+
+    # By output
     output: np.ndarray
-    slope: np.ndarray  # by output: its part in a further change of its group
+    participation: np.ndarray  # its part in a further change of its group
+
+    # By bus
     voltage: np.ndarray
     shunt: np.ndarray
-    power: np.ndarray  # by branch: into its from end and its to end
     mismatch: np.ndarray
+    sides: np.ndarray  # two right-hand sides, then their solutions
+
+    power: np.ndarray  # by branch: into its from end and its to end
     blocks: np.ndarray  # the Jacobian, then its factors
-    sides: np.ndarray  # by bus: two right-hand sides, then their solutions
-    size: np.ndarray  # by part: its capacity and its load
 
     @classmethod
-    def for_system(cls, system: FlowSystem) -> "Flow":
-        buses, branches, gens, groups = map(len, (system.demand, system.ends, system.capacity, system.regulated))
-        shapes: list[tuple[type, list[int | tuple[int, ...]]]] = [
-            (bool, [branches, gens, buses]),
-            (np.int64, [buses, int(system.island.max()) + 1, groups]),
-            (float, [groups, groups, groups, 2 * gens, 2 * gens]),
-            (complex, [buses, buses, (branches, 2), buses]),
-            (float, [(2 * len(system.pattern.row), 4), (buses, 4), (buses, 2)]),
-        ]
-        return cls(*(np.zeros(shape, kind) for kind, group in shapes for shape in group))
+    def for_system(cls, system: FlowSystem) -> "PostContingency":
+        buses = len(system.demand)
+        branches = len(system.ends)
+        generators = len(system.capacity)
+        groups = len(system.regulated)
+        islands = int(system.island.max()) + 1
+        return cls(
+            closed=np.zeros(branches, bool),
+            running=np.zeros(generators, bool),
+            live=np.zeros(buses, bool),
+            component=np.zeros(buses, np.int64),
+            component_size=np.zeros((buses, 2)),
+            reference=np.zeros(islands, np.int64),
+            mode=np.zeros(groups, np.int64),
+            change=np.zeros(groups),
+            beyond=np.zeros(groups),
+            error=np.zeros(groups),
+            output=np.zeros(2 * generators),
+            participation=np.zeros(2 * generators),
+            voltage=np.zeros(buses, complex),
+            shunt=np.zeros(buses, complex),
+            mismatch=np.zeros(buses, complex),
+            sides=np.zeros((buses, 4)),
+            power=np.zeros((branches, 2), complex),
+            blocks=np.zeros((2 * len(system.pattern.row), 4)),
+        )

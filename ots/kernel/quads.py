@@ -1,4 +1,7 @@
-"""Four numbers in one SIMD register, with + - * and indexing. Numba's own loops would take them one at a time."""
+"""Four numbers in one SIMD register, with + - * and indexing. Numba's own loops would take them one at a time.
+
+The first half of this file teaches Numba the type `Quad`. The second is 4 by 4 matrix algebra on four of them.
+"""
 
 import operator
 from typing import Any
@@ -36,14 +39,17 @@ def _packed(builder: Any, numbers: Any) -> Any:
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     assert kind.layout == "C" and kind.dtype == types.float64
-    return builder.gep(
-        builder.bitcast(context.make_array(kind)(context, builder, array).data, _REGISTER.as_pointer()), [index]
-    )
+    numbers = context.make_array(kind)(context, builder, array).data
+    quads = builder.bitcast(numbers, _REGISTER.as_pointer())
+    return builder.gep(quads, [index])
 
 
 @intrinsic
 def quad(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    return _QUAD(*[types.float64] * 4), lambda context, builder, signature, numbers: _packed(builder, numbers)
+    def emit(context: Any, builder: Any, signature: Any, numbers: Any) -> Any:
+        return _packed(builder, numbers)
+
+    return _QUAD(types.float64, types.float64, types.float64, types.float64), emit
 
 
 @intrinsic
@@ -58,6 +64,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """The reverse of `load`."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=8)
 
@@ -75,12 +83,18 @@ def _lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _define(python_operator: Any, instruction: str) -> None:
+    """Lane by lane, between two quads or between a number on the left and a quad."""
+
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         registers = (value if value.type == _REGISTER else _packed(builder, [value] * 4) for value in operands)
         return getattr(builder, instruction)(*registers, flags=("contract",))
 
     pairs = (_QUAD, _QUAD), (types.float64, _QUAD)
-    type_callable(python_operator)(lambda _: lambda a, b: _QUAD if (a, b) in pairs else None)
+
+    @type_callable(python_operator)
+    def result_type(_: Any) -> Any:
+        return lambda a, b: _QUAD if (a, b) in pairs else None
+
     for pair in pairs:
         lower_builtin(python_operator, *pair)(emit)
 
@@ -104,6 +118,7 @@ def combine(weights: Quad, rows: Block) -> Quad:
 
 @inlined
 def product(a: Block, b: Block) -> Block:
+    """a @ b."""
     return combine(a[0], b), combine(a[1], b), combine(a[2], b), combine(a[3], b)
 
 
@@ -144,4 +159,5 @@ def store_block(blocks: Any, slot: int, block: Block) -> None:
 
 @inlined
 def add_block(blocks: Any, slot: int, factor: float, block: Block) -> None:
+    """blocks[slot] += factor * block."""
     store_block(blocks, slot, plus(load_block(blocks, slot), factor, block))

@@ -1,13 +1,36 @@
-"""How flows and voltages after an outage move with the injections and the voltage settings: adjoint solves."""
+"""How flows and voltages after an outage move with the injections and the voltage settings, by the adjoint method.
+
+For a function y of the voltages, one solve  J' a = grad y  with the power flow's Jacobian gives its derivatives a by
+all injections. The distributed slack takes back whatever is injected, so a multiple of the null vector of J' (the loss
+factors) is added, such that an injection in the slack's own proportions changes nothing.
+
+Reference: Peschon, Piercy, Tinney and Tveit, "Sensitivity in power systems" (1968).
+"""
 
 import math
 
 import numpy as np
 
-from ots.kernel.cache import compiled
-from ots.kernel.flow_system import IDLE, REGULATING, Before, Flow, FlowSystem
+from ots.kernel.cache import compiled, inlined
+from ots.kernel.flow_system import IDLE, REGULATING, FlowSystem, PostContingency, PreContingency
 from ots.kernel.lu import decompose, solve_transposed
-from ots.kernel.power_flow import STIFFNESS, end_powers, linearise, slopes, squared
+from ots.kernel.power_flow import (
+    ANGLE,
+    GAIN,
+    P_BY_ANGLE,
+    P_BY_VOLTAGE,
+    Q_BY_ANGLE,
+    Q_BY_VOLTAGE,
+    SLACK_P,
+    SLACK_Q,
+    VOLTAGE,
+    P,
+    Q,
+    end_jacobian,
+    end_powers,
+    linearise,
+    squared,
+)
 from ots.kernel.quads import quad, store
 from ots.kernel.response import voltage_error
 
@@ -15,8 +38,8 @@ from ots.kernel.response import voltage_error
 @compiled
 def sensitivities(
     system: FlowSystem,
-    before: Before,
-    flow: Flow,
+    before: PreContingency,
+    flow: PostContingency,
     slight: float,
     sums: np.ndarray,
     elements: np.ndarray,
@@ -24,12 +47,15 @@ def sensitivities(
     by_injection: np.ndarray,
     by_setting: np.ndarray,
 ) -> None:
-    """At the solution in `flow`, of weighted sums of elements: a branch's apparent power, or after them a bus's
-    voltage. `sums` says where each sum starts. Fills in its derivatives by bus (real, reactive) and by group.
+    """At the solution in `flow`, fills in the derivatives of weighted sums, by bus (real, reactive) and by group.
+
+    An element of a sum is a branch, for its apparent power, or the number of branches plus a bus, for its voltage.
+    `sums` says where each sum begins in `elements` and `weights`.
 
     A group at its limit whose voltage is within `slight` of its setting counts as regulating, as after a small step.
     """
-    branches, islands, sides = len(flow.closed), len(flow.anchor), flow.sides
+    islands = len(flow.reference)
+    sides = flow.sides
     for group in range(islands, len(flow.mode)):
         if flow.mode[group] != IDLE and abs(voltage_error(system, before, flow, group)) < slight:
             flow.mode[group] = REGULATING
@@ -37,36 +63,58 @@ def sensitivities(
     decompose(system.pattern, flow.blocks)
 
     for row in range(len(sums) - 1):
+        # The first right-hand side is grad y. The second is 1 at each reference angle, and gives the null vector.
         for i in range(len(sides)):
-            store(sides, i, quad(0.0, 1.0 * (flow.anchor[system.island[i]] == i), 0.0, 0.0))
+            at_reference = 1.0 if flow.reference[system.island[i]] == i else 0.0
+            store(sides, i, quad(0.0, at_reference, 0.0, 0.0))
         for at in range(sums[row], sums[row + 1]):
-            k, weight = elements[at], weights[at]
-            if k >= branches:
-                sides[k - branches, 2] += weight * math.sqrt(squared(flow.voltage[k - branches]))
-            elif flow.closed[k]:
-                end = int(squared(flow.power[k, 1]) > squared(flow.power[k, 0]))
-                along = flow.power[k, end] * (weight / math.sqrt(squared(flow.power[k, end]) + 1e-30))
-                own, mutual = end_powers(system, flow, k, end)
-                for side, block in enumerate(slopes(own, mutual)):
-                    bus = system.ends[k, end ^ side]
-                    sides[bus, 0] += along.real * block[0] + along.imag * block[2]
-                    sides[bus, 2] += along.real * block[1] + along.imag * block[3]
+            _add_gradient(system, flow, elements[at], weights[at])
         solve_transposed(system.pattern, flow.blocks, sides)
 
-        for island in range(islands):  # the second column is the Jacobian's null vector, and takes out the slack's part
-            own = null = 0.0
-            for at in range(system.first_member[island], system.first_member[island + 1]):
-                n = system.member[at]
-                own += flow.slope[n] * sides[system.generator_bus[n // 2], 0]
-                null += flow.slope[n] * sides[system.generator_bus[n // 2], 1]
-            by_setting[row, island] = -own / null if null else 0.0
+        # By injection
+        multiple = by_setting[row]  # of the null vector, by island; these entries are free until the last step
+        for island in range(islands):
+            multiple[island] = _null_multiple(system, flow, island)
         for i, island in enumerate(system.island):
-            by_injection[row, i, 0] = (sides[i, 0] + by_setting[row, island] * sides[i, 1]) * flow.live[i]
-            by_injection[row, i, 1] = (sides[i, 2] + by_setting[row, island] * sides[i, 3]) * flow.live[i]
+            by_injection[row, i, 0] = (sides[i, P] + multiple[island] * sides[i, SLACK_P]) * flow.live[i]
+            by_injection[row, i, 1] = (sides[i, Q] + multiple[island] * sides[i, SLACK_Q]) * flow.live[i]
+
+        # By setting, which acts through the reactive power of its group's members
         for group in range(len(flow.mode)):
             by_setting[row, group] = 0.0
-            for at in range(system.first_member[group], system.first_member[group + 1]):
-                n = system.member[at]
-                if flow.mode[group] == REGULATING:
-                    pull = STIFFNESS * flow.slope[n] / before.setting[group]
-                    by_setting[row, group] += pull * by_injection[row, system.generator_bus[n // 2], 1]
+            if flow.mode[group] == REGULATING:
+                for at in range(system.first_member[group], system.first_member[group + 1]):
+                    n = system.member[at]
+                    q_by_setting = GAIN * flow.participation[n] / before.setting[group]
+                    by_setting[row, group] += q_by_setting * by_injection[row, system.generator_bus[n // 2], 1]
+
+
+@inlined
+def _add_gradient(system: FlowSystem, flow: PostContingency, element: int, weight: float) -> None:
+    """Adds that of one weighted element to the first right-hand side."""
+    branches = len(flow.closed)
+    if element >= branches:
+        bus = element - branches
+        flow.sides[bus, VOLTAGE] += weight * math.sqrt(squared(flow.voltage[bus]))
+    elif flow.closed[element]:
+        # At the worse end,  d|S| = (P dP + Q dQ) / |S|
+        end = int(squared(flow.power[element, 1]) > squared(flow.power[element, 0]))
+        power = flow.power[element, end]
+        by_power = power * (weight / math.sqrt(squared(power) + 1e-30))
+        own, mutual = end_powers(system, flow, element, end)
+        for is_far, block in enumerate(end_jacobian(own, mutual)):
+            bus = system.ends[element, end ^ is_far]
+            flow.sides[bus, ANGLE] += by_power.real * block[P_BY_ANGLE] + by_power.imag * block[Q_BY_ANGLE]
+            flow.sides[bus, VOLTAGE] += by_power.real * block[P_BY_VOLTAGE] + by_power.imag * block[Q_BY_VOLTAGE]
+
+
+@inlined
+def _null_multiple(system: FlowSystem, flow: PostContingency, island: int) -> float:
+    """The multiple of the null vector that makes the derivative by this island's slack zero."""
+    of_solution = of_null_vector = 0.0
+    for at in range(system.first_member[island], system.first_member[island + 1]):
+        n = system.member[at]
+        bus = system.generator_bus[n // 2]
+        of_solution += flow.participation[n] * flow.sides[bus, P]
+        of_null_vector += flow.participation[n] * flow.sides[bus, SLACK_P]
+    return -of_solution / of_null_vector if of_null_vector else 0.0

@@ -1,59 +1,92 @@
-"""A grid as the kernel sees it, a point of its OPF, and the room to work in. All in per unit and radians."""
+"""The OPF's data (`System`), a point of it (`State`) and its work arrays (`Work`). All in per unit and radians.
 
-from typing import Any, NamedTuple
+    minimise    the units' cost
+    subject to  demand + shunts + flows out - units = 0   at each bus, in real and in reactive power
+                h <= 0                                    for each limit
+
+A bus has four unknowns: its angle, its voltage, and the prices (multipliers) of its two power balances.
+
+A unit is one number that can be dispatched: a generator's real or reactive power, one segment of a piecewise cost, a
+load at a fixed power factor, or the power on a DC line. It injects into two balances, in proportion.
+
+Arrays that are "by limit" are in this order:
+
+    4 a branch   its rating at the from end and at the to end, its lowest and its highest angle
+    2 a bus      its lowest and its highest voltage
+    2 a unit     its lowest and its highest output
+    1 a row      of the `DenseRows`
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ots.kernel.cache import inlined
 from ots.kernel.pattern import Pattern
 
+ANGLE, VOLTAGE, P_PRICE, Q_PRICE = range(4)  # a bus's unknowns
+P_BALANCE, Q_BALANCE = P_PRICE, Q_PRICE  # the Lagrangian's derivative by a price is the mismatch of its balance
+
 NO_LIMIT = 1e3  # the slack of a limit that does not exist, which keeps every loop free of special cases
 HELD = 1e20  # on the diagonal, it holds a variable where it is; with a minus sign, it drops a balance
 
 
-class Border(NamedTuple):
-    """Limits rows @ controls <= highest. The controls are some buses' voltages, and then some units."""
+class DenseRows(NamedTuple):
+    """The limits  rows @ controls <= highest.  The controls are some buses' voltages, then some units."""
 
     buses: np.ndarray
     units: np.ndarray
     rows: np.ndarray
-    highest: np.ndarray
-    penalty: np.ndarray  # by row
+    highest: np.ndarray  # by row
+    penalty: np.ndarray  # by row: the cost of each unit of excess
 
 
-NO_BORDER = Border(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros(0), np.zeros(0))
+NO_DENSE_ROWS = DenseRows(
+    buses=np.zeros(0, np.int64),
+    units=np.zeros(0, np.int64),
+    rows=np.zeros((0, 0)),
+    highest=np.zeros(0),
+    penalty=np.zeros(0),
+)
 
 
 class System(NamedTuple):
-    """A bus has four unknowns: its angle, its voltage, and the prices of its real and reactive balance.
-
-    A unit is one number that can be dispatched: a generator's real or reactive power, one segment of a piecewise
-    cost, a load at a fixed power factor, or the power on a DC line. It injects into two balances, in proportion.
-
-    Limits are h <= 0, in this order: four a branch (its rating at each end, its lowest and its highest angle),
-    then two a bus (voltage), then two a unit, then those of the border.
-    """
-
     pattern: Pattern  # its pairs are the branches, then the units
     is_dc: bool
-    ends: np.ndarray  # by branch
-    admittance: np.ndarray  # by branch: what (pf, qf, pt, qt) gain from the end's own |V|^2, from c, and from s
+
+    # By branch
+    ends: np.ndarray  # the from bus and the to bus
+    admittance: np.ndarray  # the factors `own`, `a` and `b` of `branch.flows`, each for (pf, qf, pt, qt)
     rating: np.ndarray  # infinite where there is none
     angle_range: np.ndarray  # likewise
-    angle_weight: np.ndarray  # per unit of limit for each radian
-    demand: np.ndarray  # by bus: real and reactive demand, then what its shunt takes of each at 1 per unit
+    angle_weight: np.ndarray  # turns radians beyond an angle limit into h
+
+    # By bus
+    demand: np.ndarray  # real and reactive demand, then what its shunt takes of each at 1 per unit
     voltage_range: np.ndarray
-    held: np.ndarray  # by bus and unknown: HELD, -HELD or 0
-    unit_price: np.ndarray  # by unit: where the prices of its two balances are, among all unknowns
-    unit_share: np.ndarray  # by unit: what it injects into each of them
+    held: np.ndarray  # for each unknown: HELD, -HELD or 0
+
+    # By unit
+    unit_price: np.ndarray  # where the prices of its two balances are in `State.buses`
+    unit_share: np.ndarray  # what it injects into each of them
     unit_range: np.ndarray
-    unit_cost: np.ndarray  # by unit: the linear and the quadratic factor
-    voltage_cost: np.ndarray  # by bus, likewise; it keeps a step short
-    border: Border = NO_BORDER
+    unit_cost: np.ndarray  # the linear and the quadratic factor
+
+    voltage_cost: np.ndarray  # by bus, likewise: a proximal term, which keeps voltages near given ones
+    dense_rows: DenseRows = NO_DENSE_ROWS
 
 
 @inlined
-def unit_ends(system: System, u: int) -> tuple[int, int, float, float]:
+def first_limits(system: System) -> tuple[int, int, int]:
+    """Where the limits of the buses, of the units and of the dense rows begin."""
+    of_buses = 4 * len(system.ends)
+    of_units = of_buses + 2 * len(system.demand)
+    return of_buses, of_units, of_units + 2 * len(system.unit_range)
+
+
+@inlined
+def unit_balances(system: System, u: int) -> tuple[int, int, float, float]:
+    """The two balances that a unit injects into, and its share in each."""
     return system.unit_price[u, 0], system.unit_price[u, 1], system.unit_share[u, 0], system.unit_share[u, 1]
 
 
@@ -67,43 +100,82 @@ class State(NamedTuple):
 
 
 class Work(NamedTuple):
-    blocks: np.ndarray  # the Newton matrix, then its factors
-    inverse: np.ndarray  # its inverse, on the pattern
-    residual: np.ndarray  # by bus: the Lagrangian's gradient without the limits' part, so the mismatches come last
-    step: np.ndarray  # by bus
-    normals: np.ndarray  # by branch: the gradients of its two rating limits
-    forces: np.ndarray  # by branch: the push on its two buses that acts as its flip does
-    own_repair: np.ndarray  # by open branch: what its own limits would cost if it were closed
-    unit_give: np.ndarray  # 1 / its curvature
-    unit_gradient: np.ndarray
-    unit_step: np.ndarray
-    limit: np.ndarray  # h; this and the rest are by limit
-    limit_step: np.ndarray
-    stiffness: np.ndarray  # how fast its multiplier rises with h
-    compliance: np.ndarray  # how fast h falls as its multiplier rises
-    pull: np.ndarray  # its multiplier after a step that leaves h as it is
+    # By slot of the pattern: a 4 by 4 block
+    blocks: np.ndarray  # the Newton matrix K, then its factors
+    inverse: np.ndarray  # K^-1
+
+    # Four a bus
+    residual: np.ndarray  # the Lagrangian's gradient without the limits' part; the last two are the mismatches
+    step: np.ndarray  # a right-hand side, then its solution
+
+    # By branch
+    rating_gradients: np.ndarray  # of the limit at each end, in the branch's own variables
+    flip_gradients: np.ndarray  # at each end: the gradient that, with K unchanged, gives the step that its flip does
+    own_repair: np.ndarray  # if it is open: what its own limits would cost once it is closed
+
+    # By unit
+    unit_inverse: np.ndarray  # 1 / its diagonal entry of the Hessian
+    unit_gradient: np.ndarray  # as `residual`
+    unit_step: np.ndarray  # as `step`
+
+    # By limit; `barrier.py` has the equations
+    limit: np.ndarray  # h
     slack: np.ndarray
     excess: np.ndarray
+    penalty: np.ndarray
+    barrier_weight: np.ndarray  # Sigma: how fast the multiplier rises with h
+    multiplier_estimate: np.ndarray  # the multiplier after a step that leaves h as it is
+    limit_step: np.ndarray
     slack_step: np.ndarray
     excess_step: np.ndarray
     multiplier_step: np.ndarray
-    penalty: np.ndarray
-    scaled: (
-        np.ndarray
-    )  # the border's rows as columns, times the roots of their stiffness; the rest is for border.py too
+    limit_sensitivity: np.ndarray  # grad h' K^-1 grad h: how fast h falls as the multiplier rises
+
+    # For `dense_rows.py`
+    weighted_columns: np.ndarray  # (Sigma^1/2 rows)'
     low_rank: np.ndarray  # B
-    responses: np.ndarray  # B K^-1, at the controls
-    schur: np.ndarray  # I + B K^-1 B', then its factor
-    schur_side: np.ndarray
+    solved_low_rank: np.ndarray  # B K^-1, at the controls
+    schur: np.ndarray  # I + B K^-1 B', then its Cholesky factor
+    schur_side: np.ndarray  # a right-hand side for that, then its solution
     controls: np.ndarray
-    kept: np.ndarray  # a right-hand side
+    saved_side: np.ndarray  # a copy of `step` and `unit_step`
 
     @classmethod
     def for_system(cls, system: System) -> "Work":
-        buses, branches, units = len(system.demand), len(system.ends), len(system.unit_range)
-        rows, controls = system.border.rows.shape
+        slots = len(system.pattern.row)
+        buses = len(system.demand)
+        branches = len(system.ends)
+        units = len(system.unit_range)
+        rows, controls = system.dense_rows.rows.shape
+        limits = 4 * branches + 2 * buses + 2 * units + rows
         rank = min(rows, controls)
-        shapes: list[Any] = [(len(system.pattern.row), 4, 4)] * 2 + [4 * buses] * 2 + [(branches, 2, 4)] * 2
-        shapes += [branches] + [units] * 3 + [4 * branches + 2 * buses + 2 * units + rows] * 11
-        shapes += [(controls, rows), (rank, controls), (rank, controls), (rank, rank), (1, rank), (1, controls)]
-        return cls(*map(np.zeros, [*shapes, 4 * buses + units]))
+        return cls(
+            blocks=np.zeros((slots, 4, 4)),
+            inverse=np.zeros((slots, 4, 4)),
+            residual=np.zeros(4 * buses),
+            step=np.zeros(4 * buses),
+            rating_gradients=np.zeros((branches, 2, 4)),
+            flip_gradients=np.zeros((branches, 2, 4)),
+            own_repair=np.zeros(branches),
+            unit_inverse=np.zeros(units),
+            unit_gradient=np.zeros(units),
+            unit_step=np.zeros(units),
+            limit=np.zeros(limits),
+            slack=np.zeros(limits),
+            excess=np.zeros(limits),
+            penalty=np.zeros(limits),
+            barrier_weight=np.zeros(limits),
+            multiplier_estimate=np.zeros(limits),
+            limit_step=np.zeros(limits),
+            slack_step=np.zeros(limits),
+            excess_step=np.zeros(limits),
+            multiplier_step=np.zeros(limits),
+            limit_sensitivity=np.zeros(limits),
+            weighted_columns=np.zeros((controls, rows)),
+            low_rank=np.zeros((rank, controls)),
+            solved_low_rank=np.zeros((rank, controls)),
+            schur=np.zeros((rank, rank)),
+            schur_side=np.zeros(rank),
+            controls=np.zeros(controls),
+            saved_side=np.zeros(4 * buses + units),
+        )

@@ -11,16 +11,17 @@ import numpy as np
 
 from ots.clock import Deadline
 from ots.evaluation.dc_program import DcProgram, with_linear_costs
-from ots.grid.plan import Openings, openings
+from ots.methods.job import Job
 from ots.models.build import build
 from ots.models.problem import Problem
 from ots.search.search import Search
 from ots.solvers import highs
 from ots.solvers.matrices import Matrices
 from ots.solvers.outcome import SolverError
-from ots.workers import Shared
+from ots.workers import Team
 
 _REGION = 40  # branches
+_ONE_REGION = 0.5  # share of the time that is left, at most
 _OPEN_ANGLE = math.pi / 2  # a guess, which makes M small
 _OPTIONS = {"mip_max_nodes": 300, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
 
@@ -28,44 +29,63 @@ _OPTIONS = {"mip_max_nodes": 300, "mip_allow_restart": False, "mip_pscost_minrel
 class Regions:
     def __init__(self, problem: Problem) -> None:
         problem = replace(problem, grid=with_linear_costs(problem.grid), big_m=None, widest_open_angle=_OPEN_ANGLE)
-        self.lp, self.model = DcProgram(problem), Matrices(build(problem, connectivity=False))
-        self.mip, self.graph, self.switches = highs.load(self.model), problem.grid.graph, sorted(problem.switchable)
+        self.graph = problem.grid.graph
+        self.switches = np.array(sorted(problem.switchable))
+        self.lp = DcProgram(problem)
+        model = Matrices(build(problem, connectivity=False))
+        self.z = model.columns("z")
+        self.mip = highs.load(model)
         for name, value in _OPTIONS.items():
             self.mip.setOptionValue(name, value)
 
-    def improved(self, plan: Openings, seed: int, deadline: Deadline) -> Openings:
-        """Around a branch whose limits and Ohm's law cost much, and the openings nearest to it."""
-        rng, z = np.random.default_rng(seed), self.model.columns("z")
-        self.lp.highs.clearSolver()  # so that the result does not depend on what this process solved before
-        stress = np.full(len(self.graph.ends), 1e-9)
-        if self.lp.solve(plan) < math.inf:
-            stress += np.abs(self.lp.duals()["rating"]) + np.abs(self.lp.duals()["ohm"])
-        nearest = self.graph.nearest_branches(int(rng.choice(len(stress), p=stress / stress.sum())), 10 * _REGION)
-        region = nearest[: int(_REGION * rng.uniform(0.6, 1.4))] + [k for k in nearest if k in plan][:_REGION]
-        free, closed = np.isin(self.switches, region), ~np.isin(self.switches, list(plan))
+    def improved(self, opened: set[int], seed: int, deadline: Deadline) -> set[int]:
+        """The open branches of the best plan that differs from this one in one region alone."""
+        is_free = np.isin(self.switches, self._region(opened, np.random.default_rng(seed)))
+        is_closed = ~np.isin(self.switches, list(opened))
         self.mip.clearSolver()
-        self.mip.changeColsBounds(len(z), z, 1.0 * (closed & ~free), 1.0 * (closed | free))
-        self.mip.setSolution(len(z), z, 1.0 * closed)
+        self.mip.changeColsBounds(len(self.z), self.z, 1.0 * (is_closed & ~is_free), 1.0 * (is_closed | is_free))
+        self.mip.setSolution(len(self.z), self.z, 1.0 * is_closed)
         self.mip.setOptionValue("random_seed", seed)
         try:
-            highs.run_until(self.mip, deadline.share(0.5))
+            highs.run_until(self.mip, deadline.share(_ONE_REGION))
         except SolverError:
-            return plan
+            return opened
         if not highs.has_point(self.mip):
-            return plan
-        opened = np.array(self.switches)[np.array(self.mip.getSolution().col_value)[z] < 0.5]
-        return frozenset(self.graph.openable(opened.tolist()))
+            return opened
+        wanted = self.switches[np.array(self.mip.getSolution().col_value)[self.z] < 0.5]
+        return set(self.graph.openable(wanted.tolist()))
+
+    def _region(self, opened: set[int], rng: np.random.Generator) -> list[int]:
+        """Around a branch whose rating and Ohm's law have high prices, with the open branches nearest to it."""
+        self.lp.highs.clearSolver()  # so that the result does not depend on what this process solved before
+        prices = np.full(len(self.graph.ends), 1e-9)
+        if self.lp.solve(opened) < math.inf:
+            duals = self.lp.duals()
+            prices += np.abs(duals["rating"]) + np.abs(duals["ohm"])
+        centre = int(rng.choice(len(prices), p=prices / prices.sum()))
+        nearest = self.graph.nearest_branches(centre, 10 * _REGION)
+        size = int(_REGION * rng.uniform(0.6, 1.4))
+        return nearest[:size] + [k for k in nearest if k in opened][:_REGION]
 
 
-def search_regions(search: Search, regions: Shared[Regions], deadline: Deadline) -> None:
-    fruitless, patience = 0, 2 + min(len(search.choices.sites) // 4, 3 * search.choices.budget)
+def search_regions(job: Job, team: Team, search: Search) -> None:
+    """Only for plans of switches."""
+    problem = job.problem
+    choices = search.choices
+    if problem.sites:
+        return
+    deadline = job.deadline
+    patience = 2 + min(len(choices.places) // 4, 3 * choices.budget)
+    fruitless = 0
 
-    def calls() -> Iterator[tuple[Openings, int, Deadline]]:
+    def calls() -> Iterator[tuple[set[int], int, Deadline]]:
         while fruitless < patience and deadline.left > 0.1 and search.best.cost > search.target:
-            yield frozenset(openings(search.best.plan)), int(search.rng.integers(2**31)), deadline
+            yield problem.grid.topology(search.best.plan).opened, int(search.rng.integers(2**31)), deadline
 
-    for plan in regions.map(Regions.improved, calls()):
+    for opened in team.share(Regions, lazily=True).map(Regions.improved, calls()):
         before = search.best
-        if plan != before.plan:
+        plan = frozenset(problem.switches[k] for k in opened ^ problem.grid.initially_open)
+        if plan != before.plan and len(plan) <= choices.budget:
             search.descend_from(search.evaluator.insist(plan, before, deadline), deadline)
-        fruitless = 0 if search.best.cost + 1e-4 * abs(search.best.cost) < before.cost else fruitless + 1
+        has_gained = search.best.cost + 1e-4 * abs(search.best.cost) < before.cost
+        fruitless = 0 if has_gained else fruitless + 1

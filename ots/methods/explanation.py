@@ -4,36 +4,58 @@ import math
 from time import monotonic
 
 from ots.clock import Deadline, interrupted
-from ots.evaluation.evaluator import Evaluator, Solution
-from ots.grid.plan import ALL_CLOSED
-from ots.methods.job import Answer
+from ots.errors import counted
+from ots.evaluation.evaluator import Solution
+from ots.evaluation.on_kernel import KernelEvaluator
+from ots.grid.plan import NO_ACTIONS, Action
+from ots.methods.answer import Explanation
+from ots.methods.job import Job
 from ots.search.explain import order_of_actions, prune
 from ots.search.search import Search
 
+_SECONDS_AFTER_CTRL_C = 2.0
+_SECURE_PRUNING = 0.9  # share of the time; the order needs little, since it leaves the outages out
 
-def explain(
-    search: Search, answer: Answer, deadline: Deadline, plain: Evaluator | None = None, prunes: bool = True
-) -> None:
-    """The steps of the order need only a dispatch, so a search with outages gives an evaluator without."""
+
+def explain(job: Job, search: Search, deadline: Deadline) -> Explanation:
+    """Nothing is withdrawn from a given plan."""
     if interrupted.is_set():
-        deadline = Deadline(min(monotonic() + 2, deadline.at), interruptible=False)
-    if prunes and search.best.plan and search.base.cost < math.inf:
+        deadline = Deadline(min(monotonic() + _SECONDS_AFTER_CTRL_C, deadline.at), interruptible=False)
+    withdraws = job.problem.given is None
+    is_secure = job.settings.security != "none"
+    if withdraws and search.best.plan and search.base.cost < math.inf:
         # The saving would be overstated if the first solve had stopped at a poor local optimum.
-        again = search.evaluator.insist(ALL_CLOSED, search.best, deadline)
+        again = search.evaluator.insist(NO_ACTIONS, search.best, deadline)
         search.base = min(search.base, again, key=lambda found: found.cost)
-    savings, outdated = prune(search, deadline.share(0.9) if plain else deadline, prunes)
-    if not (plan := search.best.plan):
+
+    savings, outdated = prune(search, deadline.share(_SECURE_PRUNING) if is_secure else deadline, withdraws)
+    plan = search.best.plan
+    if not plan:
         search.base = min(search.base, search.best, key=lambda found: found.cost)
-    answer.action_savings = {k: savings[k] for k in plan if math.isfinite(savings.get(k, math.inf))}
-    base, best = search.base, search.best
-    if plain and plan:
-        best = plain.insist(plan, base := plain.insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline), deadline)
-    answer.action_order = order_of_actions(plain or search.evaluator, base, best, savings, deadline) if plan else []
-    late = {
-        "were checked for their own saving": plan - savings.keys(),
-        "were measured again after others were withdrawn, so their own savings are approximate": plan & outdated,
-    }
-    answer.warnings += [f"Time ran out before {len(ks)} actions {what}." for what, ks in late.items() if ks]
-    if answer.action_order is None:
+        return Explanation(savings={}, order=[])
+    if unchecked := plan - savings.keys():
+        job.warn(f"Time ran out before the saving of {counted(len(unchecked), 'action')} was checked.")
+    if stale := plan & outdated:
+        job.warn(
+            f"Time ran out before the saving of {counted(len(stale), 'action')} was measured again, after others "
+            "were withdrawn, so those figures are approximate."
+        )
+    order = _order(job, search, savings, deadline)
+    known = {action: savings[action] for action in plan if math.isfinite(savings.get(action, math.inf))}
+    return Explanation(known, order)
+
+
+def _order(job: Job, search: Search, savings: dict[Action, float], deadline: Deadline) -> list[Action] | None:
+    """Its steps need only a dispatch, and not a secure one."""
+    evaluator = search.evaluator
+    base = search.base
+    best = search.best
+    if job.settings.security != "none":
+        evaluator = KernelEvaluator(job.problem)
+        base = evaluator.insist(NO_ACTIONS, Solution(NO_ACTIONS), deadline)
+        best = evaluator.insist(best.plan, base, deadline)
+    order = order_of_actions(evaluator, base, best, savings, deadline)
+    if order is None:
         when = " before time ran out" if deadline.passed else ""
-        answer.warnings.append(f"No order of actions in which every step is feasible in AC was found{when}.")
+        job.warn(f"No order of actions in which every step is feasible in AC was found{when}.")
+    return order

@@ -4,68 +4,73 @@ import math
 from dataclasses import replace
 
 from ots.errors import listing
-from ots.evaluation.dispatch import Dispatch, dispatch
-from ots.evaluation.evaluator import Solution
-from ots.evaluation.on_kernel import KernelEvaluator
-from ots.grid.plan import ALL_CLOSED, Plan
-from ots.methods.alternatives import choose_alternatives, look_for_alternatives
+from ots.evaluation.dispatch import UNKNOWN, Dispatch, dispatch
+from ots.grid.plan import NO_ACTIONS, Plan
+from ots.methods.alternatives import chosen_alternatives, look_for_alternatives
+from ots.methods.answer import Answer, Explanation
+from ots.methods.driver import new_search
 from ots.methods.explanation import explain
-from ots.methods.in_ac import Solved, priced, secure_in_ac, solved_anyhow
-from ots.methods.job import UNKNOWN, Answer, Job
+from ots.methods.in_ac import InAc, plain_in_ac, secure_in_ac
+from ots.methods.job import Job
+from ots.methods.searches import AC
 from ots.methods.secure_dc import secure_in_dc
-from ots.search.search import Search
 from ots.workers import Team
 
+# Shares of the time that is left
+_EACH_IN_THE_MODEL, _SECURE_IN_AC, _EXPLAINING = 0.3, 0.6, 0.6
 
-def judge_plan(job: Job) -> Answer:
-    problem, answer, is_secure = job.problem, Answer(), job.settings.security != "none"
-    plan, grid, exact = problem.given or ALL_CLOSED, job.grid, replace(job, problem=problem.using("ac_opf"))
+
+def solve(job: Job) -> Answer:
+    problem = job.problem
+    plan = problem.given or NO_ACTIONS
+    is_secure = job.settings.security != "none"
     job.progress.enter("judging the plan")
     if is_secure and (bridges := problem.choices().new_bridges(plan)):
-        names = listing(f"row {row + 1} ({grid.case.short_label(row)})" for row in grid.branches.row[sorted(bridges)])
-        answer.cause = f"security=n-1 allows no new bridge, and the plan makes these: {names}."
-        return answer
-    if is_secure and not problem.formulation.is_exact:
-        answer.base, answer.best = secure_in_dc(job, plan, answer)
-    elif not problem.formulation.is_exact:
-        answer.base, answer.best = (dispatch(problem.fixed(own), job.deadline.share(0.3)) for own in (ALL_CLOSED, plan))
-    solved = secure_in_ac(exact, plan, answer, 0.6) if is_secure else _in_ac(exact, plan, answer)
-    if problem.formulation.is_exact:
-        answer.base, answer.best = answer.ac_base or UNKNOWN, answer.ac or UNKNOWN
-    # A bound for this one topology says nothing of other plans.
-    answer.best = replace(answer.best, status="feasible" if answer.best.point else answer.best.status, bound=None)
-    if answer.best.point:
-        answer.cause = None
-    elif answer.ac and answer.ac.point:
-        answer.warnings.append(f"Under exact AC physics the plan holds, at {answer.ac.point.cost:,.2f} $/h.")
-        answer.ac = None
-    if answer.best.point and solved and solved.plan.cost < math.inf:
-        _explain(exact, solved, answer)
-    elif job.settings.effective()["alternatives"]:
-        answer.warnings.append("No alternatives were looked for, since the plan has no verified point.")
-    answer.hit_time_limit, answer.solver_seconds = job.deadline.passed, job.progress.seconds
-    return answer
+        names = listing(job.grid.label("branch", k) for k in sorted(bridges))
+        job.notes.cause = f"security=n-1 allows no new bridge, and the plan makes these: {names}."
+        return Answer()
+
+    in_model = None if problem.formulation.is_exact else _in_the_model(job, plan)
+    exact = replace(job, problem=problem.using("ac_opf"))
+    in_ac = secure_in_ac(exact, plan, _SECURE_IN_AC) if is_secure else plain_in_ac(exact, plan)
+    base, best = in_model or (in_ac.of_base or UNKNOWN, in_ac.of_plan or UNKNOWN)
+    ac = in_ac.of_plan
+    if best.point:
+        job.notes.cause = None
+    elif ac and ac.point:
+        job.warn(f"Under exact AC physics the plan holds, at {ac.point.cost:,.2f} {problem.goal.unit}.")
+        ac = None
+
+    explanation = Explanation()
+    if best.point and in_ac.plan.cost < math.inf:
+        explanation = _explained(exact, in_ac)
+    elif job.settings.value("alternatives"):
+        job.warn("No alternatives were looked for, since the plan has no verified point.")
+    return Answer(
+        # A bound for this one topology says nothing of other plans.
+        best=replace(best, status="feasible" if best.point else best.status, bound=None),
+        base=base,
+        ac=ac,
+        ac_base=in_ac.of_base,
+        explanation=explanation,
+        hit_time_limit=job.deadline.passed,
+        solver_seconds=job.progress.seconds,
+    )
 
 
-def _in_ac(job: Job, plan: Plan, answer: Answer) -> Solved | None:
-    """None where the kernel cannot hold the costs."""
-    if not all(cost.is_convex_quadratic for cost in job.grid.costs):
-        answer.ac_base, answer.ac = (job.in_ac(own, job.deadline.share(0.5)) for own in (ALL_CLOSED, plan))
-        return None
-    evaluator = KernelEvaluator(job.problem)
-
-    def solved(own: Plan, near: Solution) -> tuple[Solution, Dispatch]:
-        found, by_ipopt = solved_anyhow(job, evaluator, own, near)
-        return found, min(by_ipopt, priced(job, evaluator, found), key=lambda one: one.cost)
-
-    base, answer.ac_base = solved(ALL_CLOSED, Solution(ALL_CLOSED))
-    found, answer.ac = solved(plan, base) if plan else (base, answer.ac_base)
-    return Solved(evaluator, base, found)
+def _in_the_model(job: Job, plan: Plan) -> tuple[Dispatch, Dispatch]:
+    """Without the plan, and with it."""
+    if job.settings.security != "none":
+        return secure_in_dc(job, plan)
+    base = dispatch(job.problem.fixed(NO_ACTIONS), job.deadline.share(_EACH_IN_THE_MODEL))
+    return base, dispatch(job.problem.fixed(plan), job.deadline.share(_EACH_IN_THE_MODEL))
 
 
-def _explain(job: Job, solved: Solved, answer: Answer) -> None:
-    search = Search(Team(1).share(lambda _: solved.evaluator), solved.base, job.settings.seed, job.settings.min_saving)
-    search.best, plain = solved.plan, KernelEvaluator(job.problem) if job.settings.security != "none" else None
-    explain(search, answer, job.last_call.share(0.6), plain, prunes=False)
+def _explained(job: Job, in_ac: InAc) -> Explanation:
+    evaluator = in_ac.evaluator
+    assert evaluator
+    search = new_search(job, replace(AC, has_true_costs=False), Team(1).share(lambda _: evaluator), in_ac.base)
+    search.best = in_ac.plan
+    explanation = explain(job, search, job.last_call.share(_EXPLAINING))
     candidates = look_for_alternatives(job, search, job.deadline)
-    choose_alternatives(job, search, candidates, answer)
+    return replace(explanation, alternatives=chosen_alternatives(job, search, candidates))

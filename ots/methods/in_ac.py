@@ -1,37 +1,47 @@
-"""One plan and the closed grid under exact AC physics, with outages or without."""
+"""One plan and the grid as it is under exact AC physics, with outages or without."""
 
 import math
 from typing import NamedTuple
 
 from ots.errors import listing
-from ots.evaluation.dispatch import Dispatch, dispatch, polished
+from ots.evaluation.dispatch import UNKNOWN, Dispatch, dispatch, polished
 from ots.evaluation.evaluator import Evaluator, Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.evaluation.secure_ac import SecureAcEvaluator
-from ots.evaluation.secure_closed import secure_closed_grid, secure_plan
-from ots.grid.plan import ALL_CLOSED, Plan
-from ots.methods.job import UNKNOWN, Answer, Job
+from ots.evaluation.secure_dispatch import secure_base, secure_plan
+from ots.grid.plan import NO_ACTIONS, Plan
+from ots.methods.job import Job
 from ots.methods.left_out import note_left_out
 
 # Building a Pyomo model cannot be cut short, so its time is reckoned in advance. This is on the slow side.
 _IPOPT_SECONDS_PER_BRANCH = 4e-3  # to build and solve one topology
 _PYOMO_SHARE = 0.1  # of the time limit that the two final points may take
+_SAME_OPTIMUM = 2e-5  # share of the cost within which Ipopt's point is the kernel's
+_HALF = 0.5  # of the time that is left, for the first of two solves
 
 
-class Solved(NamedTuple):
-    evaluator: Evaluator
-    base: Solution
-    plan: Solution
+class InAc(NamedTuple):
+    """A dispatch is None if time ran out. There is no evaluator where the kernel cannot hold the costs."""
+
+    of_plan: Dispatch | None
+    of_base: Dispatch | None
+    evaluator: Evaluator | None = None
+    plan: Solution = Solution(NO_ACTIONS)
+    base: Solution = Solution(NO_ACTIONS)
 
 
 def solved_anyhow(job: Job, evaluator: KernelEvaluator, plan: Plan, near: Solution) -> tuple[Solution, Dispatch]:
     """Where the kernel finds no point, Ipopt tries, and the cone may prove that there is none."""
-    essential = job.deadline.earlier(-1.5)  # a little overtime beats having no cost to report
-    found = evaluator.insist(plan, near, essential)
+    found = evaluator.insist(plan, near, job.essential)
     if found.cost < math.inf:
         return found, UNKNOWN
-    by_ipopt = dispatch(job.problem.using("ac_opf").fixed(plan), essential.share(0.5))
+    by_ipopt = dispatch(job.problem.using("ac_opf").fixed(plan), job.essential.share(_HALF))
     return evaluator.adopt(by_ipopt.point) if by_ipopt.point else found, by_ipopt
+
+
+def as_it_is_anyhow(job: Job, evaluator: Evaluator) -> tuple[Solution, Dispatch]:
+    assert isinstance(evaluator, KernelEvaluator)
+    return solved_anyhow(job, evaluator, NO_ACTIONS, Solution(NO_ACTIONS))
 
 
 def pyomo_seconds(job: Job) -> float:
@@ -40,39 +50,56 @@ def pyomo_seconds(job: Job) -> float:
     return seconds if seconds <= _PYOMO_SHARE * job.settings.time_limit + 1 else 0.0
 
 
-def priced(job: Job, evaluator: KernelEvaluator, solution: Solution) -> Dispatch:
+def priced(job: Job, evaluator: Evaluator, solution: Solution) -> Dispatch:
     """From the Pyomo model where time allows and it agrees; else the kernel's own point. Both are verified."""
     own = evaluator.dispatch(solution)
-    if own.point and pyomo_seconds(job) and not job.last_call.passed:
-        found = polished(job.problem.using("ac_opf").fixed(solution.plan), own.point, job.last_call)
-        return found if found.cost <= own.cost + 2e-5 * abs(own.cost) else own
-    return own
+    if not (own.point and pyomo_seconds(job)) or job.last_call.passed:
+        return own
+    found = polished(job.problem.using("ac_opf").fixed(solution.plan), own.point, job.last_call)
+    return found if found.cost <= own.cost + _SAME_OPTIMUM * abs(own.cost) else own
 
 
-def secure_in_ac(job: Job, plan: Plan, answer: Answer, share: float = 0.9) -> Solved:
-    """The secure AC dispatches, in this share of the time that is left. Either stays unknown if that runs out."""
-    evaluator, deadline = SecureAcEvaluator(job.problem), job.last_call.share(share)
-    skipped = answer.hopeless_outages or () if job.settings.skip_outages else ()
-    evaluator.enforce(wanted := [n for n in job.criterion.enforced if n not in skipped])
-    closed = secure_closed_grid(job.problem, evaluator, deadline.share(0.5 if plan else 1.0), deadline)
-    near = base = closed.solution
-    if job.settings.skip_outages or not evaluator.is_hard:
-        note_left_out(job, answer, closed.left_out)
-    elif closed.left_out:
+def plain_in_ac(job: Job, plan: Plan) -> InAc:
+    if not all(cost.is_convex_quadratic for cost in job.grid.costs):
+        of_base = job.in_ac(NO_ACTIONS, job.deadline.share(_HALF))
+        return InAc(job.in_ac(plan, job.deadline.share(_HALF)), of_base)
+    evaluator = KernelEvaluator(job.problem)
+
+    def solved(own: Plan, near: Solution) -> tuple[Solution, Dispatch]:
+        found, by_ipopt = solved_anyhow(job, evaluator, own, near)
+        return found, min(by_ipopt, priced(job, evaluator, found), key=lambda one: one.cost)
+
+    base, of_base = solved(NO_ACTIONS, Solution(NO_ACTIONS))
+    found, of_plan = solved(plan, base) if plan else (base, of_base)
+    return InAc(of_plan, of_base, evaluator, found, base)
+
+
+def secure_in_ac(job: Job, plan: Plan, share: float) -> InAc:
+    """In this share of the time that is left."""
+    evaluator = SecureAcEvaluator(job.problem)
+    deadline = job.last_call.share(share)
+    skipped = (job.notes.hopeless_outages or ()) if job.settings.skip_outages else ()
+    wanted = [number for number in job.criterion.enforced if number not in skipped]
+    evaluator.enforce(wanted)
+    closed = secure_base(job.problem, evaluator, deadline.share(_HALF) if plan else deadline, deadline)
+    base = closed.solution
+    may_leave_out = job.settings.skip_outages or not evaluator.is_hard
+    if may_leave_out or job.problem.given is not None:
+        note_left_out(job, closed.left_out)
+    if closed.left_out and not may_leave_out:
         evaluator.enforce(wanted)
-        base = Solution(ALL_CLOSED)
-        if job.problem.given is not None:
-            note_left_out(job, answer, closed.left_out)
-    found, failing = secure_plan(job.problem, evaluator, plan, near, deadline) if plan else (base, [])
-    if plan and job.problem.given and job.settings.formulation.startswith("ac_"):
+        base = Solution(NO_ACTIONS)
+
+    def dispatched(solution: Solution) -> Dispatch | None:
+        return evaluator.dispatch(solution) if solution.cost < math.inf or not deadline.passed else None
+
+    if not plan:
+        of_base = closed.failure if closed.failure.status == "infeasible" else dispatched(base)
+        return InAc(of_base, of_base, evaluator, base, base)
+    found, failing = secure_plan(job.problem, evaluator, plan, closed.solution, deadline)
+    if job.problem.given and job.settings.model.is_exact:
         names = listing(map(job.name_of, failing))
-        answer.cause = (
+        job.notes.cause = (
             f"With the plan, no dispatch was found that survives these outages: {names}." if failing else None
         )
-    answer.ac, answer.ac_base = (
-        evaluator.dispatch(solution) if solution.cost < math.inf or not deadline.passed else None
-        for solution in (found, base)
-    )
-    if not plan:
-        answer.ac = answer.ac_base = closed.failure if closed.failure.status == "infeasible" else answer.ac_base
-    return Solved(evaluator, base, found)
+    return InAc(dispatched(found), dispatched(base), evaluator, found, base)

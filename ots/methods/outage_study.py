@@ -1,64 +1,67 @@
 """The N-1 verdicts of a run's verified AC points, and the remedies for its plan's outages."""
 
+from time import monotonic
+from typing import NamedTuple
+
 import numpy as np
 
 from ots.clock import Deadline, interrupted
+from ots.engine.flow import KernelFlow
 from ots.errors import counted
-from ots.grid.choices import Choices
-from ots.methods.job import Answer, Job
-from ots.security.remedies import find_remedies
-from ots.security.verdict import assess, seconds_to_assess
-from ots.solvers.kernel_flow import KernelFlow
+from ots.grid.point import Point
+from ots.methods.answer import Answer
+from ots.methods.job import Job
+from ots.models.problem import Problem
+from ots.security.remedies import Remedy, find_remedies
+from ots.security.verdict import Verdict, assess, seconds_to_assess
 
-_REMEDY_SHARE = 0.25  # of the time limit
+_FOR_REMEDIES, _MOST_FOR_VERDICTS, _OVERTIME_SHARE = 0.25, 0.4, 0.02  # of the time limit
+_OVERTIME_SECONDS = _SECONDS_AFTER_CTRL_C = 2.0
+_BOTH_VERDICTS, _EACH_ALTERNATIVE, _REMEDIES = 0.95, 0.5, 0.9  # of the time that is left
+
+
+class Study(NamedTuple):
+    of_plan: Verdict | None
+    of_base: Verdict | None
+    of_alternatives: list[Verdict | None]
+    remedies: dict[int, list[Remedy]]  # by outage
 
 
 def seconds_to_reserve(job: Job) -> float:
     """What the study needs of the time limit itself, beyond the overtime that is kept for it."""
-    limit, needed = (
-        job.settings.time_limit,
-        (2 + job.settings.alternatives) * seconds_to_assess(job.grid, job.criterion) / job.cores,
-    )
-    return float(np.clip(needed - _overtime(job), 0, 0.4 * limit)) + _REMEDY_SHARE * limit * bool(
-        job.settings.corrective
-    )
+    limit = job.settings.time_limit
+    verdicts = (2 + job.settings.alternatives) * seconds_to_assess(job.grid, job.criterion) / job.cores
+    remedies = _FOR_REMEDIES * limit if job.settings.corrective else 0.0
+    return float(np.clip(verdicts - _overtime(job), 0, _MOST_FOR_VERDICTS * limit)) + remedies
 
 
 def _overtime(job: Job) -> float:
-    return 0.02 * job.settings.time_limit + 2
+    return _OVERTIME_SHARE * job.settings.time_limit + _OVERTIME_SECONDS
 
 
-def study_outages(job: Job, answer: Answer) -> None:
-    after, before = (found and found.point for found in (answer.ac, answer.ac_base))
+def study_outages(job: Job, answer: Answer, remedial: Problem) -> Study | None:
+    """`remedial` has the actions that a remedy may take. None if there is no point to study."""
+    after = answer.ac.point if answer.ac else None
+    before = answer.ac_base.point if answer.ac_base else None
     if not (after or before):
-        return
+        return None
     job.progress.enter("checking outages")
     end = Deadline(job.last_call.at + job.reserved + _overtime(job))
-    end = (
-        Deadline.after(min(2.0, end.at - job.progress.started - job.progress.seconds), False)
-        if interrupted.is_set()
-        else end
-    )
-    flow, criterion = KernelFlow(job.grid), job.criterion
-    if after:
-        answer.verdict = assess(flow, after, criterion, end.share(0.95 / (1 + (before is not after))), job.cores)
-    if before:
-        is_same = before is after
-        answer.base_verdict = answer.verdict if is_same else assess(flow, before, criterion, end.share(0.95), job.cores)
-    for other in answer.alternatives:
-        if other.found.point:
-            other.verdict = assess(flow, other.found.point, criterion, end.share(0.5), job.cores)
-    if after and answer.verdict and job.settings.corrective:
+    if interrupted.is_set():
+        end = Deadline(min(monotonic() + _SECONDS_AFTER_CTRL_C, end.at), interruptible=False)
+    flow = KernelFlow(job.grid)
+
+    def verdict(point: Point | None, share: float) -> Verdict | None:
+        return assess(flow, point, job.criterion, end.share(share), job.cores) if point else None
+
+    of_plan = verdict(after, _BOTH_VERDICTS if before is after else _BOTH_VERDICTS / 2)
+    of_base = of_plan if before is after else verdict(before, _BOTH_VERDICTS)
+    of_alternatives = [verdict(other.found.point, _EACH_ALTERNATIVE) for other in answer.explanation.alternatives]
+    remedies = {}
+    if after and of_plan and job.settings.corrective:
         job.progress.enter("looking for remedies")
-        graph, branches, stations = job.grid.graph, job.corrective_branches, job.problem.substations
-        allowed, most = (
-            Choices(graph, branches, len(graph.ends), False, stations, len(stations)),
-            job.settings.corrective,
-        )
-        answer.remedies = find_remedies(
-            flow, after, criterion, answer.verdict, allowed, most, end.share(0.9), job.cores
-        )
-        if late := int(answer.verdict.is_violating.sum()) - len(answer.remedies):
-            answer.warnings.append(
-                f"Time ran out before remedies were sought for the mildest {counted(late, 'outage')}."
-            )
+        most = job.settings.corrective
+        remedies = find_remedies(remedial, flow, after, of_plan, most, end.share(_REMEDIES), job.cores)
+        if late := int(of_plan.is_violating.sum()) - len(remedies):
+            job.warn(f"Time ran out before remedies were sought for the mildest {counted(late, 'outage')}.")
+    return Study(of_plan, of_base, of_alternatives, remedies)

@@ -5,135 +5,213 @@ from dataclasses import replace
 
 import numpy as np
 
+from ots.engine.flow import KernelFlow
+from ots.engine.opf import KernelOpf
 from ots.errors import listing
-from ots.evaluation.dispatch import Dispatch
+from ots.evaluation.dispatch import UNKNOWN, Dispatch
 from ots.evaluation.verify import TOLERANCE, violations
 from ots.grid.angles import unwound
 from ots.grid.columns import BUS, DCLINE, GEN
 from ots.grid.contingency import Contingency
+from ots.grid.for_power_flow import slack_generators
+from ots.grid.loading import rated_flows
 from ots.grid.network import Network
-from ots.grid.plan import ALL_CLOSED, Plan
+from ots.grid.plan import NO_ACTIONS, Plan
 from ots.grid.point import Point
-from ots.methods.job import Answer, Job
-from ots.solvers.kernel import KernelOpf
-from ots.solvers.kernel_flow import KernelFlow
+from ots.methods.answer import Answer
+from ots.methods.job import Job
+from ots.methods.slack_angles import SlackAngles
 
 _PHYSICS = ("power balance", "branch flow", "DC line loss", "connectivity", "cost")
+_SAME_VOLTAGE = 1e-6  # per unit
 
 
-def solve_power_flow(job: Job) -> Answer:
+def solve(job: Job) -> Answer:
     job.progress.enter("solving the power flow")
-    plan, answer = job.problem.given or ALL_CLOSED, Answer()
-    grid, closed = job.grid.with_splits(plan), power_flow(job.grid, ALL_CLOSED)
-    if closed:
-        answer.base = answer.ac_base = Dispatch("feasible", closed, solver="kernel")
-        answer.beyond_limits += ["ac_base_"] * any(_broken_limits(job.grid, closed))
-    if (point := power_flow(grid, plan) if plan else closed) is None:
-        answer.cause = "Newton's method found no power flow within the generators' reactive limits."
+    as_it_is = power_flow(job.grid, NO_ACTIONS)
+    base = Dispatch("feasible", as_it_is, solver="kernel") if as_it_is else None
+    beyond_limits = ("ac_base_",) if as_it_is and any(broken_limits(job.grid, as_it_is)) else ()
+    answer = Answer(base=base or UNKNOWN, ac_base=base, beyond_limits=beyond_limits)
+
+    plan = job.problem.given or NO_ACTIONS
+    grid = job.grid.after(plan)
+    point = power_flow(grid, plan) if plan else as_it_is
+    if grid.case.rules_in_force:
+        job.notes.warnings += _effect_of_reactive_limits(grid, plan, point)
+    if len(SlackAngles(grid).followers):
+        job.warn("After an outage, slacks share the change in power by max_p_mw, and hold no angle.")
+    if point is None:
+        job.notes.cause = "Newton's method found no power flow within the generators' reactive limits."
         return answer
-    answer.best = answer.ac = Dispatch("feasible", point, solver="kernel")
-    if broken := list(_broken_limits(grid, point)):
-        answer.beyond_limits.append("ac_")
-        answer.warnings.append(f"Before any outage, the file's dispatch breaks {'; '.join(broken)}.")
-    answer.solver_seconds = job.progress.seconds
-    return answer
+
+    if broken := list(broken_limits(grid, point)):
+        answer = replace(answer, beyond_limits=(*beyond_limits, "ac_"))
+        job.warn(f"Before any outage, the file's dispatch breaks {'; '.join(broken)}.")
+    found = Dispatch("feasible", point, solver="kernel")
+    return replace(answer, best=found, ac=found, solver_seconds=job.progress.seconds)
 
 
 def power_flow(grid: Network, plan: Plan) -> Point | None:
-    """Each island's reference bus makes up the balance, as in MATPOWER. Reactive limits hold there too."""
-    gens, flow = grid.generators, KernelFlow(grid, _reference_shares(grid))
-    pg, qg, setting = _schedule(grid)
-    for va, vm in _starts(grid):
-        vm[flow.target[flow.target >= 0][::-1]] = setting[flow.target >= 0][::-1]  # the first generator's holds
-        start = Point(
-            plan, 0.0, vm, va, pg, np.where(flow.target >= 0, qg.clip(gens.qmin, gens.qmax), qg), *_unknown(grid)
-        )
-        before = flow.before(start)
-        before.lowest[::2], before.highest[::2] = -np.inf, np.inf
-        if flow.after(before, plan, flow.packed([Contingency("")]), [0]).converged[0]:
-            point = _solved(flow, start)
-            if all(amount <= TOLERANCE for kind, amount in violations(grid, point).items() if kind in _PHYSICS):
+    """Each island's reference bus makes up the balance, as in MATPOWER, and reactive limits hold there too.
+
+    Where the source names slacks, they take its place, and hold their voltages beyond any limit.
+    """
+    return _power_flow(grid, plan, unlimited=slack_generators(grid))
+
+
+def _power_flow(grid: Network, plan: Plan, unlimited: np.ndarray) -> Point | None:
+    """The `unlimited` generators have no reactive limits."""
+    slacks = SlackAngles(grid)
+    shares = slacks.leader_shares if len(slacks.buses) else _reference_shares(grid)
+    flow = KernelFlow(_without_reactive_limits(grid, unlimited), shares)
+    for va, vm in _starting_voltages(grid):
+        start = _start(flow, plan, va, vm)
+        if _converges(flow, slacks, start):
+            point = _solved(flow, slacks, start)
+            found = violations(grid, point)
+            if all(found[kind] <= TOLERANCE for kind in _PHYSICS):
                 return point
     return None
 
 
-def _unknown(grid: Network) -> tuple[np.ndarray, ...]:
-    """Flows, prices and flow prices."""
-    return tuple(
-        np.full(shape, np.nan) for shape in ((len(grid.branches), 4), (len(grid.buses), 2), (len(grid.branches), 2))
-    )
+def _without_reactive_limits(grid: Network, generators: np.ndarray) -> Network:
+    if not len(generators):
+        return grid
+    qmin = grid.generators.qmin.copy()
+    qmax = grid.generators.qmax.copy()
+    qmin[generators] = -np.inf
+    qmax[generators] = np.inf
+    return replace(grid, generators=replace(grid.generators, qmin=qmin, qmax=qmax))
 
 
 def _reference_shares(grid: Network) -> np.ndarray:
     """Where a reference bus has no generator, its island's all share."""
-    gens, island = grid.generators, grid.islands[grid.generators.bus]
+    gens = grid.generators
+    island = grid.islands[gens.bus]
     is_unit = ~gens.is_converter & np.isnan(gens.q_per_p)
-    at_reference, capacity = is_unit & grid.buses.is_reference[gens.bus], gens.pmax.clip(0, 1e4)
+    at_reference = is_unit & grid.buses.is_reference[gens.bus]
+    capacity = gens.pmax.clip(0, 1e4)
     return np.where(np.isin(island, island[at_reference]), at_reference * (capacity + 1e-6), is_unit * capacity)
 
 
 def _schedule(grid: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By generator: real power, reactive power and voltage setting."""
-    gens, case = grid.generators, grid.case
-    own = case.gen[gens.row[~gens.is_converter]][:, [GEN.PG, GEN.QG, GEN.VG]]
-    dc = case.dcline[[gens.row[line.sender] for line in grid.dc_lines]].T
+    gens = grid.generators
+    own = grid.case.gen[gens.row[~gens.is_converter]][:, [GEN.PG, GEN.QG, GEN.VG]]
+    dc = grid.case.dcline[[gens.row[line.sender] for line in grid.dc_lines]].T
     arriving = dc[DCLINE.PF] * (1 - dc[DCLINE.LOSS1]) - dc[DCLINE.LOSS0]
-    ends = [-dc[DCLINE.PF], dc[DCLINE.QF], dc[DCLINE.VF]], [arriving, dc[DCLINE.QT], dc[DCLINE.VT]]
-    pg, qg, setting = np.nan_to_num(np.hstack([own.T, *ends]))
+    from_ends = [-dc[DCLINE.PF], dc[DCLINE.QF], dc[DCLINE.VF]]
+    to_ends = [arriving, dc[DCLINE.QT], dc[DCLINE.VT]]
+    pg, qg, setting = np.nan_to_num(np.hstack([own.T, from_ends, to_ends]))
     return pg / grid.base_mva, qg / grid.base_mva, np.where(setting > 0, setting, 1.0)
 
 
-def _starts(grid: Network) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The file's own voltages, and then flat ones."""
+def _starting_voltages(grid: Network) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The file's own angles and magnitudes, and then flat ones. A pandapower network has none of its own."""
     va, vm = np.nan_to_num(grid.case.bus[grid.buses.row][:, [BUS.VA, BUS.VM]]).T
-    yield np.radians(va), np.where(vm > 0, vm, 1.0)
+    own = np.radians(va), np.where(vm > 0, vm, 1.0)
+    if not grid.case.rules_in_force:
+        yield own
     flat = KernelOpf(replace(grid, costs=())).flat_start().buses
     yield flat[::4].copy(), flat[1::4].copy()
+    if grid.case.rules_in_force:
+        yield own
 
 
-def _solved(flow: KernelFlow, start: Point) -> Point:
-    grid, voltage, (pg, qg) = flow.grid, flow.flow.voltage, flow.flow.output.reshape(-1, 2).T.copy()
-    island = grid.islands
-    reference = np.zeros(len(island), complex)
-    reference[island[grid.buses.is_reference]] = voltage[grid.buses.is_reference]
-    va = unwound(
-        grid.graph,
-        np.angle(voltage / reference[island]),
-        grid.branches.middle_angle,
-        grid.buses.is_reference,
-        start.plan,
+def _start(flow: KernelFlow, plan: Plan, va: np.ndarray, vm: np.ndarray) -> Point:
+    grid = flow.grid
+    pg, qg, setting = _schedule(grid)
+    regulates = flow.target >= 0
+    vm[flow.target[regulates][::-1]] = setting[regulates][::-1]  # the first generator's holds
+    return Point(
+        plan=plan,
+        cost=0.0,
+        vm=vm,
+        va=va,
+        pg=pg,
+        qg=np.where(regulates, qg.clip(grid.generators.qmin, grid.generators.qmax), qg),
+        flows=np.full((len(grid.branches), 4), np.nan),
+        prices=np.full((len(grid.buses), 2), np.nan),
+        flow_prices=np.full((len(grid.branches), 2), np.nan),
     )
-    cost = float(sum(curve((qg if curve.reactive else pg)[curve.generator]) for curve in grid.costs))
+
+
+def _converges(flow: KernelFlow, slacks: SlackAngles, start: Point) -> bool:
+    """If it does, the solution is left in `flow`."""
+    before = flow.before(start)
+    before.lowest[::2] = -np.inf  # of real power
+    before.highest[::2] = np.inf
+    no_outage = flow.packed([Contingency("")])
+
+    def solve(pg: np.ndarray) -> np.ndarray | None:
+        before.output[::2] = pg
+        if not flow.after(before, flow.grid.topology(start.plan), no_outage, [0]).converged[0]:
+            return None
+        before.voltage[:] = flow.flow.voltage  # the next solve starts here
+        return flow.flow.voltage
+
+    return slacks.hold(solve, start.pg, start.plan)
+
+
+def _solved(flow: KernelFlow, slacks: SlackAngles, start: Point) -> Point:
+    grid = flow.grid
+    voltage = flow.flow.voltage
+    pg, qg = flow.flow.output.reshape(-1, 2).T.copy()
+    is_reference = grid.buses.is_reference
+    reference_voltage = np.zeros(len(grid.buses), complex)  # by island
+    reference_voltage[grid.islands[is_reference]] = voltage[is_reference]
+    va = np.angle(voltage / reference_voltage[grid.islands])
+    va = unwound(grid.graph, va, grid.branches.middle_angle, is_reference, grid.topology(start.plan).opened)
     return replace(
         start,
-        cost=cost,
+        cost=float(sum(curve((qg if curve.reactive else pg)[curve.generator]) for curve in grid.costs)),
         settings=start.vm,
         vm=np.abs(voltage),
-        va=va,
+        va=va + slacks.offsets(va),
         pg=pg,
         qg=qg,
         flows=flow.flow.power.view(float).copy(),
     )
 
 
-def _broken_limits(grid: Network, point: Point) -> Iterator[str]:
-    buses, gens, lines = grid.buses, grid.generators, grid.branches
-    apparent, across = (
-        np.hypot(point.flows[:, ::2], point.flows[:, 1::2]).max(axis=1),
-        point.va[lines.from_bus] - point.va[lines.to_bus],
-    )
+def _effect_of_reactive_limits(grid: Network, plan: Plan, point: Point | None) -> Iterator[str]:
+    """runpp ignores them unless it is asked, so where they change the state, say by how much."""
+    assert grid.case.rules_in_force
+    gens = grid.generators
+    regulates = gens.is_converter | ~np.isin(gens.row, grid.case.rules_in_force.fixed_reactive)
+    cause = "reactive limits hold here, and runpp ignores them unless enforce_q_lims=True"
+    if point is None:
+        if _power_flow(grid, plan, np.flatnonzero(regulates)):
+            yield f"Differs from runpp: {cause}. Without them there is a power flow."
+        return
+
+    setting = _schedule(grid)[2]
+    is_at_limit = np.minimum(gens.qmax - point.qg, point.qg - gens.qmin) < TOLERANCE
+    is_held_back = regulates & is_at_limit & (np.abs(point.vm[gens.bus] - setting) > _SAME_VOLTAGE)
+    if not is_held_back.any():
+        return
+    buses = np.unique(grid.buses.number[gens.bus[is_held_back]])
+    warning = f"Differs from runpp at the units of buses {listing(buses)}: {cause}."
+    if free := _power_flow(grid, plan, np.flatnonzero(regulates)):
+        warning += f" That moves voltages by up to {np.abs(point.vm - free.vm).max():.2g} per unit."
+    yield f"{warning} Even with that option, runpp keeps at its limit a unit that could regulate again."
+
+
+def broken_limits(grid: Network, point: Point) -> Iterator[str]:
+    buses = grid.buses
+    gens = grid.generators
+    lines = grid.branches
+    closed = grid.topology(point.plan).closed
+    carried = rated_flows(grid, point.flows[:, ::2] + 1j * point.flows[:, 1::2], point.vm, closed)
+    across = np.where(closed, point.va[lines.from_bus] - point.va[lines.to_bus], lines.angle_min)
     limits = {
-        "the rating of branch row": (lines.row + 1, 0.0, apparent, lines.rating),
-        "the angle limit of branch row": (
-            lines.row + 1,
-            lines.angle_min,
-            np.where(grid.closed(point.plan), across, lines.angle_min),
-            lines.angle_max,
-        ),
+        "the rating of branch row": (lines.row + 1, 0.0, carried, lines.rating),
+        "the angle limit of branch row": (lines.row + 1, lines.angle_min, across, lines.angle_max),
         "the voltage limit at bus": (buses.number, buses.vmin, point.vm, buses.vmax),
         "the real power limit of generator": (gens.row + 1, gens.pmin, point.pg, gens.pmax),
         "the reactive limit of generator": (gens.row + 1, gens.qmin, point.qg, gens.qmax),
     }
     for kind, (names, low, values, high) in limits.items():
-        if (is_broken := np.maximum(low - values, values - high) > TOLERANCE).any():
+        is_broken = np.maximum(low - values, values - high) > TOLERANCE
+        if is_broken.any():
             yield f"{kind} {listing(names[is_broken], 5)}"

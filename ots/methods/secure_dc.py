@@ -5,50 +5,77 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from ots.clock import Deadline
 from ots.errors import InputError, listing
-from ots.evaluation.dispatch import Dispatch, run_solver
-from ots.evaluation.evaluator import Solution
+from ots.evaluation.dispatch import UNKNOWN, Dispatch, cheaper, run_solver
 from ots.evaluation.preventive import Preventive
-from ots.evaluation.secure_dc import SecureDcEvaluator
 from ots.grid.factors import SingularError
-from ots.grid.plan import ALL_CLOSED, Plan
-from ots.methods.dc_splits import uncongested_bound
-from ots.methods.in_ac import secure_in_ac
-from ots.methods.job import UNKNOWN, Answer, Job
+from ots.grid.plan import NO_ACTIONS, Plan
+from ots.methods.answer import Answer, settled
+from ots.methods.bounding import uncongested_bound
+from ots.methods.driver import drive
+from ots.methods.in_ac import InAc, secure_in_ac
+from ots.methods.job import Job
 from ots.methods.left_out import note_left_out
-from ots.methods.mixed_integer import choose_solver
-from ots.models.build import build
+from ots.methods.searches import SECURE_DC
+from ots.models.build import build, choose_solver
 from ots.models.outage_copies import add_outage_copies, can_copy, forbid_new_bridges, forbid_plans
 from ots.models.points import read_plan
-from ots.search.enumeration import is_enumerable, try_all_plans
-from ots.search.explain import prune
-from ots.search.search import Search
 from ots.security.screening import keeps_injections
 from ots.solvers.outcome import Options, judge
-from ots.workers import Team
+
+_NEW_COPIES = 4  # outages that each plan may add to the model
+_NEARLY_OVER = 0.3  # share of the time limit
+# Shares of the time that is left
+_GIVEN_PLAN, _HOPELESS, _SWITCHING, _IN_AC = 0.5, 0.7, 0.75, 0.9
+_SEARCH, _SEARCH_WITH_NO_MODEL = 0.5, 0.9
 
 
-def solve_secure_dc(job: Job) -> Answer:
+def solve(job: Job) -> Answer:
+    job.progress.enter("making the grid as it is secure")
     with _defined_flows(job):
-        return _solve(job)
+        security = _preventive(job)
+        base = _as_it_is(job, security)
+        job.progress.record(base.cost)
+        switching = _Switching(job, security, base)
+        if job.problem.has_choices:
+            switching.run(job.deadline.share(_SWITCHING))
+    solver_seconds = job.progress.seconds
+    best = switching.best
+    if job.problem.formulation.switching:
+        best = settled(job, best, switching.bound, switching.error)
+    hit_time_limit = best.status != "optimal" and job.deadline.left < _NEARLY_OVER * job.settings.time_limit
+
+    in_ac = InAc(None, None)
+    if best.point:
+        job.progress.enter("checking in AC")
+        in_ac = secure_in_ac(job, best.point.plan, _IN_AC)
+    return Answer(
+        best, base, in_ac.of_plan, in_ac.of_base, hit_time_limit=hit_time_limit, solver_seconds=solver_seconds
+    )
 
 
-def secure_in_dc(job: Job, plan: Plan, answer: Answer) -> tuple[Dispatch, Dispatch]:
-    """The closed grid's dispatch, and the plan's."""
+def secure_in_dc(job: Job, plan: Plan) -> tuple[Dispatch, Dispatch]:
+    """The dispatch of the grid as it is, and the plan's."""
     with _defined_flows(job):
-        base = _all_closed(job, security := _preventive(job, answer), answer)
+        security = _preventive(job)
+        base = _as_it_is(job, security)
         if not security.holds_for(plan):
-            answer.cause = "With the plan, an outage of several branches would cut off a bus."
+            job.notes.cause = "With the plan, an outage of several branches would cut off a bus."
             return base, UNKNOWN
-        found = security.dispatch(job.problem.fixed(plan), job.deadline.share(0.5)) if plan else base
+        found = security.dispatch(job.problem.fixed(plan), job.deadline.share(_GIVEN_PLAN)) if plan else base
     if plan and security.blamed:
-        answer.cause = (
-            f"With the plan, these outages cannot be survived together: {listing(map(job.name_of, security.blamed))}."
-        )
+        names = listing(map(job.name_of, security.blamed))
+        job.notes.cause = f"With the plan, these outages cannot be survived together: {names}."
     return base, found
+
+
+def kept_outages(job: Job) -> Preventive:
+    """Those that a DC dispatch must survive, once any that the keys allow have been left out."""
+    with _defined_flows(job):
+        security = _preventive(job)
+        _as_it_is(job, security)
+    return security
 
 
 @contextmanager
@@ -60,96 +87,93 @@ def _defined_flows(job: Job) -> Iterator[None]:
         raise InputError(f"{job.problem.grid.case.source}: {cause}") from None
 
 
-def _solve(job: Job) -> Answer:
-    problem, settings, progress, answer = job.problem, job.settings, job.progress, Answer()
-    progress.enter("making the closed grid secure")
-    security = _preventive(job, answer)
-    answer.base = answer.best = best = _all_closed(job, security, answer)
-    progress.record(best.cost)
-    bound, error = (
-        math.inf if best.status == "infeasible" else -math.inf if best.bound is None else best.bound,
-        best.error,
-    )
-    if problem.has_choices:
-        best, bound, error = _switch_in_dc(job, security, best, job.deadline.share(0.75))
-    answer.solver_seconds = progress.seconds
-    if problem.formulation.switching:
-        answer.settle(best, bound, settings.gap, error)
-    answer.hit_time_limit = answer.best.status != "optimal" and job.deadline.left < 0.3 * settings.time_limit
-    if best.point:
-        progress.enter("checking in AC")
-        secure_in_ac(job, best.point.plan, answer)
-    return answer
+def _preventive(job: Job) -> Preventive:
+    """For the outages that distribution factors hold for."""
+    criterion = job.criterion
+    as_it_is = job.grid.topology(NO_ACTIONS)
+    present = criterion.present(job.grid, as_it_is, criterion.enforced)
+    is_linear = keeps_injections(job.grid, as_it_is, [criterion.contingencies[number] for number in present])
+    others = present[~is_linear].tolist()
+    if others:
+        names = listing(map(job.name_of, others))
+        job.warn(f"Outages that lose a generator or a bus count in the AC figures alone: {names}.")
+    return Preventive(job.problem.grid, criterion, sorted(set(criterion.enforced).difference(others)))
 
 
-def _preventive(job: Job, answer: Answer) -> Preventive:
-    enforced = np.array(job.criterion.enforced, dtype=int)
-    is_linear = keeps_injections(job.grid, ALL_CLOSED, [job.criterion.contingencies[n] for n in enforced])
-    if not is_linear.all():
-        names = listing(map(job.name_of, enforced[~is_linear]))
-        answer.warnings.append(f"Outages that lose a generator or a bus count in the AC figures alone: {names}.")
-    return Preventive(job.problem.grid, job.criterion, enforced[is_linear].tolist())
-
-
-def _all_closed(job: Job, security: Preventive, answer: Answer) -> Dispatch:
-    closed = job.problem.fixed(ALL_CLOSED)
-    found = security.dispatch(closed, job.deadline)
+def _as_it_is(job: Job, security: Preventive) -> Dispatch:
+    """With `skip_outages`, it takes those that cannot be survived out of `security`."""
+    problem = job.problem.fixed(NO_ACTIONS)
+    found = security.dispatch(problem, job.deadline)
     if not security.blamed:
         return found
     job.progress.enter("finding the outages that cannot be survived")
     reduced = security if job.settings.skip_outages else replace(security, outages=security.outages.copy())
-    hopeless, without = reduced.give_up_hopeless(closed, job.deadline.share(0.7))
-    return without if note_left_out(job, answer, hopeless) else found
+    hopeless, without = reduced.give_up_hopeless(problem, job.deadline.share(_HOPELESS))
+    return without if note_left_out(job, hopeless) else found
 
 
-def _switch_in_dc(
-    job: Job, security: Preventive, best: Dispatch, deadline: Deadline
-) -> tuple[Dispatch, float, str | None]:
-    """The best plan, its bound and any solver's error: a descent, then branch and bound on a growing model."""
-    problem, settings, progress = job.problem, job.settings, job.progress
-    progress.enter("searching")
-    solver, bound, watched = choose_solver(problem, settings.solver), -math.inf, set[int]()
-    tried, bridged = list[Plan](), list[Plan]()
+class _Switching:
+    """A search for a plan, and then branch and bound on a model that gains the outages which its plans break."""
 
-    def consider(plan: Plan) -> None:
-        nonlocal best
+    def __init__(self, job: Job, security: Preventive, base: Dispatch) -> None:
+        self.job = job
+        self.security = security
+        self.best = base
+        self.bound = base.proved_bound
+        self.error = base.error
+        self.copied: set[int] = set()  # branches whose outages have a copy of the network
+        self.known: list[Plan] = []  # their secure costs are known exactly, and none is below the best
+        self.with_new_bridges: list[Plan] = []
+
+    def run(self, deadline: Deadline) -> None:
+        job = self.job
+        has_model = job.problem.fits_a_model
+        search_until = deadline.share(_SEARCH if has_model else _SEARCH_WITH_NO_MODEL)
+        self._consider(drive(job.enforcing(self.security.outages).until(search_until), SECURE_DC).best.plan)
+        self.error = None
+        self.bound = -math.inf if has_model else uncongested_bound(job)
+        if has_model:
+            self._branch_and_bound(deadline)
+
+    def _branch_and_bound(self, deadline: Deadline) -> None:
+        job = self.job
+        settings = job.settings
+        solver = choose_solver(job.problem, settings.solver)
+        choices = job.problem.choices(keeps_loops=True)
+        job.progress.enter(f"branch and bound ({solver})")
+        while not deadline.passed:
+            if judge(self.best.cost, self.bound, settings.gap).status in ("optimal", "infeasible"):
+                return
+            m = build(job.problem)
+            if can_copy(m) and not self.security.price:
+                add_outage_copies(m, sorted(self.copied), job.criterion.ratings)
+            forbid_new_bridges(m, self.with_new_bridges)
+            forbid_plans(m, [*self.known, *self.with_new_bridges])
+            outcome = run_solver(solver, m, deadline, Options(settings.gap, settings.seed, log=job.log))
+            self.bound = max(self.bound, min(outcome.proved_bound, self.best.cost))
+            job.progress.record(bound=self.bound)
+            if outcome.objective is None:
+                self.error = outcome.error
+                return
+            plan = read_plan(m)
+            if choices.allows(plan):
+                self._consider(plan)
+            else:
+                self.with_new_bridges.append(plan)
+
+    def _consider(self, plan: Plan) -> None:
+        job = self.job
+        security = self.security
         if not security.holds_for(plan):
-            tried.append(plan)
+            self.known.append(plan)
             return
         security.troublesome = set()
-        found = security.dispatch(problem.fixed(plan), job.last_call)
-        lost = (job.criterion.contingencies[outage].branches for outage in sorted(security.troublesome))
-        watched.update([branches[0] for branches in lost if len(branches) == 1 and branches[0] not in watched][:4])
+        found = security.dispatch(job.problem.fixed(plan), job.last_call)
+        always_lost = sorted(security.troublesome - job.criterion.if_on_a_loop)
+        lost = [job.criterion.contingencies[outage].branches for outage in always_lost]
+        new = [branches[0] for branches in lost if len(branches) == 1 and branches[0] not in self.copied]
+        self.copied.update(new[:_NEW_COPIES])
         if found.status in ("optimal", "infeasible"):
-            tried.append(plan)
-        if found.cost + 1e-7 * abs(found.cost) < best.cost:
-            best = found
-            progress.record(best.cost)
-
-    evaluator = SecureDcEvaluator(problem, security)
-    base = evaluator.insist(ALL_CLOSED, Solution(ALL_CLOSED), deadline)
-    search = Search(Team(1).share(lambda _: evaluator), base, settings.seed, 1e-6, effort=0.003)
-    search.run(until := deadline.share(0.9 if problem.substations else 0.5))
-    if search.choices.budget == 1 and is_enumerable(search.choices):
-        try_all_plans(search, until)
-    if problem.substations:  # no model holds splits
-        prune(search, deadline)
-        consider(search.best.plan)
-        return best, uncongested_bound(problem, job.last_call), None
-    consider(search.best.plan)
-    progress.enter(f"branch and bound ({solver})")
-    while not deadline.passed and judge(best.cost, bound, settings.gap).status not in ("optimal", "infeasible"):
-        m = build(problem)
-        add_outage_copies(m, sorted(watched) if can_copy(m) and not security.price else (), job.criterion.ratings)
-        forbid_new_bridges(m, bridged)
-        forbid_plans(m, tried)  # their secure costs are known exactly, and none is below the best
-        outcome = run_solver(solver, m, deadline, Options(settings.gap, settings.seed, log=job.log))
-        bound = max(bound, min(outcome.proved_bound, best.cost))
-        progress.record(bound=bound)
-        if outcome.objective is None:
-            return best, bound, outcome.error
-        if evaluator.choices.allows(plan := read_plan(m)):
-            consider(plan)
-        else:
-            bridged.append(plan)
-    return best, bound, None
+            self.known.append(plan)
+        self.best = cheaper(self.best, found)
+        job.progress.record(self.best.cost)

@@ -13,19 +13,21 @@ from ots.models.physics import angle_across, bus_angles, end_voltages, is_absent
 def bus_angle_limits(m: Model) -> None:
     """(11), (25): low <= theta_f - theta_t <= high while closed."""
     for line in m.lines:
-        k, z, angle = line.index, m.z[line.index], angle_across(m, line)
+        k = line.index
+        z = m.z[k]
+        angle = angle_across(m, line)
         low, high = line.angle_min, line.angle_max
         if m.is_open(line) or _implied_by_rating(m, line):
             continue
         if m.is_switch(line) and m.problem.formulation.switching != "bilinear":
-            widest = open_angles(m.problem)[k]
-            m.nonnegative("open_angle", k, [angle - low * z + widest * (1 - z), high * z + widest * (1 - z) - angle])
+            slack = open_angles(m.problem)[k] * (1 - z)
+            m.nonnegative("open_angle", k, [angle - low * z + slack, high * z + slack - angle])
         else:
             m.require("angle", k, low, z * angle + (1 - z) * (low + high) / 2, high)
 
 
 def _implied_by_rating(m: Model, line: Row) -> bool:
-    reach = rated_reach(line, sector(line, m.buses), m.problem.formulation.physics == "dc")
+    reach = rated_reach(line, sector(line, m.buses), m.problem.formulation.physics == "dc") + line.shift_range
     return line.angle_min <= line.shift - reach and line.shift + reach <= line.angle_max
 
 
@@ -34,10 +36,10 @@ def branch_angles(m: Model) -> list[tuple[Row, Expr, Expr, Expr]]:
     bus_angles(m)
     delta = m.variables("delta", m.each_line(lambda line: (line.angle_min, line.angle_max)))
     for line in m.lines:
-        k, z = line.index, m.z[line.index]
+        k = line.index
         error = angle_across(m, line) - delta[k]
         if m.is_switch(line):
-            slack = (open_angles(m.problem)[k] + max(-line.angle_min, line.angle_max)) * (1 - z)
+            slack = (open_angles(m.problem)[k] + max(-line.angle_min, line.angle_max)) * (1 - m.z[k])
             m.nonnegative("open_angle", k, [slack - error, slack + error])
         elif not m.is_open(line):
             m.equal("angle", k, error)
@@ -58,7 +60,8 @@ def limits(m: Model) -> None:
     """No bus angles: only tan(low) c <= s <= tan(high) c, and with `strengthen` what else the ranges imply."""
     present = [line for line in m.lines if not m.is_open(line)]
     for line in present:
-        k, ranges = line.index, sector(line, m.buses)
+        k = line.index
+        ranges = sector(line, m.buses)
         m.nonnegative("wedge", k, ranges.wedge(m["c"][k], m["s"][k]))
         if m.problem.strengthen:
             m.nonnegative("chord", k, ranges.chords(*end_voltages(m, line), m["c"][k], m["s"][k], scale(m, line)))
@@ -68,16 +71,22 @@ def limits(m: Model) -> None:
 
 def _tie_parallel_branches(m: Model, lines: list[Row]) -> None:
     """Two closed branches between the same buses have the same c and, but for direction, the same s."""
-    earlier: dict[frozenset[int], list[Row]] = {}
+    between: dict[frozenset[int], list[Row]] = {}
     for line in lines:
-        twins = earlier.setdefault(frozenset((line.from_bus, line.to_bus)), [])
-        for twin in twins if m.problem.switchable else twins[:1]:
-            k, j, sign = line.index, twin.index, 1 if line.from_bus == twin.from_bus else -1
-            most = m.buses[line.from_bus].vmax * m.buses[line.to_bus].vmax
-            for name, error in (("c", m["c"][k] - m["c"][j]), ("s", m["s"][k] - sign * m["s"][j])):
-                if m.is_switch(line) or m.is_switch(twin):
-                    slack = most * (2 - m.z[k] - m.z[j])
-                    m.nonnegative(f"open_parallel_{name}", k * len(m.lines) + j, [slack - error, slack + error])
-                else:
-                    m.equal(f"parallel_{name}", (k, j), error / math.hypot(line.r, line.x))
-        twins.append(line)
+        earlier = between.setdefault(frozenset((line.from_bus, line.to_bus)), [])
+        for other in earlier if m.problem.switchable else earlier[:1]:
+            _tie(m, line, other)
+        earlier.append(line)
+
+
+def _tie(m: Model, line: Row, other: Row) -> None:
+    k, j = line.index, other.index
+    sign = 1 if line.from_bus == other.from_bus else -1
+    most = m.buses[line.from_bus].vmax * m.buses[line.to_bus].vmax
+    errors = {"c": m["c"][k] - m["c"][j], "s": m["s"][k] - sign * m["s"][j]}
+    for name, error in errors.items():
+        if m.is_switch(line) or m.is_switch(other):
+            slack = most * (2 - m.z[k] - m.z[j])
+            m.nonnegative(f"open_parallel_{name}", k * len(m.lines) + j, [slack - error, slack + error])
+        else:
+            m.equal(f"parallel_{name}", (k, j), error / math.hypot(line.r, line.x))

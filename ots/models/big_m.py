@@ -21,7 +21,8 @@ def rated_reach(line: Any, ranges: Sector, dc: bool) -> float:
     if dc:
         return line.rating * abs(line.x * line.tap)
     # |voltage drop| = |z| |series current|, and |drop| >= 2 |V| sin(angle / 2) with |V| the lower magnitude.
-    lowest, highest = min(ranges.vf[0] / line.tap, ranges.vt[0]), max(ranges.vf[1] / line.tap, ranges.vt[1])
+    lowest = min(ranges.vf[0] / line.tap, ranges.vt[0])
+    highest = max(ranges.vf[1] / line.tap, ranges.vt[1])
     current = line.rating / max(lowest, 1e-9) + abs(line.charging) / 2 * highest
     sine = math.hypot(line.r, line.x) * current / max(2 * lowest, 1e-9)
     return 2 * math.asin(sine) if sine < 1 else math.inf
@@ -29,7 +30,7 @@ def rated_reach(line: Any, ranges: Sector, dc: bool) -> float:
 
 def angle_range(line: Any, ranges: Sector, dc: bool) -> tuple[float, float]:
     """The angle across a closed branch, in DC or exact AC: within its limits and its rating."""
-    reach = rated_reach(line, ranges, dc)
+    reach = rated_reach(line, ranges, dc) + line.shift_range
     low, high = line.shift - reach, line.shift + reach
     # In AC the rating allows the same angles a turn further on, and wide limits may reach those.
     if not dc and (low + TURN <= line.angle_max or high - TURN >= line.angle_min):
@@ -40,9 +41,15 @@ def angle_range(line: Any, ranges: Sector, dc: bool) -> tuple[float, float]:
 def flow_limit(line: Any, ranges: Sector, dc: bool) -> float:
     """The most that any of a closed branch's flows can be."""
     if dc:
-        return min(line.rating, max(abs(dc_flow(line, angle)) for angle in ranges.angle))
+        by_shift = line.shift_range / abs(line.x * line.tap)
+        return min(line.rating, max(abs(dc_flow(line, angle)) for angle in ranges.angle) + by_shift)
     widest = min(math.pi, max(abs(angle - line.shift) for angle in ranges.angle))
     return min(line.rating, _largest_apparent_flow(line, ranges, widest))
+
+
+def largest_dc_flow(line: Any, angle: float) -> float:
+    """What Ohm's law gives at most, at any of the branch's shifts, for bus angles that are no further apart."""
+    return (angle + abs(line.shift) + line.shift_range) / abs(line.x * line.tap)
 
 
 def largest_series_flow(line: Any, ranges: Sector, is_open: bool) -> float:
@@ -67,53 +74,87 @@ def open_angles(problem: Problem) -> dict[int, float]:
     long as its widest angle. The rest of the plan may make that path as long as it can.
     """
     graph = problem.grid.graph
-    buses, dc = list(problem.grid.buses), problem.formulation.physics == "dc"
-    ranges = (
-        angle_range(line, sector(line, buses), dc) if dc else (line.angle_min, line.angle_max)
-        for line in problem.grid.branches
-    )
-    length = [max(-low, high, 0.0) for low, high in ranges]
-    # No simple path leaves the branch's two-connected part, or has more branches than that part has buses less one.
+    length = _widest_angles(problem)
     bridges = graph.bridges()
-    part = graph.islands(bridges)
-    lengths: dict[int, list[float]] = {}
-    for k, (i, _) in enumerate(graph.ends):
-        if k not in bridges:
-            lengths.setdefault(part[i], []).append(length[k])
-    sizes = np.bincount(part)
-    longest = {p: sum(sorted(of, reverse=True)[: sizes[p] - 1]) for p, of in lengths.items()}
-
+    longest = _longest_paths(graph, length, bridges)
     searches = _PATH_SEARCHES // max(1, len(problem.switchable))
-    angles = {}
-    for k in problem.switchable:
-        fixed = graph.shortest_path(*graph.ends[k], length, problem.switchable)
-        worst = _worst_path(graph, k, length, problem, searches)
-        angles[k] = min(longest[part[graph.ends[k][0]]], worst, fixed[0] if fixed else math.inf)
-    return {k: min(angle, problem.widest_open_angle) for k, angle in angles.items()}
+    not_always_closed = problem.switchable | problem.topology.opened
+
+    def widest(k: int) -> float:
+        if k in bridges:  # a closing that every connected plan has
+            return 0.0
+        f, t = graph.ends[k]
+        always_closed = graph.shortest_path(f, t, length, not_always_closed)
+        worst = _worst_path(k, length, problem, searches)
+        return min(longest[f], worst, always_closed[0] if always_closed else math.inf)
+
+    return {k: min(widest(k), problem.widest_open_angle) for k in problem.switchable}
 
 
-def _worst_path(graph: Graph, branch: int, length: list[float], problem: Problem, searches: int) -> float:
-    """The longest that the shortest path can be made within the budget: only a cut on that path lengthens it."""
-    worst, level = 0.0, {frozenset([branch])}
-    for _ in range(problem.budget):
-        if (searches := searches - len(level)) < 0:
+def _widest_angles(problem: Problem) -> list[float]:
+    """By branch, while it is closed."""
+    lines = problem.grid.branches
+    if problem.formulation.physics == "dc":
+        buses = list(problem.grid.buses)
+        ranges = [angle_range(line, sector(line, buses), dc=True) for line in lines]
+    else:
+        ranges = [(line.angle_min, line.angle_max) for line in lines]
+    return [max(-low, high, 0.0) for low, high in ranges]
+
+
+def _longest_paths(graph: Graph, length: list[float], bridges: set[int]) -> list[float]:
+    """By bus, a bound on any simple path within its part of the grid between bridges.
+
+    A path between two buses of a part never leaves it, and has fewer branches than the part has buses.
+    """
+    part = graph.islands(bridges)
+    sizes = np.bincount(part)
+    lengths: dict[int, list[float]] = {p: [] for p in part}
+    for k, (f, _) in enumerate(graph.ends):
+        if k not in bridges:
+            lengths[part[f]].append(length[k])
+    longest = {p: sum(sorted(of_part, reverse=True)[: sizes[p] - 1]) for p, of_part in lengths.items()}
+    return [longest[p] for p in part]
+
+
+def _worst_path(branch: int, length: list[float], problem: Problem, searches: int) -> float:
+    """The longest that the shortest path round an open branch can be made within the budget; infinite if unknown.
+
+    Only an opening on that path lengthens it, so each round tries one more such opening. Closings can only shorten
+    it, and are left out. A branch that is open already takes nothing from the budget, which gives one more round.
+    """
+    graph = problem.grid.graph
+    already_open = problem.topology.opened
+    worst = 0.0
+    open_sets = {frozenset([branch, *already_open])}
+    for _ in range(problem.budget + (branch in already_open)):
+        searches -= len(open_sets)
+        if searches < 0:
             return math.inf
-        paths = [(cut, path) for cut in level if (path := graph.shortest_path(*graph.ends[branch], length, cut))]
-        worst = max([worst, *(distance for _, (distance, _) in paths)])
-        level = {cut | {k} for cut, (_, path) in paths for k in path if k in problem.switchable}
+        larger_sets = set()
+        for opened in open_sets:
+            found = graph.shortest_path(*graph.ends[branch], length, opened)
+            if found:
+                distance, path = found
+                worst = max(worst, distance)
+                larger_sets |= {opened | {k} for k in path if k in problem.switchable}
+            elif already_open:  # a closing may give a path that is not known here
+                return math.inf
+        open_sets = larger_sets
     return worst
 
 
 def valid_big_m(problem: Problem) -> dict[int, float]:
     """For each switch, an M that holds its flows while closed and the error in its Ohm's law while open."""
-    buses, dc = list(problem.grid.buses), problem.formulation.physics == "dc"
+    buses = list(problem.grid.buses)
+    dc = problem.formulation.physics == "dc"
     values = {}
     for line in problem.grid.branches:
         if line.index not in problem.switchable:
             continue
         ranges = sector(line, buses)
         if dc:
-            error = (open_angles(problem)[line.index] + abs(line.shift)) / abs(line.x * line.tap)
+            error = largest_dc_flow(line, open_angles(problem)[line.index])
         else:
             # An open branch's c and s are tied to no bus angle, so it can take the allowed angle nearest its shift.
             idle = min(max(line.shift, line.angle_min), line.angle_max)

@@ -6,6 +6,7 @@ from time import monotonic
 from ots.errors import InputError
 from ots.models import angles, operation, switching
 from ots.models.cuts import add_cuts
+from ots.models.formulations import GLOBAL_SOLVERS
 from ots.models.mccormick import mccormick
 from ots.models.model import Model
 from ots.models.physics import PHYSICS
@@ -25,8 +26,10 @@ LINKS = {
 def build(problem: Problem, connectivity: bool = True) -> Model:
     """The model. A search that keeps plans connected by itself leaves out `connectivity`."""
     started = monotonic()
-    m, formulation = Model(problem), problem.formulation
+    m = Model(problem)
+    formulation = problem.formulation
     switching.switches(m)
+    switching.shifts(m)
     operation.generators(m)
     switching.flows(m, PHYSICS[formulation.physics](m))
     LINKS[formulation.link](m)
@@ -49,7 +52,8 @@ def build(problem: Problem, connectivity: bool = True) -> Model:
 
 def check_supported(problem: Problem) -> None:
     """Refuse what the formulation cannot hold, rather than approximate it."""
-    grid, formulation = problem.grid, problem.formulation
+    grid = problem.grid
+    formulation = problem.formulation
     if formulation.name == "ac_pf":
         return
     if not len(grid.case.gencost):
@@ -59,11 +63,25 @@ def check_supported(problem: Problem) -> None:
             kind = "concave" if len(cost.polynomial) == 3 else f"of degree {len(cost.polynomial) - 1}"
             cause = f"the cost is {kind}, which {formulation.name} cannot hold; only ac_opf can"
             raise grid.case.error(cost.table, cost.row, cause)
-    if formulation.link == "mccormick":
-        for row in grid.branches.row[abs(grid.branches.shift) > math.radians(45)]:
-            raise grid.case.error(
-                "branch", row, f"the shift is too large for {formulation.name}, which assumes small angles"
-            )
-    if formulation.physics == "dc":
-        for row in grid.branches.row[grid.branches.x == 0]:
-            raise grid.case.error("branch", row, "the reactance is zero, which a DC formulation cannot hold")
+    lines = grid.branches
+    with_large_shift = lines.row[abs(lines.shift) > math.radians(45)]
+    if formulation.link == "mccormick" and len(with_large_shift):
+        cause = f"the shift is too large for {formulation.name}, which assumes small angles"
+        raise grid.case.error("branch", with_large_shift[0], cause)
+    without_reactance = lines.row[lines.x == 0]
+    if formulation.physics == "dc" and len(without_reactance):
+        cause = "the reactance is zero, which a DC formulation cannot hold"
+        raise grid.case.error("branch", without_reactance[0], cause)
+
+
+def choose_solver(problem: Problem, wanted: str) -> str:
+    quadratic = any(len(cost.polynomial) > 2 for cost in problem.grid.costs if not cost.reactive)
+    if wanted == "highs" and quadratic and problem.formulation.switching:
+        raise InputError(
+            f"solver=highs has no mixed-integer mode for the quadratic costs of {problem.grid.name}; use scip"
+        )
+    if wanted in GLOBAL_SOLVERS and not all(cost.is_convex_quadratic for cost in problem.grid.costs):
+        raise InputError(f"solver={wanted} cannot hold the concave or cubic costs of {problem.grid.name}; use ipopt")
+    if wanted != "auto":
+        return wanted
+    return "highs" if problem.formulation.physics == "dc" and not quadratic else "scip"

@@ -34,13 +34,16 @@ class Sector(NamedTuple):
         These are the lifted nonlinear cuts: |Vf| |Vt| is at least a McCormick plane, |V| is at least the secant
         of sqrt(w), and c + js projects on the middle angle with at least cos(half the range) of its length.
         """
-        middle, half = (self.angle[1] + self.angle[0]) / 2, (self.angle[1] - self.angle[0]) / 2
+        low, high = self.angle
+        middle = (high + low) / 2
+        half = (high - low) / 2
         if half >= math.pi / 2:
             return []
         vf = (wf + self.vf[0] * self.vf[1] * z) / sum(self.vf)
         vt = (wt + self.vt[0] * self.vt[1] * z) / sum(self.vt)
         projection = math.cos(middle) * c + math.sin(middle) * s
-        return [projection - math.cos(half) * (b * vf + a * vt - a * b * z) for a, b in zip(self.vf, self.vt)]
+        below_product = [vt_end * vf + vf_end * vt - vf_end * vt_end * z for vf_end, vt_end in zip(self.vf, self.vt)]
+        return [projection - math.cos(half) * plane for plane in below_product]
 
 
 def sector(line: Any, buses: list[Any]) -> Sector:

@@ -15,7 +15,9 @@ def ac_flows(line: Any, wf: Any, wt: Any, c: Any, s: Any) -> tuple[Any, Any, Any
     series = 1 / complex(line.r, line.x)
     ratio = cmath.rect(line.tap, line.shift)
     ytt = series + 0.5j * line.charging
-    yff, yft, ytf = ytt / line.tap**2, -series / ratio.conjugate(), -series / ratio
+    yff = ytt / line.tap**2
+    yft = -series / ratio.conjugate()
+    ytf = -series / ratio
     return (
         yff.real * wf + yft.real * c + yft.imag * s,
         -yff.imag * wf - yft.imag * c + yft.real * s,

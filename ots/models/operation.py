@@ -4,6 +4,7 @@ import math
 
 from pyomo.core import Objective
 
+from ots.grid.costs import Cost
 from ots.models.big_m import flow_limit
 from ots.models.envelopes import sector
 from ots.models.model import Cone, Expr, Model
@@ -25,7 +26,8 @@ def generators(m: Model) -> None:
 def ratings(m: Model) -> None:
     """(9), (43): p^2 + q^2 <= (rating * z)^2 at both ends."""
     for line in m.lines:
-        k, flows = line.index, m.flows[line.index]
+        k = line.index
+        flows = m.flows[k]
         if m.is_open(line) or line.rating == math.inf:
             continue
         scaled = m.is_switch(line) and m.problem.formulation.switching != "bilinear"
@@ -48,8 +50,11 @@ def losses(m: Model) -> None:
     for line in m.lines:
         if not m.is_switch(line):
             continue
-        k, (pf, qf, pt, qt), ranges = line.index, m.flows[line.index], sector(line, m.buses)
-        wf, wt = (ranges.vf[1] / line.tap) ** 2, ranges.vt[1] ** 2
+        k = line.index
+        pf, qf, pt, qt = m.flows[k]
+        ranges = sector(line, m.buses)
+        wf = (ranges.vf[1] / line.tap) ** 2  # at most
+        wt = ranges.vt[1] ** 2
         most = flow_limit(line, ranges, dc=False) * m.z[k]
         m.nonnegative("closed_flow", k, [most + sign * flow for flow in m.flows[k] for sign in (1, -1)])
         if line.r >= 0:
@@ -62,23 +67,31 @@ def losses(m: Model) -> None:
 
 def balance(m: Model) -> None:
     """(38), (39) with shunts: generation - shunt - flows out = demand. The dual is the bus's price."""
-    p: list[list[Expr]] = [[-bus.gs * w] for bus, w in zip(m.buses, m.w)]
-    q: list[list[Expr]] = [[bus.bs * w] for bus, w in zip(m.buses, m.w)]
     dc = m.problem.formulation.physics == "dc"
+    # DC keeps the shunts as they are in the file. AC has those of all branches, and takes off those of the open ones.
+    shunts = m.grid.shunts(m.grid.initially_open if dc else ()).tolist()
+    p: list[list[Expr]] = [[-shunt.real * w] for shunt, w in zip(shunts, m.w)]
+    q: list[list[Expr]] = [[shunt.imag * w] for shunt, w in zip(shunts, m.w)]
     for g in m.generators:
         p[g.bus].append(m["pg"][g.index])
-        q[g.bus].append(0 if dc else m["qg"][g.index])
+        if not dc:
+            q[g.bus].append(m["qg"][g.index])
     for line in m.lines:
-        if not m.is_open(line):
-            flows = m.flows[line.index]
-            pf, qf, pt, qt = (flows[0], 0, -flows[0], 0) if dc else flows
-            for terms, bus, flow in zip((p, q, p, q), [line.from_bus] * 2 + [line.to_bus] * 2, (pf, qf, pt, qt)):
-                terms[bus].append(-flow)
-    for (k, end), absent in () if dc else absent_voltages(m).items():
-        line = m.lines[k]
-        bus, shunt = (line.to_bus, line.to_shunt) if end else (line.from_bus, line.from_shunt)
-        p[bus].append(shunt.real * absent)
-        q[bus].append(-shunt.imag * absent)
+        if m.is_open(line):
+            continue
+        flows = m.flows[line.index]
+        pf, qf, pt, qt = (flows[0], 0, -flows[0], 0) if dc else flows
+        p[line.from_bus].append(-pf)
+        q[line.from_bus].append(-qf)
+        p[line.to_bus].append(-pt)
+        q[line.to_bus].append(-qt)
+    if not dc:
+        for (k, end), w_while_open in absent_voltages(m).items():
+            line = m.lines[k]
+            at = line.to_bus if end else line.from_bus
+            shunt = line.to_shunt if end else line.from_shunt
+            p[at].append(shunt.real * w_while_open)
+            q[at].append(-shunt.imag * w_while_open)
     for bus in m.buses:
         m.equal("p_balance", bus.index, sum(p[bus.index]), bus.pd)
         if not dc:
@@ -86,17 +99,26 @@ def balance(m: Model) -> None:
 
 
 def cost(m: Model) -> None:
-    """(16). A piecewise-linear cost is a variable above each of its lines, in units of its steepest slope."""
-    curves = [(c, m["qg" if c.reactive else "pg"][c.generator]) for c in m.grid.costs if m["qg"] or not c.reactive]
-    terms = [factor * power**n for c, power in curves for n, factor in enumerate(c.polynomial) if factor and n]
-    terms += [c.polynomial[0] for c, _ in curves if c.polynomial]
-    pieces = {k: (c, power) for k, (c, power) in enumerate(curves) if c.lines}
-    height = m.variables("piece", dict.fromkeys(pieces, (-math.inf, math.inf)))
-    for k, (c, power) in pieces.items():
-        unit = max(abs(slope) for slope, _ in c.lines) or 1.0
-        m.nonnegative("piece_line", k, [height[k] - (slope * power + base) / unit for slope, base in c.lines])
-        terms.append(unit * height[k])
-        if power.has_lb() and power.has_ub():
-            least = max(min(slope * power.lb, slope * power.ub) + base for slope, base in c.lines)
-            height[k].bounds = (least / unit - 1, max(c(power.lb), c(power.ub)) / unit + 1)
+    """(16): the sum of the cost curves."""
+    costs = [curve for curve in m.grid.costs if m["qg"] or not curve.reactive]
+    powers = [m["qg" if curve.reactive else "pg"][curve.generator] for curve in costs]
+    terms = []
+    for curve, power in zip(costs, powers):
+        terms += [factor * power**degree for degree, factor in enumerate(curve.polynomial) if factor and degree]
+    terms += [curve.polynomial[0] for curve in costs if curve.polynomial]
+    piecewise = [k for k, curve in enumerate(costs) if curve.lines]
+    m.variables("piece", dict.fromkeys(piecewise, (-math.inf, math.inf)))
+    terms += [_piecewise_cost(m, k, costs[k], powers[k]) for k in piecewise]
     m.pyomo.cost = Objective(expr=sum(terms))
+
+
+def _piecewise_cost(m: Model, k: int, curve: Cost, power: Expr) -> Expr:
+    """A variable above each of the curve's lines, in units of its steepest slope."""
+    height = m["piece"][k]
+    unit = max(abs(slope) for slope, _ in curve.lines) or 1.0
+    m.nonnegative("piece_line", k, [height - (slope * power + base) / unit for slope, base in curve.lines])
+    if power.has_lb() and power.has_ub():
+        least = max(min(slope * power.lb, slope * power.ub) + base for slope, base in curve.lines)
+        most = max(curve(power.lb), curve(power.ub))
+        height.bounds = (least / unit - 1, most / unit + 1)
+    return unit * height

@@ -21,7 +21,8 @@ def bus_angles(m: Model) -> None:
     if m.problem.formulation.physics == "polar":
         reach = math.inf  # bounds that never bind only slow Ipopt down
     theta = m.variables("theta", {bus.index: (0.0, 0.0) if bus.is_reference else (-reach, reach) for bus in m.buses})
-    if (shift := m.grid.branches.winding_shift).any():  # a flat start, but for the transformers' vector groups
+    shift = m.grid.branches.winding_shift
+    if shift.any():  # a flat start, but for the transformers' vector groups
         for bus, angle in enumerate(angles_along_a_tree(m.grid.graph, shift, m.grid.buses.is_reference).tolist()):
             theta[bus].set_value(angle, skip_validation=True)
 
@@ -34,7 +35,7 @@ def dc(m: Model) -> ClosedFlows:
     """(6): flat voltages, no losses."""
     bus_angles(m)
     m.w = [1.0] * len(m.buses)
-    return [(dc_flow(line, angle_across(m, line)),) for line in m.lines]
+    return [(dc_flow(line, angle_across(m, line) - m.added_shift.get(line.index, 0)),) for line in m.lines]
 
 
 def polar(m: Model) -> ClosedFlows:
@@ -45,14 +46,16 @@ def polar(m: Model) -> ClosedFlows:
     flows: ClosedFlows = []
     for line in m.lines:
         i, j = line.from_bus, line.to_bus
-        angle, product = angle_across(m, line), v[i] * v[j]
+        angle = angle_across(m, line)
+        product = v[i] * v[j]
         flows.append(ac_flows(line, m.w[i], m.w[j], product * cos(angle), product * sin(angle)))
     return flows
 
 
 def _lifted_variables(m: Model) -> tuple[Expr, Expr]:
     """w = |V|^2 by bus, and c + js = Vf conj(Vt) by branch."""
-    m.w = list(m.variables("w", {bus.index: (bus.vmin**2, bus.vmax**2) for bus in m.buses}, start=1.0).values())
+    w = m.variables("w", {bus.index: (bus.vmin**2, bus.vmax**2) for bus in m.buses}, start=1.0)
+    m.w = list(w.values())
     c = m.variables("c", m.each_line(lambda line: _range(m, line, 0.0)), start=1.0)
     s = m.variables("s", m.each_line(lambda line: _range(m, line, math.pi / 2)))
     if m.problem.formulation.switching == "hull":
@@ -61,11 +64,15 @@ def _lifted_variables(m: Model) -> tuple[Expr, Expr]:
 
 
 def cone(m: Model) -> ClosedFlows:
-    """(33): c^2 + s^2 <= wf wt. On the cone's surface, (23), it is exact."""
+    """(33): c^2 + s^2 <= wf wt. On the cone's surface, (23), it is exact.
+
+    Jabr, "Radial distribution load flow using conic programming", IEEE Trans. Power Systems, 2006.
+    """
     c, s = _lifted_variables(m)
     flows: ClosedFlows = []
     for line in m.lines:
-        k, (wf, wt) = line.index, end_voltages(m, line)
+        k = line.index
+        wf, wt = end_voltages(m, line)
         if not is_absent(m, line):
             if m.problem.formulation.physics == "cone_surface":
                 m.equal("surface", k, c[k] ** 2 + s[k] ** 2 - wf * wt)
@@ -81,19 +88,24 @@ def cone_by_current(m: Model) -> ClosedFlows:
     """
     c, s = _lifted_variables(m)
     most = [largest_series_flow(line, sector(line, m.buses), m.is_open(line)) for line in m.lines]
-    p, q = (m.variables(name, {k: (-size, size) for k, size in enumerate(most)}) for name in "pq")
+    p = m.variables("p", {k: (-size, size) for k, size in enumerate(most)})
+    q = m.variables("q", {k: (-size, size) for k, size in enumerate(most)})
     current = m.variables("current", m.each_line(lambda line: (0.0, 2 * most[line.index] / math.hypot(line.r, line.x))))
     flows: ClosedFlows = []
     for line in m.lines:
-        k, r, x, (wf, wt) = line.index, line.r, line.x, end_voltages(m, line)
+        k = line.index
+        r, x = line.r, line.x
+        wf, wt = end_voltages(m, line)
         inner = wf / line.tap**2
         if not is_absent(m, line):
             m.cone("cone", k, Cone((p[k], q[k]), inner, current[k]))
             m.equal("drop", k, inner - 2 * (r * p[k] + x * q[k]) + (r**2 + x**2) * current[k] - wt)
-            real, imaginary = inner - r * p[k] - x * q[k], x * p[k] - r * q[k]
-            turn = cmath.rect(line.tap, line.shift)
-            m.equal("product", (k, 0), turn.real * real - turn.imag * imaginary - c[k])
-            m.equal("product", (k, 1), turn.imag * real + turn.real * imaginary - s[k])
+            # c + js is the transformer's ratio times the same product across the series impedance.
+            real = inner - r * p[k] - x * q[k]
+            imaginary = x * p[k] - r * q[k]
+            ratio = cmath.rect(line.tap, line.shift)
+            m.equal("product", (k, 0), ratio.real * real - ratio.imag * imaginary - c[k])
+            m.equal("product", (k, 1), ratio.imag * real + ratio.real * imaginary - s[k])
         charging = line.charging / 2
         flows.append((p[k], q[k] - charging * inner, r * current[k] - p[k], x * current[k] - q[k] - charging * wt))
     return flows
@@ -127,18 +139,27 @@ def absent_voltages(m: Model) -> dict[tuple[int, int], Expr]:
     if m.problem.formulation.physics == "polar":
         return found
     absent = m.variables("absent", {key: (0.0, bus.vmax**2) for key, bus in ends.items() if key[0] in m["z"]})
-    for key, w in absent.items():
-        z, rest, low, high = m.z[key[0]], m.w[ends[key].index] - w, ends[key].vmin ** 2, ends[key].vmax ** 2
-        hull = [w - low * (1 - z), high * (1 - z) - w, rest - low * z, high * z - rest]
-        m.nonnegative(f"absent_hull_{key[1]}", key[0], hull)
+    for (k, end), copy in absent.items():
+        m.nonnegative(f"absent_hull_{end}", k, _on_off_hull(m, ends[k, end], copy, on=1 - m.z[k], off=m.z[k]))
     return found | dict(absent.items())
 
 
+def _on_off_hull(m: Model, bus: Row, copy: Expr, on: Expr, off: Expr) -> list[Expr]:
+    """Terms >= 0 that make  copy = on * w,  where `on` and `off` are binary and add up to 1."""
+    low, high = bus.vmin**2, bus.vmax**2
+    rest = m.w[bus.index] - copy
+    return [copy - low * on, high * on - copy, rest - low * off, high * off - rest]
+
+
 def _range(m: Model, line: Row, phase: float) -> tuple[float, float]:
+    """Of c, or with phase = pi/2 of s. In the hull both are zero while the branch is open."""
     low, high = sector(line, m.buses).box(phase)
-    if m.problem.formulation.switching != "hull":
-        return low, high
-    return (0.0, 0.0) if m.is_open(line) else (min(low, 0.0), max(high, 0.0)) if m.is_switch(line) else (low, high)
+    is_hull = m.problem.formulation.switching == "hull"
+    if is_hull and m.is_open(line):
+        return 0.0, 0.0
+    if is_hull and m.is_switch(line):
+        return min(low, 0.0), max(high, 0.0)
+    return low, high
 
 
 def _voltage_copies(m: Model) -> None:
@@ -148,12 +169,11 @@ def _voltage_copies(m: Model) -> None:
         buses = {line.index: m.buses[getattr(line, end)] for line in switches}
         copy = m.variables(name, {k: (0.0, bus.vmax**2) for k, bus in buses.items()}, start=1.0)
         for k, bus in buses.items():
-            z, rest, low, high = m.z[k], m.w[bus.index] - copy[k], bus.vmin**2, bus.vmax**2
-            hull = [copy[k] - low * z, high * z - copy[k], rest - low * (1 - z), high * (1 - z) - rest]
-            m.nonnegative(f"{name}_hull", k, hull)
+            m.nonnegative(f"{name}_hull", k, _on_off_hull(m, bus, copy[k], on=m.z[k], off=1 - m.z[k]))
     for line in switches:
-        k, ranges = line.index, sector(line, m.buses)
-        for name, (low, high) in (("c", ranges.box()), ("s", ranges.box(math.pi / 2))):
+        k = line.index
+        for name, phase in (("c", 0.0), ("s", math.pi / 2)):
+            low, high = sector(line, m.buses).box(phase)
             m.nonnegative(f"{name}_hull", k, [m[name][k] - low * m.z[k], high * m.z[k] - m[name][k]])
 
 

@@ -1,20 +1,24 @@
 """Operating points out of a model's variables, and starting values into them."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from pyomo.core import value
 
 from ots.grid.angles import angles_along_a_tree, unwound
-from ots.grid.plan import Plan, openings
-from ots.grid.point import Point, where_binding
+from ots.grid.plan import Plan
+from ots.grid.point import Limit, Point, where_binding
 from ots.models.mccormick import pieces_at
 from ots.models.model import Model
 
+Duals = dict[Any, float]
+_LEAST_PRICE = 1e-3  # $/MWh; a limit with a lower one does not count as binding
+
 
 def read_plan(m: Model) -> Plan:
-    return m.problem.taken | {k for k, z in m["z"].items() if z.value < 0.5}
+    return m.problem.taken | {action for action, is_taken in m.taken.items() if value(is_taken) > 0.5}
 
 
 def read_pieces(m: Model) -> tuple[int, ...]:
@@ -22,50 +26,81 @@ def read_pieces(m: Model) -> tuple[int, ...]:
     return tuple(picked.get(k, 0) for k in range(len(m.lines))) if picked else ()
 
 
-def read_point(m: Model, cost: float, duals: dict[Any, float]) -> Point:
-    grid, plan, dc = m.grid, read_plan(m), m.problem.formulation.physics == "dc"
-    flows = np.array([[value(flow) for flow in flows] for flows in m.flows]).reshape(len(m.lines), 1 if dc else 4)
-    flows[openings(plan)] = 0.0
-    if dc:
-        flows = flows * [1, np.nan, -1, np.nan]
-
-    def dual(name: str, key: Any, missing: float) -> float:
-        return duals.get(m[name][key], math.nan) if key in m[name] else missing
-
-    prices = np.array([[dual(name, bus.index, math.nan) for name in ("p_balance", "q_balance")] for bus in m.buses])
-    flow_prices = np.zeros((len(m.lines), 2))
-    for k, line in enumerate(m.lines):
-        if line.rating < math.inf and k not in plan:
-            if dc:
-                flow_prices[k] = np.array([-1, 1]) * dual("rating", k, 0.0)
-            else:  # the dual of (43) belongs to the squared flow
-                flow_prices[k] = [-2 * line.rating * dual("rating", (k, end), 0.0) for end in (0, 1)]
-
+def read_point(m: Model, cost: float, duals: Duals) -> Point:
+    grid = m.grid
     gens = grid.generators
+    dc = m.problem.formulation.physics == "dc"
+    is_polar = m.problem.formulation.physics == "polar"
+    plan = read_plan(m)
+    opened = grid.topology(plan).opened
+    flows = _flows(m, opened)
+    prices = [[_dual(m, duals, name, bus.index, math.nan) for name in ("p_balance", "q_balance")] for bus in m.buses]
     return Point(
         plan=plan,
         cost=cost - m.problem.excess_price * float(_values(m, "excess").sum()),
         vm=np.sqrt([max(value(w), 0.0) for w in m.w]),
-        va=_bus_angles(m, plan),
+        va=_bus_angles(m, opened),
         pg=np.clip(_values(m, "pg"), gens.pmin, gens.pmax),
         qg=np.full(len(gens), np.nan) if dc else np.clip(_values(m, "qg"), gens.qmin, gens.qmax),
         flows=flows,
-        prices=prices,
-        flow_prices=where_binding(flow_prices, flows, grid.branches.rating),
+        prices=np.array(prices),
+        flow_prices=where_binding(_flow_prices(m, duals, opened), flows, grid.branches.rating),
+        voltage_prices=np.abs([duals.get(id(v), math.nan) for v in m["v"].values()]) if is_polar else None,
+        angle_prices=np.abs([_dual(m, duals, "angle", k) for k in range(len(m.lines))]) if is_polar or dc else None,
+        outage_limits=tuple(_priced_cuts(m, flows[:, 0], duals)),
     )
+
+
+def _flows(m: Model, opened: set[int]) -> np.ndarray:
+    """By branch: pf, qf, pt and qt. DC has no reactive power."""
+    dc = m.problem.formulation.physics == "dc"
+    flows = np.array([[value(flow) for flow in of_line] for of_line in m.flows]).reshape(len(m.lines), 1 if dc else 4)
+    flows[list(opened)] = 0.0
+    return flows * [1, np.nan, -1, np.nan] if dc else flows
+
+
+def _dual(m: Model, duals: Duals, name: str, key: Any, if_unconstrained: float = 0.0) -> float:
+    """NaN if the solver gave none."""
+    return duals.get(m[name][key], math.nan) if key in m[name] else if_unconstrained
+
+
+def _flow_prices(m: Model, duals: Duals, opened: set[int]) -> np.ndarray:
+    """By branch and end."""
+    prices = np.zeros((len(m.lines), 2))
+    for k, line in enumerate(m.lines):
+        if line.rating == math.inf or k in opened:
+            continue
+        if m.problem.formulation.physics == "dc":
+            dual = _dual(m, duals, "rating", k)
+            prices[k] = -dual, dual
+        else:  # the dual of (43) belongs to the squared flow
+            prices[k] = [-2 * line.rating * _dual(m, duals, "rating", (k, end)) for end in (0, 1)]
+    return prices
+
+
+def _priced_cuts(m: Model, flows: np.ndarray, duals: Duals) -> Iterator[Limit]:
+    for number, constraint in m["cut"].items():
+        cut = m.problem.cuts[number]
+        price = abs(duals.get(constraint, 0.0))
+        if price > _LEAST_PRICE * m.grid.base_mva:
+            after = flows[list(cut.branches)] @ cut.factors
+            yield Limit(cut.outage, "flow", cut.branches[0], after, cut.high, price)
 
 
 def _values(m: Model, name: str) -> np.ndarray:
     return np.array([variable.value for variable in m[name].values()], dtype=float)
 
 
-def _bus_angles(m: Model, plan: Plan) -> np.ndarray:
-    graph, roots, angles = m.grid.graph, m.grid.buses.is_reference, _values(m, "theta")
+def _bus_angles(m: Model, opened: set[int]) -> np.ndarray:
+    """A model without any gets them from its branches' angles, along a tree."""
+    graph = m.grid.graph
+    roots = m.grid.buses.is_reference
+    angles = _values(m, "theta")
     if not m["theta"]:
-        angles = angles_along_a_tree(graph, np.arctan2(_values(m, "s"), _values(m, "c")), roots, plan)
+        angles = angles_along_a_tree(graph, np.arctan2(_values(m, "s"), _values(m, "c")), roots, opened)
     elif m.problem.formulation.physics != "polar":
         return angles
-    return unwound(graph, angles, m.grid.branches.middle_angle, roots, plan)
+    return unwound(graph, angles, m.grid.branches.middle_angle, roots, opened)
 
 
 def _set(m: Model, name: str, values: Any) -> None:
@@ -76,68 +111,98 @@ def _set(m: Model, name: str, values: Any) -> None:
 
 def start_near(m: Model, point: Point) -> None:
     """Start from the voltages and dispatch of a point that any formulation found."""
-    lines, vm = m.grid.branches, point.vm
+    lines = m.grid.branches
     across = point.va[lines.from_bus] - point.va[lines.to_bus]
-    product = vm[lines.from_bus] * vm[lines.to_bus] * np.exp(1j * across)
-    values = {"theta": point.va, "v": vm, "w": vm**2, "pg": point.pg, "qg": point.qg}
-    for name, column in (values | {"c": product.real, "s": product.imag, "delta": across, "flow": point.flows}).items():
+    product = point.vm[lines.from_bus] * point.vm[lines.to_bus] * np.exp(1j * across)
+    columns = {
+        "theta": point.va,
+        "v": point.vm,
+        "w": point.vm**2,
+        "pg": point.pg,
+        "qg": point.qg,
+        "c": product.real,
+        "s": product.imag,
+        "delta": across,
+        "flow": point.flows,
+    }
+    for name, column in columns.items():
         _set(m, name, column)
 
 
-def duals_of(m: Model, point: Point) -> dict[Any, float]:
+def duals_of(m: Model, point: Point) -> Duals:
     """Those of the balances and ratings of an AC model that give the point's prices."""
-    duals = {
-        row: point.prices[bus, n] for n, name in enumerate(("p_balance", "q_balance")) for bus, row in m[name].items()
-    }
-    return duals | {row: -point.flow_prices[key] / (2 * m.lines[key[0]].rating) for key, row in m["rating"].items()}
+    duals = {}
+    for column, name in enumerate(("p_balance", "q_balance")):
+        for bus, constraint in m[name].items():
+            duals[constraint] = point.prices[bus, column]
+    for (k, end), constraint in m["rating"].items():
+        duals[constraint] = -point.flow_prices[k, end] / (2 * m.lines[k].rating)
+    return duals
 
 
 def start_at(m: Model, solved: Model) -> None:
     """Give a switching model a complete solution: that of the same problem solved with a plan fixed."""
-    plan, dc = read_plan(solved), m.problem.formulation.physics == "dc"
-    closed = m.grid.closed(plan)
+    plan = read_plan(solved)
+    opened = m.grid.topology(plan).opened
     start_near(m, read_point(solved, math.nan, {}))
     for name in ("pg", "qg", "piece", "c", "s", "delta", "v", "turn", "mix", "cosine", "sine"):
         if solved[name]:
             _set(m, name, {key: solved[name][key].value if key in solved[name] else 0.0 for key in m[name]})
-    _set(m, "z", closed)
-    for name, ends in (("wf", m.grid.branches.from_bus), ("wt", m.grid.branches.to_bus)):
-        _set(m, name, closed * np.array([value(m.w[bus]) for bus in ends]))
-    _set(m, "absent", {(k, end): (k in plan) * value(m.w[m.grid.graph.ends[k][end]]) for k, end in m["absent"]})
-    for k in openings(plan) if not dc else ():
-        _rest(m, k)
-    _send_goods(m, plan)
+    _set(m, "z", m.grid.closed(opened))
+    for k, actions in m.problem.freedom.shifts.items():
+        for number, action in enumerate(actions):
+            m["is_at"][k, number].set_value(int(action in plan))
+    _start_voltage_copies(m, opened)
+    if m.problem.formulation.physics != "dc":
+        for k in sorted(opened):
+            _start_open_branch(m, k)
+    _start_commodity(m, opened)
     if m["in_piece"]:
-        nearest = pieces_at(m.lines, m.problem.pieces, _values(m, "delta"))
-        for k, piece in m["in_piece"]:
-            is_idle = k in plan and not m.problem.big_m
-            share = float(piece == (nearest if is_idle else solved.problem.chosen_pieces)[k])
-            for name, whole in (("in_piece", 1), ("piece_c", m["c"][k].value), ("piece_delta", m["delta"][k].value)):
-                m[name][k, piece].set_value(share * whole, skip_validation=True)
+        _start_pieces(m, solved.problem.chosen_pieces, opened)
 
 
-def _send_goods(m: Model, plan: Plan) -> None:
-    """The made-up flow that shows the plan to be connected."""
-    good, needed = np.zeros(len(m.lines)), np.zeros(len(m.buses))
-    group = m.grid.graph.islands(m.problem.switchable)
-    needed[list(set(group))] = 1
+def _start_voltage_copies(m: Model, opened: set[int]) -> None:
+    is_closed = m.grid.closed(opened)
+    w = np.array([value(square) for square in m.w])[m.grid.graph.end_buses]  # by end and branch
+    _set(m, "wf", np.where(is_closed, w[0], 0.0))
+    _set(m, "wt", np.where(is_closed, w[1], 0.0))
+    _set(m, "absent", np.where(is_closed, 0.0, w).T)
+
+
+def _start_pieces(m: Model, chosen: tuple[int, ...], opened: set[int]) -> None:
+    nearest = pieces_at(m.lines, m.problem.pieces, _values(m, "delta"))
+    for k, piece in m["in_piece"]:
+        is_idle = k in opened and not m.problem.big_m
+        share = float(piece == (nearest[k] if is_idle else chosen[k]))
+        for name, whole in (("in_piece", 1), ("piece_c", m["c"][k].value), ("piece_delta", m["delta"][k].value)):
+            m[name][k, piece].set_value(share * whole, skip_validation=True)
+
+
+def _start_commodity(m: Model, opened: set[int]) -> None:
+    """The single-commodity flow that shows the plan to be connected."""
+    graph = m.grid.graph
+    needed = np.zeros(len(m.buses))
+    needed[list(set(graph.islands(m.problem.switchable | opened)))] = 1  # at one bus of each group
     # This tree keeps every group in one piece, so that each takes its unit over a single switch.
-    loose = {*plan, *m.grid.graph.openable(sorted(m.problem.switchable - plan), plan)}
-    for bus, k, parent in m.grid.graph.forest(loose, np.flatnonzero(m.grid.buses.is_reference).tolist())[::-1]:
+    unused = {*opened, *graph.openable(sorted(m.problem.switchable - opened), opened)}
+    tree = graph.forest(unused, np.flatnonzero(m.grid.buses.is_reference).tolist())
+    carried = np.zeros(len(m.lines))
+    for bus, k, parent in reversed(tree):
         if k >= 0:
-            good[k] = needed[bus] if m.lines[k].to_bus == bus else -needed[bus]
+            carried[k] = needed[bus] if m.lines[k].to_bus == bus else -needed[bus]
             needed[parent] += needed[bus]
-    _set(m, "good", good)
+    _set(m, "good", carried)
 
 
-def _rest(m: Model, k: int) -> None:
-    """An open branch's own variables, where the solved model had no use for them."""
-    line, switching = m.lines[k], m.problem.formulation.switching
-    if switching == "big_m" and m.problem.big_m:
+def _start_open_branch(m: Model, k: int) -> None:
+    """Its own variables, where the solved model had no use for them."""
+    line = m.lines[k]
+    formulation = m.problem.formulation
+    if formulation.switching == "big_m" and m.problem.big_m:
         return
     angle = min(max(line.shift, line.angle_min), line.angle_max)
-    size = 0.0 if switching == "hull" else math.sqrt(value(m.w[line.from_bus] * m.w[line.to_bus]))
-    delta = math.tan(angle) if m.problem.formulation.link == "mccormick" else angle
+    size = 0.0 if formulation.switching == "hull" else math.sqrt(value(m.w[line.from_bus] * m.w[line.to_bus]))
+    delta = math.tan(angle) if formulation.link == "mccormick" else angle
     for name, number in (("c", size * math.cos(angle)), ("s", size * math.sin(angle)), ("delta", delta)):
         if k in m[name]:
             m[name][k].set_value(number, skip_validation=True)

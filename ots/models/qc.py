@@ -11,7 +11,7 @@ from itertools import product
 from ots.models.angles import limits
 from ots.models.big_m import open_angles
 from ots.models.envelopes import sector
-from ots.models.model import Cone, Model, Row
+from ots.models.model import Cone, Expr, Model, Row
 from ots.models.physics import angle_across, bus_angles, end_voltages
 
 
@@ -39,36 +39,55 @@ def _half_range(line: Row) -> float:
     return (line.angle_max - line.angle_min) / 2
 
 
+def _by_corner(m: Model, name: str, k: int) -> list[Expr]:
+    return [m[name][k, corner] for corner in range(4)]
+
+
 def _angle(m: Model, line: Row) -> None:
     """`turn` is t while the branch is closed. The cosine lies under a parabola, and the sine between two tangents."""
-    k, z, t, half = line.index, m.z[line.index], m["turn"][line.index], _half_range(line)
+    k = line.index
+    z = m.z[k]
+    t = m["turn"][k]
+    half = _half_range(line)
     error = angle_across(m, line) - (line.angle_min + half) * z - t
     if m.is_switch(line):
         slack = open_angles(m.problem)[k] * (1 - z)
         m.nonnegative("open_angle", k, [slack - error, slack + error, half * z - t, half * z + t])
     else:
         m.equal("angle", k, error)
-    cosine, sine = (sum(m[name][k, corner] for corner in range(4)) for name in ("cosine", "sine"))
+    cosine = sum(_by_corner(m, "cosine", k))
     m.cone("parabola", k, Cone((t * math.sqrt(1 - math.cos(half)) / (half or 1),), z - cosine, z))
-    slope, bulge = math.cos(half / 2), math.sin(half / 2) - math.cos(half / 2) * half / 2
-    m.nonnegative("tangent", k, [bulge * z + slope * t - sine, bulge * z - slope * t + sine])
+    sine = sum(_by_corner(m, "sine", k))
+    slope = math.cos(half / 2)
+    intercept = math.sin(half / 2) - slope * half / 2
+    m.nonnegative("tangent", k, [intercept * z + slope * t - sine, intercept * z - slope * t + sine])
 
 
 def _products(m: Model, line: Row) -> None:
-    k, z, ranges, half = line.index, m.z[line.index], sector(line, m.buses), _half_range(line)
+    """The joint convex hull of vf vt cos(t) and vf vt sin(t)."""
+    k = line.index
+    z = m.z[k]
+    half = _half_range(line)
+    ranges = sector(line, m.buses)
     corners = list(product(ranges.vf, ranges.vt))
-    mix, cosine, sine = ([m[name][k, corner] for corner in range(4)] for name in ("mix", "cosine", "sine"))
+    mix = _by_corner(m, "mix", k)
+    cosine = _by_corner(m, "cosine", k)
+    sine = _by_corner(m, "sine", k)
     m.equal("mix_total", k, sum(mix) - z)
     for corner, (share, cos, sin) in enumerate(zip(mix, cosine, sine)):
         box = [cos - math.cos(half) * share, share - cos, math.sin(half) * share - sin, math.sin(half) * share + sin]
         m.nonnegative("corner", 4 * k + corner, box)
-    for end, (bus, (low, high)) in enumerate(((line.from_bus, ranges.vf), (line.to_bus, ranges.vt))):
+
+    for end, bus in enumerate((line.from_bus, line.to_bus)):
         rest = m["v"][bus] - sum(share * corner[end] for share, corner in zip(mix, corners))
         if m.is_switch(line):
+            low, high = ranges.vt if end else ranges.vf
             m.nonnegative("open_voltage", 2 * k + end, [rest - low * (1 - z), high * (1 - z) - rest])
         else:
             m.equal("voltage", (k, end), rest)
-    real, imaginary = (sum(vf * vt * part for (vf, vt), part in zip(corners, parts)) for parts in (cosine, sine))
+
+    real = sum(vf * vt * part for (vf, vt), part in zip(corners, cosine))
+    imaginary = sum(vf * vt * part for (vf, vt), part in zip(corners, sine))
     middle = line.angle_min + half
     m.equal("trilinear", (k, 0), math.cos(middle) * real - math.sin(middle) * imaginary - m["c"][k])
     m.equal("trilinear", (k, 1), math.sin(middle) * real + math.cos(middle) * imaginary - m["s"][k])
@@ -76,10 +95,15 @@ def _products(m: Model, line: Row) -> None:
 
 def _current_limit(m: Model, line: Row) -> None:
     """The current into the from end is at most the rating over the lowest voltage."""
-    k, (pf, qf, pt, qt), lowest = line.index, m.flows[line.index], m.buses[line.from_bus].vmin / line.tap
-    if line.rating < math.inf and lowest > 0:
-        (wf, wt), half = end_voltages(m, line), line.charging / 2
-        inner = wf / line.tap**2
-        series = (line.r * (pf + pt) + line.x * (qf + qt + half * (inner + wt))) / (line.r**2 + line.x**2)
-        current = series - 2 * half * qf - half**2 * inner
-        m.nonnegative("current_limit", k, [m.z[k] - current * (lowest / line.rating) ** 2])
+    lowest = m.buses[line.from_bus].vmin / line.tap
+    if line.rating == math.inf or lowest <= 0:
+        return
+    k = line.index
+    pf, qf, pt, qt = m.flows[k]
+    wf, wt = end_voltages(m, line)
+    inner = wf / line.tap**2
+    charging = line.charging / 2
+    # Squared currents: in the series impedance, from its losses, and then at the end.
+    series = (line.r * (pf + pt) + line.x * (qf + qt + charging * (inner + wt))) / (line.r**2 + line.x**2)
+    current = series - 2 * charging * qf - charging**2 * inner
+    m.nonnegative("current_limit", k, [m.z[k] - current * (lowest / line.rating) ** 2])

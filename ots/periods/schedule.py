@@ -1,51 +1,93 @@
 """When to switch: which of some known plans to hold in each period."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from ots.grid.plan import ALL_CLOSED, Plan
+from ots.actions.written import operations
+
+Plan = frozenset[Any]  # of written actions, which mean the same in every period
+_TIE_BREAK = 1e-6  # added to each action's cost, so that of equally cheap schedules the one with fewest wins
 
 
 def strategies(
     costs: np.ndarray, plans: Sequence[Plan], switch_cost: float, most_actions: int | None
-) -> dict[str, list[int] | None]:
-    """For each strategy, its plan in each period. The first plan is all closed; `costs` is by period and plan, in $."""
-    whole_day = costs.sum(axis=0) + switch_cost * np.array(list(map(len, plans)))
-    return {
-        "never switch": [0] * len(costs),
-        "one plan": [int(whole_day.argmin())] * len(costs),
-        "schedule": cheapest_schedule(costs, plans, switch_cost, most_actions),
-        "free choice": costs.argmin(axis=1).tolist(),
+) -> dict[str, list[int]]:
+    """For each strategy, its plan in each period.
+
+    `costs` is each period's whole cost under each plan, and infinite where the plan has no point. The first plan is
+    empty. A strategy serves every period that some plan serves, or failing that, those that need no plan.
+    Through the other periods it holds the plan that it has.
+    """
+    choosers: dict[str, Callable[[np.ndarray], list[int] | None]] = {
+        "never switch": lambda own: [0] * len(own),
+        "one plan": lambda own: cheapest_plan(own, plans, switch_cost),
+        "schedule": lambda own: cheapest_schedule(own, plans, switch_cost, most_actions),
+        "free choice": lambda own: own.argmin(axis=1).tolist(),
     }
+    has_point = np.isfinite(costs)
+    found = {}
+    for name, choose in choosers.items():
+        for served in (has_point.any(axis=1), has_point[:, 0]):
+            chosen = choose(costs[served])
+            if chosen is not None:
+                found[name] = _held_between(chosen, served)
+                break
+    return found
+
+
+def _held_between(chosen: list[int], served: np.ndarray) -> list[int]:
+    """From a plan for each period that is served, a plan for every period."""
+    from_closed = np.array([0, *chosen])
+    return from_closed[served.cumsum()].tolist()
+
+
+def cheapest_plan(costs: np.ndarray, plans: Sequence[Plan], switch_cost: float) -> list[int] | None:
+    """The same plan for each period; None if no plan has a point in all."""
+    actions = np.array([len(plan) for plan in plans])
+    totals = costs.sum(axis=0) + switch_cost * actions
+    return [int(totals.argmin())] * len(costs) if totals.min() < math.inf else None
 
 
 def cheapest_schedule(
     costs: np.ndarray, plans: Sequence[Plan], switch_cost: float, most_actions: int | None
 ) -> list[int] | None:
-    """By dynamic programming, starting from all closed; None if there is none."""
-    actions = np.array([[len(old ^ new) for new in plans] for old in (*plans, ALL_CLOSED)])
-    is_capped = most_actions is not None and most_actions < actions.max() * len(costs)
-    levels = (most_actions or 0) + 1 if is_capped else 1
-    spent, fees = actions * is_capped, actions * (switch_cost + 1e-6)  # at equal cost, fewer actions
-    best = np.full((len(plans) + 1, levels), math.inf)  # by the plan in force, and the actions used so far
-    best[-1, 0] = 0
-    choices = []
+    """By dynamic programming, starting from the grid as it is; None if there is none.
+
+    A state is the plan in force and the number of actions used so far. The start is a further plan, after the others.
+    """
+    actions = np.array(
+        [[operations(old, new) for new in plans] for old in (*plans, frozenset())]
+    )  # by old and new plan
+    fees = actions * (switch_cost + _TIE_BREAK)
+    if most_actions is not None and most_actions < actions.max() * len(costs):
+        counted = actions
+        levels = most_actions + 1
+    else:  # the limit cannot be reached, so the actions need no counting
+        counted = np.zeros_like(actions)
+        levels = 1
+    old_plan = np.arange(len(plans) + 1)[:, None, None]
+    used_before = np.arange(levels) - counted[:, :, None]  # by old plan, new plan and actions used after the step
+
+    least = np.full((len(plans) + 1, levels), math.inf)  # the cost of reaching each state
+    least[-1, 0] = 0
+    predecessors = []
     for period in costs:
-        before = np.arange(levels) - spent[:, :, None]
-        options = (
-            np.where(before >= 0, best[np.arange(len(best))[:, None, None], before.clip(0)], math.inf)
-            + fees[:, :, None]
-        )
-        choices.append(options.argmin(axis=0))
-        best = np.vstack([options.min(axis=0) + period[:, None], np.full(levels, math.inf)])
-    if best.min() == math.inf:
+        before = np.where(used_before >= 0, least[old_plan, used_before.clip(0)], math.inf)
+        options = before + fees[:, :, None]
+        predecessors.append(options.argmin(axis=0))
+        least[:-1] = options.min(axis=0) + period[:, None]
+        least[-1] = math.inf
+    if least.min() == math.inf:
         return None
-    plan, used = (int(index) for index in np.unravel_index(best.argmin(), best.shape))
+
+    plan, used = divmod(int(least.argmin()), levels)
     schedule = []
-    for choice in reversed(choices):
+    for predecessor in reversed(predecessors):
         schedule.append(plan)
-        previous = int(choice[plan, used])
-        plan, used = previous, used - int(spent[previous, plan])
+        previous = int(predecessor[plan, used])
+        used -= int(counted[previous, plan])
+        plan = previous
     return schedule[::-1]

@@ -4,7 +4,8 @@ from typing import Any
 
 import polars as pl
 
-from ots.results.actions import in_words
+from ots.results.actions import Step, in_words, ordered_actions
+from ots.results.schema import PLAN
 
 
 def cell(value: Any, column: str) -> str:
@@ -16,10 +17,30 @@ def cell(value: Any, column: str) -> str:
         return str(value)
     if column == "Condition number":
         return f"{value:.2e}"
-    has_unit = column.endswith(")")
-    is_fine = abs(value) < 10 if column.endswith(("(%)", "(s)")) else abs(value) < 1 and not has_unit
-    digits = 0 if value % 1 == 0 and not has_unit else 3 if is_fine else 2
+    if column in ("Value", "Limit", "Price"):  # their unit has a column of its own
+        return f"{value:z,.4f}" if abs(value) < 2 else f"{value:z,.2f}"
+    digits = _decimals(value, column)
     return f"{round(value, digits) + 0.0:,.{digits}f}"
+
+
+def _decimals(value: float, column: str) -> int:
+    """A heading that ends in brackets gives a unit."""
+    if column.endswith(("(%)", "(s)")):
+        return 3 if abs(value) < 10 else 2
+    if column.endswith(")"):
+        return 2
+    if value % 1 == 0:
+        return 0
+    return 3 if abs(value) < 1 else 2
+
+
+def amount(value: float) -> str:
+    """A cost or a saving, with decimals only where it is small."""
+    return f"{value:z,.0f}" if abs(value) >= 100 else f"{value:z,.2f}"
+
+
+def csv_text(frame: pl.DataFrame) -> str:
+    return inert(frame).write_csv()
 
 
 def inert(frame: pl.DataFrame) -> pl.DataFrame:
@@ -27,7 +48,11 @@ def inert(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(pl.selectors.string().str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}"))
 
 
+def plan_steps(frame: pl.DataFrame) -> list[list[Step]]:
+    """For each row of results, remedies, alternatives or a schedule."""
+    return [ordered_actions(plan) for plan in frame.select(*PLAN).iter_rows(named=True)]
+
+
 def plans_in_words(frame: pl.DataFrame) -> pl.Series:
-    """Of results, remedies or alternatives."""
-    plans = frame.select("open_branches", "open_branch_labels", "bus_splits", "bus_split_labels")
-    return pl.Series("plan", [in_words(plan) for plan in plans.iter_rows(named=True)], pl.String)
+    """Likewise."""
+    return pl.Series("plan", [in_words(plan) for plan in frame.select(*PLAN).iter_rows(named=True)], pl.String)

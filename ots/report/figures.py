@@ -1,10 +1,13 @@
 """The few figures that answer for a run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ots.errors import counted
-from ots.grid.contingency import MVA_PER_VOLTAGE
+from ots.report.cells import amount
+from ots.report.risks import harms_of
+from ots.results.harms import harms_in_words, limits_in_words, verdict_in_words
+from ots.results.units import NEGLIGIBLE, share, units_of
 
 Run = Mapping[str, Any]
 
@@ -14,6 +17,7 @@ class Figure(NamedTuple):
     value: str
     detail: str = ""
     mood: str = ""  # good or bad
+    points: Sequence[str] = ()  # what must be read with the value
 
 
 def key_figures(run: Run) -> list[Figure]:
@@ -23,44 +27,81 @@ def key_figures(run: Run) -> list[Figure]:
 
 
 def _saving(run: Run) -> Figure:
-    cost, base, saving = run["ac_cost"], run["ac_base_cost"], run["ac_saving"]
     if not run["ac_feasible"]:
-        return Figure(
-            "AC check", "failed" if run["ac_status"] else "not made", run["ac_check"] or "time ran out", "bad"
-        )
-    if saving is None or not run["actions"]:
-        detail = "no action" if not run["actions"] else "no saving to state: the closed grid has no verified point"
-        return Figure("AC cost", f"{cost:,.0f} $/h", detail)
-    share = f" ({abs(saving / base):.2%})" if base else ""
-    detail = f"{base:,.0f} \u2192 {cost:,.0f} $/h, verified in AC"
+        value = "failed" if run["ac_status"] else "not made"
+        return Figure("AC check", value, run["ac_check"] or "time ran out", "bad")
+    units = units_of(run)
+    cost = f"{amount(run['ac_cost'])} {units.cost}"
+    saving = run["ac_saving"]
+    if not run["actions"]:
+        return Figure(f"AC {units.noun}", cost, "no action")
+    if saving is None:
+        return Figure(f"AC {units.noun}", cost, "no saving to state: there is no verified point without switching")
+
+    value = f"{amount(abs(saving))} {units.cost}"
+    saved_share = share(abs(saving), run["ac_base_cost"])
+    if saved_share is not None:
+        value += f" ({saved_share:.2%})"
+    detail = f"{amount(run['ac_base_cost'])} \u2192 {cost}, verified in AC"
     if run["violation_price"] is not None and run["base_cost"] is not None:
-        detail += f"; {run['base_cost'] - run['objective']:,.0f} $/h less with violations priced in"
-    name, mood = ("Saving", "good") if saving >= 0 else ("Dearer by", "bad")
-    return Figure(name, f"{abs(saving):,.0f} $/h{share}", detail, mood)
+        detail += f"; {amount(run['base_cost'] - run['objective'])} {units.cost} less with violations priced in"
+    if saving < 0:
+        return Figure("Worse by", value, detail, "bad")
+    if run["less_secure"]:
+        return Figure("Saving", value, f"{detail}, but the grid is less secure")
+    return Figure("Saving", value, detail, "good")
 
 
 def _verdict(run: Run) -> Figure:
-    if run["ac_outages_studied"] is None and run["ac_secure"] is None:
+    if run["ac_islanding_outages"] is None:
         return Figure("N-1", "not studied")
-    value = {True: "secure", False: "not secure", None: "not settled"}[run["ac_secure"]]
-    if run["actions"] and not run["ac_secure"] and run["less_secure"] is not None:
-        value += ", and worse" if run["less_secure"] else ", but no worse"
-    parts = [f"{counted(run['ac_outages_studied'], 'outage')} solved in AC"] if run["ac_outages_studied"] else []
-    parts += [f"{run['ac_unconfirmed_outages']:,} only screened"] if run["ac_unconfirmed_outages"] else []
-    sums = [
-        f"{run[prefix + 'overload_mva'] + MVA_PER_VOLTAGE * run[prefix + 'voltage_excess']:,.0f}"
-        for prefix in ("ac_base_", "ac_")[not run["actions"] :]
-        if run[prefix + "overload_mva"] is not None
-    ]
-    parts += ["violation " + " \u2192 ".join(sums) + " MVA"] * any(text != "0" for text in sums)
-    parts += [f"left out: {', '.join(run['left_out'])}"] if run["left_out"] else []
-    return Figure("N-1", value, "; ".join(parts), "good" if run["ac_secure"] else "bad" if run["less_secure"] else "")
+    scope = []
+    if run["ac_outages_studied"]:
+        scope.append(f"{counted(run['ac_outages_studied'], 'outage')} solved in AC")
+    if run["ac_unconfirmed_outages"]:
+        scope.append(f"{run['ac_unconfirmed_outages']:,} only screened")
+    if run["left_out"]:
+        scope.append(f"left out: {', '.join(run['left_out'])}")
+    if run["ac_secure"] and run["ac_islanding_outages"] and not run["ac_cutting_count"]:
+        scope.append(f"the loss of {counted(len(run['ac_islanding_outages']), 'bridge')} would cut off load")
+
+    points = [text.replace("->", "\u2192") for text in risks_in_words(run)]
+    if run["ac_secure"]:
+        points.append(limits_in_words(run))
+    mood = "bad" if run["less_secure"] else "good" if run["ac_secure"] else ""
+    return Figure("N-1", verdict_in_words(run), "; ".join(scope), mood, points)
+
+
+def risks_in_words(run: Run) -> list[str]:
+    after = harms_of(run, "ac_")
+    if after is None:
+        return []
+    before = harms_of(run, "ac_base_") if run["actions"] else None
+    phrases = harms_in_words(after, before, bool(run["is_graver"]))
+    if before and run["ac_cutting_count"] is None:  # the first release stored no table of contingencies
+        earlier = len(run["ac_base_islanding_outages"])
+        now = len(run["ac_islanding_outages"])
+        if now > earlier:
+            phrases.insert(0, f"bridges whose loss cuts off load: {earlier} -> {now}")
+    if run["new_bridges"]:
+        bridges = counted(len(run["new_bridges"]), "new bridge")
+        if run["new_bridge_loads_mw"]:
+            most = max(run["new_bridge_loads_mw"])
+            bridges += f", with up to {most:,.1f} MW of load behind" if most else ", with no load behind"
+        phrases.append(bridges)
+    return phrases
 
 
 def _gap(run: Run) -> Figure:
-    if run["lower_bound"] is None:
+    bound = run["lower_bound"]
+    if bound is None:
         return Figure("Proved gap", "none", "the plan was given" if run["plan"] else "no bound was proved")
-    scope = "" if run["formulation"].startswith("ac_") else f" in the model of {run['formulation']}"
-    return Figure(
-        "Proved gap", f"{run['optimality_gap']:.2%}", f"nothing costs less than {run['lower_bound']:,.0f} $/h{scope}"
-    )
+    unit = units_of(run).cost
+    if abs(run["objective"]) < NEGLIGIBLE:
+        value = f"{amount(run['objective'] - bound)} {unit}"
+    else:
+        value = f"{run['optimality_gap']:.2%}"
+    floor = f"nothing is below {amount(bound)} {unit}"
+    if run["formulation"].startswith("ac_"):
+        return Figure("Proved gap in AC", value, floor)
+    return Figure(f"Proved gap in the {run['formulation']} model", value, f"{floor} in that model; this is no AC gap")

@@ -1,11 +1,14 @@
 """Which buses a diagram shows, and where."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import dijkstra, shortest_path
 from scipy.spatial.distance import cdist
+
+_GOLDEN_ANGLE = 2.4  # radians
 
 
 def _adjacency(size: int, ends: np.ndarray) -> sparse.csr_array:
@@ -19,7 +22,11 @@ def neighbourhood(size: int, ends: np.ndarray, centres: Sequence[int], most: int
 
 
 def by_hops(size: int, ends: np.ndarray) -> np.ndarray:
-    """Positions whose distances follow hop counts (stress majorisation)."""
+    """Positions whose distances follow hop counts d: they minimise the sum of (|x_i - x_j| - d_ij)^2 / d_ij^2.
+
+    By stress majorisation, from classical scaling. Gansner, Koren and North, "Graph drawing by stress majorization",
+    Graph Drawing 2004.
+    """
     hops = shortest_path(_adjacency(size, ends), directed=False, unweighted=True)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 2
     hops **= 0.8  # gives neighbours more room
@@ -40,15 +47,25 @@ def by_coordinates(known: np.ndarray, ends: np.ndarray) -> np.ndarray | None:
     is_known = np.isfinite(known).all(axis=1)
     if is_known.mean() < 0.5 or len(np.unique(known[is_known], axis=0)) < min(3, len(known)):
         return None
-    place, near = np.where(is_known[:, None], known, known[is_known].mean(axis=0)), _adjacency(len(known), ends)
+    place = np.where(is_known[:, None], known, known[is_known].mean(axis=0))
+    near = _adjacency(len(known), ends)
     near = near + near.T + 1e-9 * sparse.eye_array(len(known))
     for _ in range(30):
         place[~is_known] = (near @ place / near.sum(axis=1)[:, None])[~is_known]
     # Degrees of longitude shrink towards the poles. A drawing's own units are mostly near zero, or far above 90.
-    place[:, 0] *= np.cos(np.radians(place[:, 1].mean())) if (np.abs(place) <= [180, 80]).all() else 1.0
-    place = (place - (place.min(axis=0) + place.max(axis=0)) / 2) / np.ptp(place, axis=0).max() * [1, -1] + 0.5
-    seen: dict[bytes, int] = {}
-    for bus, spot in enumerate(place.round(3)):  # the buses of one substation lie in a spiral
-        turn = seen[spot.tobytes()] = seen.get(spot.tobytes(), -1) + 1
-        place[bus] += 0.02 * turn**0.5 * np.array([np.cos(2.4 * turn), np.sin(2.4 * turn)])
+    if (np.abs(place) <= [180, 80]).all():
+        place[:, 0] *= np.cos(np.radians(place[:, 1].mean()))
+    centre = (place.min(axis=0) + place.max(axis=0)) / 2
+    place = (place - centre) / np.ptp(place, axis=0).max() * [1, -1] + 0.5
+    return _spread_out(place)
+
+
+def _spread_out(place: np.ndarray) -> np.ndarray:
+    """The buses of one substation share their coordinates, so they are laid in a spiral."""
+    seen: Counter[bytes] = Counter()
+    for bus, spot in enumerate(place.round(3)):
+        turn = seen[spot.tobytes()]
+        seen[spot.tobytes()] += 1
+        angle = _GOLDEN_ANGLE * turn
+        place[bus] += 0.02 * turn**0.5 * np.array([np.cos(angle), np.sin(angle)])
     return place

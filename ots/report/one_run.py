@@ -1,42 +1,64 @@
 """The page on one run. It needs only the run's fields and tables."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import polars as pl
 
 from ots.report.cells import plans_in_words
-from ots.report.content import Section, Table, labelled, violation
+from ots.report.constraints import constraint_table
+from ots.report.content import Section, Table, branch_label, labelled, violation, without_idle_ids
 from ots.report.diagram import Diagram
 from ots.report.figures import key_figures
+from ots.report.outage_tables import counts_note, every_remedy, new_bridges, outage_counts, worst_outages
 from ots.report.plans import market_table, price_chart
 from ots.report.render import render
-from ots.report.security import outage_counts, security_word, worst_outages
+from ots.report.risks import with_harms
+from ots.report.security import security_word
 from ots.report.substations import substations
 from ots.results.actions import ordered_actions
+from ots.results.harms import limits_in_words
+from ots.results.market import LEAST_FLOW_PRICE
+from ots.results.names import branch_name
 from ots.results.schema import KEYS, key_text
 from ots.results.store import Tables
+from ots.results.units import Units, units_of
+
+_WORST = 4  # outages of each kind that are shown at once
+_MOST_OUTAGES = 1000  # of each kind, in the full lists
 
 
-def run_page(tables: Tables) -> str:
-    run = (runs := labelled(tables("result"))).row(0, named=True)
-    buses, branches = tables("buses"), tables("branches")
+def run_page(tables: Tables, way_back: str | None = None) -> str:
+    """`way_back` is the address of the report on the run's sweep."""
+    tables = cache(tables)
+    runs = with_harms(labelled(tables("result")), tables("contingencies"))
+    run = runs.row(0, named=True)
+    units = units_of(run)
+    buses = tables("buses")
+    branches = tables("branches")
     has_grid = run["objective"] is not None and len(buses) and len(branches)  # a damaged table is left out
-    diagram = Diagram(run, buses, branches) if has_grid else None
-    split, whole = diagram and substations("substations", run, buses), diagram and diagram.whole("whole_grid")
+    diagram = Diagram(run, buses, branches, tables("constraints")) if has_grid else None
+    split = diagram and substations("substations", run, buses)
+    whole = diagram and diagram.whole("whole_grid")
     found = [
-        split and Section("Split substations", "What goes to each section.", [split._replace(title="")]),
-        diagram and _prices(runs, buses, branches),
         _outages(runs, tables),
-        _remedies(tables("remedies")),
-        _alternatives(tables("alternatives")),
+        _remedies(runs, tables),
+        split and Section("Split substations", "What goes to each section.", [split._replace(title="")]),
+        _constraints(runs, tables),
+        diagram and _prices(runs, buses, branches, units),
+        _alternatives(tables("alternatives"), units),
+        _actions(tables("actions"), units),
         whole and Section("The whole grid", "", [whole]),
     ]
     return render(
         "run.html",
         run=run,
+        unit=units.cost,
+        way_back=way_back,
         steps=ordered_actions(run),
         figures=key_figures(run),
+        worst=worst_outages(runs, tables, 1).to_dicts(),
         grid=diagram and diagram.before_and_after("grid"),
         sections=[section for section in found if section],
         keys=_keys(run),
@@ -47,70 +69,111 @@ def _keys(run: Mapping[str, Any]) -> str:
     return " ".join(f"{key}={str(key_text(run[key]))[:80]}" for key in KEYS if run[key] is not None)
 
 
-def _prices(runs: pl.DataFrame, buses: pl.DataFrame, branches: pl.DataFrame) -> Section | None:
-    congested = (
-        branches.filter(pl.max_horizontal("ac_base_flow_price", "ac_flow_price") > 1e-3)
-        .sort(pl.max_horizontal("ac_base_flow_price", "ac_flow_price"), descending=True)
-        .select(
-            pl.format("{}-{} (row {})", "from_bus", "to_bus", "branch").alias("Branch"),
-            (100 * pl.col("ac_base_loading")).alias("Loading before (%)"),
-            (100 * pl.col("ac_loading")).alias("Loading after (%)"),
-            pl.col("ac_base_flow_price").alias("Price before ($/MWh)"),
-            pl.col("ac_flow_price").alias("Price after ($/MWh)"),
-        )
-    )
-    by_bus = buses.filter("in_service").select(
-        pl.col("bus").cast(pl.String).alias("Bus"),
-        *([pl.col("name").alias("Name")] if buses["name"].is_not_null().any() else []),
-        pl.col("ac_base_lmp").alias("Before ($/MWh)"),
-        pl.col("ac_lmp").alias("After ($/MWh)"),
-        (pl.col("ac_lmp") - pl.col("ac_base_lmp")).alias("Change ($/MWh)"),
-    )
-    if not (chart := price_chart(runs, buses)):
+def _actions(actions: pl.DataFrame, units: Units) -> Section | None:
+    if actions.is_empty():
+        return None
+    intro = "The plan's, and then those of each outage's best remedy. The key plan takes this table's CSV file."
+    note = f"Worth is what withdrawing one alone would cost, in {units.cost}."
+    return Section("Actions", intro, [Table("actions", actions.drop("run_id"), "Every action", note)])
+
+
+def _prices(runs: pl.DataFrame, buses: pl.DataFrame, branches: pl.DataFrame, units: Units) -> Section | None:
+    chart = price_chart(runs, buses)
+    if not chart:
         return None
     tables = [
         market_table("market", runs.row(0, named=True))._replace(title="Market figures"),
-        Table("congested", congested, "Congested branches"),
-        Table("lmp", by_bus.sort(pl.col("Change ($/MWh)").abs(), descending=True, nulls_last=True), "Prices by bus"),
+        Table("congested", _congested(branches, units), "Congested branches"),
+        Table("lmp", _prices_by_bus(buses, units), "Prices by bus"),
     ]
-    return Section(
-        "Prices", "Under exact AC physics.", [chart._replace(title=""), *(t for t in tables if len(t.frame))]
+    filled = [table for table in tables if len(table.frame)]
+    return Section("Prices", "Under exact AC physics.", [chart._replace(title=""), *filled])
+
+
+def _congested(branches: pl.DataFrame, units: Units) -> pl.DataFrame:
+    price = pl.max_horizontal("ac_base_flow_price", "ac_flow_price")
+    congested = branches.filter(price > LEAST_FLOW_PRICE).sort(price, descending=True).with_columns(branch_label())
+    return congested.select(
+        pl.Series("Branch", [branch_name(branch) for branch in congested.iter_rows(named=True)], pl.String),
+        (100 * pl.col("ac_base_loading")).alias("Loading before (%)"),
+        (100 * pl.col("ac_loading")).alias("Loading after (%)"),
+        pl.col("ac_base_flow_price").alias(f"Price before ({units.price})"),
+        pl.col("ac_flow_price").alias(f"Price after ({units.price})"),
     )
+
+
+def _prices_by_bus(buses: pl.DataFrame, units: Units) -> pl.DataFrame:
+    change = pl.col("ac_lmp") - pl.col("ac_base_lmp")
+    buses = buses.filter("in_service").sort(change.abs(), descending=True, nulls_last=True)
+    table = buses.select(
+        pl.col("bus").cast(pl.String).alias("Bus"),
+        pl.col("id").alias("Id"),
+        pl.col("name").alias("Name"),
+        pl.col("ac_base_lmp").alias(f"Before ({units.price})"),
+        pl.col("ac_lmp").alias(f"After ({units.price})"),
+        change.alias(f"Change ({units.price})"),
+    )
+    wholes = buses.filter(pl.col("section_of").is_null())
+    if wholes["name"].is_null().all() or wholes["name"].eq_missing(wholes["id"]).all():
+        table = table.drop("Name")
+    return without_idle_ids(table, "Bus")
 
 
 def _outages(runs: pl.DataFrame, tables: Tables) -> Section | None:
-    if runs["ac_islanding_outages"].is_null().all():
+    run = runs.row(0, named=True)
+    if run["ac_islanding_outages"] is None:
         return None
-    items = [Table("outages", outage_counts(runs).drop("Case"), "Before and after")]
-    worst, every = (worst_outages(runs, tables, most).drop("Case") for most in (4, 1000))
-    items += [Table("worst_outages", worst, "The worst outages")] * bool(len(worst))
-    items += [Table("violating_outages", every, "All that do harm")] * (len(every) > len(worst))
+    worst = worst_outages(runs, tables, _WORST)
+    items = [
+        Table("outages", outage_counts(runs), "Before and after", counts_note(runs)),
+        new_bridges(runs, tables),
+        Table("worst_outages", worst, "The worst outages", f"Up to {_WORST} of each kind.", is_open=True),
+    ]
+    every = worst_outages(runs, tables, _MOST_OUTAGES)
+    if len(every) > len(worst):
+        note = f"Up to {_MOST_OUTAGES:,} of each kind." if len(every) >= _MOST_OUTAGES else ""
+        items.append(Table("violating_outages", every, "All that do harm", note))
+    unused = ["Case"]
+    if not run["corrective"]:
+        unused += ["Remedy", "After it (MVA)"]
+    if not run["actions"]:
+        unused.append("Without switching")
+    items = [item._replace(frame=item.frame.drop(unused, strict=False)) for item in items if len(item.frame)]
+    intro = f"How many outages do each kind of harm, the gravest first. The {limits_in_words(run)}."
+    return Section("Outages", intro, items)
+
+
+def _remedies(runs: pl.DataFrame, tables: Tables) -> Section | None:
+    if not runs["corrective"].item():
+        return None
+    table = every_remedy(runs, tables, _MOST_OUTAGES)
     intro = (
-        f"How many branches' outages do each kind of harm. The rating after an outage is {runs['emergency_rule'][0]}."
+        "Switching after an outage. Each is confirmed in AC, and makes no violation worse. None brings back load that "
+        "is cut off, and none is sought where there is no power flow."
     )
-    return Section("Outages", intro, [*items])
+    return Section("Remedies", intro, [Table("remedies", table, "Remedies by outage")]) if len(table) else None
 
 
-def _remedies(remedies: pl.DataFrame) -> Section | None:
-    table = remedies.select(
-        pl.col("label").alias("Outage"),
-        pl.col("rank").alias("Rank"),
-        plans_in_words(remedies).alias("Remedy"),
-        pl.col("violation_before").alias("Violation (MVA)"),
-        pl.col("violation_after").alias("After it (MVA)"),
+def _constraints(runs: pl.DataFrame, tables: Tables) -> Section | None:
+    limits = constraint_table(runs, tables)
+    if limits.frame.is_empty():
+        return None
+    table = limits._replace(
+        frame=limits.frame.drop("Case", "Formulation"), title="Flows, voltages and angles", is_open=True
     )
-    intro = "Switching after an outage. Each is confirmed in AC, and makes no violation worse."
-    return Section("Remedies", intro, [Table("remedies", table)]) if len(table) else None
+    return Section("Limits", "What binds or is broken, before any outage and after one.", [table])
 
 
-def _alternatives(alternatives: pl.DataFrame) -> Section | None:
+def _alternatives(alternatives: pl.DataFrame, units: Units) -> Section | None:
     table = alternatives.select(
         pl.col("rank").alias("Rank"),
         pl.col("kind").alias("Kind"),
         plans_in_words(alternatives).alias("Plan"),
-        pl.col("ac_cost").alias("AC cost ($/h)"),
-        pl.col("ac_saving").alias("Saving ($/h)"),
+        pl.col("ac_cost").alias(f"AC {units.noun} ({units.cost})"),
+        pl.col("ac_saving").alias(f"Saving ({units.cost})"),
         security_word().alias("N-1"),
+        pl.col("ac_diverging_outages").list.len().alias("Branch outages with no power flow"),
+        pl.col("ac_worst_lost_load_mw").alias("Most load cut off (MW)"),
         violation("ac_").alias("Violation (MVA)"),
     )
     intro = "Each is verified in AC, and has its own N-1 verdict."

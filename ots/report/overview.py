@@ -12,6 +12,7 @@ from ots.report.figures import key_figures
 from ots.report.render import MOST_ROWS
 from ots.results.actions import in_words, ordered_actions
 from ots.results.schema import KEYS, key_text
+from ots.results.units import units_of
 
 
 def swept(runs: pl.DataFrame) -> dict[str, list[str]]:
@@ -19,12 +20,18 @@ def swept(runs: pl.DataFrame) -> dict[str, list[str]]:
     found = {}
     for key in (*KEYS, "profile", "period"):
         values = runs["case_name" if key == "case" else key].drop_nulls().unique().sort().to_list()
-        is_optional = key in ("violation_price", "costs", "plan", "profile")
-        has_null = (runs.filter("switches", pl.col("plan").is_null()) if key == "n_sw" else runs)[key].has_nulls()
-        values += ["null"] * (has_null and (is_optional or key == "n_sw") and bool(values))
+        if values and _is_ever_unset(runs, key):
+            values.append("null")
         if len(values) > 1 or key == "case":
             found[key] = [str(key_text(value))[:40] for value in values]
     return found
+
+
+def _is_ever_unset(runs: pl.DataFrame, key: str) -> bool:
+    """Null is a value of only a few keys. For any other, it means that the key has no effect in that run."""
+    if key == "n_sw":
+        return runs.filter("switches")[key].has_nulls()
+    return key in ("violation_price", "costs", "plan", "profile", "maintenance") and runs[key].has_nulls()
 
 
 def first_screen(runs: pl.DataFrame) -> dict[str, Any]:
@@ -53,8 +60,12 @@ def first_screen(runs: pl.DataFrame) -> dict[str, Any]:
 
 def details(runs: pl.DataFrame) -> Iterator[dict[str, Any]]:
     keys = list(swept(runs))
-    for run in (
-        runs.sort("scenario", "formulation_order", "n_sw", nulls_last=True).head(MOST_ROWS).iter_rows(named=True)
-    ):
+    listed = runs.sort("scenario", "formulation_order", "n_sw", nulls_last=True).head(MOST_ROWS)
+    for run in listed.iter_rows(named=True):
         text = " ".join(f"{key}={str(key_text(run[key]))[:80]}" for key in keys[1:] if run[key] is not None)
-        yield run | {"figures": key_figures(run), "steps": ordered_actions(run), "keys_text": text}
+        yield run | {
+            "figures": key_figures(run),
+            "steps": ordered_actions(run),
+            "keys_text": text,
+            "unit": units_of(run).cost,
+        }

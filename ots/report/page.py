@@ -8,13 +8,16 @@ import vl_convert
 
 from ots.io.text import written_whole
 from ots.report import answer, overview, plans, security, studies
-from ots.report.cells import inert
+from ots.report.cells import csv_text
 from ots.report.changes import changes
-from ots.report.content import Chart, Section, Table, labelled
+from ots.report.content import Chart, Section, Table
 from ots.report.envelopes import envelopes
 from ots.report.one_run import run_page
+from ots.report.profile_lead import profile_lead
 from ots.report.render import chart_svg, render
+from ots.report.risks import sweep_runs
 from ots.report.schedule import over_the_profile
+from ots.report.series import all_series
 from ots.results.store import Store
 
 
@@ -22,12 +25,14 @@ def write_report(stores: Sequence[Store]) -> Path:
     """On the last sweep, in its folder. With several, it also says what changed from each to the next."""
     manifest = [store.manifest() for store in stores][-1]
     store = stores[-1]
-    runs = labelled(store.table("result"))
+    runs = sweep_runs(store)
+    series = all_series(runs, store.table("schedule"))
     found = [
-        over_the_profile(runs, store),
+        over_the_profile(series, store),
         answer.answer(runs),
         answer.given_plans(runs),
         answer.trouble(runs),
+        security.outages(runs, store),
         *(changes(position, old, new) for position, (old, new) in enumerate(itertools.pairwise(stores), 1)),
         plans.grids(runs, store),
         security.cost_against_violation(runs),
@@ -37,24 +42,36 @@ def write_report(stores: Sequence[Store]) -> Path:
         envelopes(runs),
         plans.over_time(runs, store),
         plans.prices(runs, store),
-        security.outages(runs, store),
         security.price_of_security(runs),
         answer.all_runs(runs),
     ]
-    sections, first_screen = [section for section in found if section], overview.first_screen(runs)
+    sections = [section for section in found if section]
+    first_screen = overview.first_screen(runs)
     _save_items(store.folder, sections)
     pages = [run["run_id"] for run in first_screen["best"]]
     for run_id in pages:
-        store.write(f"plans/{Path(run_id).name}.html", run_page(store.of([run_id])).encode())
+        store.write(f"plans/{Path(run_id).name}.html", run_page(store.of([run_id]), "../report.html").encode())
 
-    library = vl_convert.javascript_bundle(None)  # type: ignore[arg-type]
-    library = library.replace("</script", "<\\/script").replace("<!--", "\\x3C!--")
-    name = manifest.get("name") or store.folder.resolve().name
-    parts = {"sections": sections, "details": overview.details(runs), "pages": pages, **first_screen}
-    store.write(
-        "report.html", render("sweep.html", name=name, manifest=manifest, library=library, files=True, **parts).encode()
+    page = render(
+        "sweep.html",
+        name=manifest.get("name") or store.folder.resolve().name,
+        manifest=manifest,
+        library=_chart_library(),
+        files=True,
+        sections=sections,
+        details=overview.details(runs),
+        pages=pages,
+        lead=profile_lead(series),
+        **first_screen,
     )
+    store.write("report.html", page.encode())
     return store.folder / "report.html"
+
+
+def _chart_library() -> str:
+    """Vega's scripts, with nothing in them that would end their element."""
+    library = vl_convert.javascript_bundle(None)  # type: ignore[arg-type]
+    return library.replace("</script", "<\\/script").replace("<!--", "\\x3C!--")
 
 
 def _save_items(folder: Path, sections: list[Section]) -> None:
@@ -63,7 +80,10 @@ def _save_items(folder: Path, sections: list[Section]) -> None:
     for item in (item for section in sections for item in section.items):
         if isinstance(item, Table):
             with written_whole(folder / "tables" / f"{item.name}.csv") as partial:
-                partial.write_bytes(inert(item.frame).write_csv().encode())
+                partial.write_bytes(csv_text(item.frame).encode())
             continue
-        for number, svg in enumerate([chart_svg(item.spec)] if isinstance(item, Chart) else item.panels[::-1], 1):
-            (folder / "charts" / f"{item.name}{f'_{number}' * (number > 1)}.svg").write_text(svg, encoding="utf-8")
+        # The last panel is the grid with the plan, and gets the plain name.
+        pictures = [chart_svg(item.spec)] if isinstance(item, Chart) else item.panels[::-1]
+        for number, svg in enumerate(pictures, 1):
+            name = item.name if number == 1 else f"{item.name}_{number}"
+            (folder / "charts" / f"{name}.svg").write_text(svg, encoding="utf-8")

@@ -5,52 +5,87 @@ import textwrap
 
 import polars as pl
 
+from ots.errors import counted, listing
 from ots.report.answer import answer_table, trouble_table
 from ots.report.cells import cell
-from ots.report.content import best_plans, labelled
-from ots.report.schedule import strategies
-from ots.report.security import worst_outages
+from ots.report.content import best_plans, common_units
+from ots.report.figures import risks_in_words
+from ots.report.outage_tables import worst_outages
+from ots.report.risks import sweep_runs
+from ots.report.schedule import summary_tables
+from ots.report.security import plans_with_verdicts
+from ots.report.series import all_series
 from ots.results.store import Store
 
 _MOST_ROWS = 12
+_MOST_PERIOD_OUTAGES = 3
 
 
 def summary(store: Store, markdown: bool = False) -> str:
-    runs = labelled(store.table("result"))
+    runs = sweep_runs(store)
     counts = runs["status"].value_counts().sort("count", "status", descending=[True, False]).iter_rows()
-    lines = [f"{len(runs)} runs: " + ", ".join(f"{count} {status.replace('_', ' ')}" for status, count in counts), ""]
-    best, schedule = answer_table(runs).drop("All closed ($/h)", "Run"), store.table("schedule")
+    statuses = ", ".join(f"{count} {status.replace('_', ' ')}" for status, count in counts)
+    paragraphs = [[f"{counted(len(runs), 'run')}: {statuses}"]]
+
+    schedule = store.table("schedule")
+    worst = _worst_outages(runs, store)
     if len(schedule):
-        lines += _table(strategies(runs, schedule).drop("With actions ($)", "Periods with no AC point"), markdown)
-        lines += ["", "The schedule is the best among the plans found; it is not proved optimal."]
-    elif markdown:
-        lines += _table(best, markdown)
+        paragraphs += [_table(table, markdown) for table in summary_tables(all_series(runs, schedule))]
+        paragraphs.append(["The schedule is the best among the plans found; it is not proved optimal."])
+        title = "The worst outages with the periods' own plans:"
+        worst = worst.head(_MOST_PERIOD_OUTAGES)
     else:
-        header, *rows = _table(best.drop("Lines to open"), markdown)
-        lines.append(header)
-        for row, plan, cost in zip(rows, best["Lines to open"], best["With plan ($/h)"]):
-            opening = textwrap.shorten(
-                plan if cost is None or plan.startswith("split") else f"open {plan}", 100, placeholder=" ..."
-            )
-            lines += [row] if plan == "none" else [row, f"    {opening}"]
-    if len(best) > _MOST_ROWS and not len(schedule):
-        lines += ["", f"The report has {len(best) - _MOST_ROWS} more cases."]
-    if not len(schedule) and len(worst := worst_outages(top := best_plans(runs), store.of(top["run_id"]))):
-        first = worst.sort("Violation (MVA)", descending=True, nulls_last=True).unique("Case", keep="first")
-        shown = first.sort("Case").drop(name for name in worst.columns if worst[name].is_null().all())
-        lines += ["", "The worst outage with each plan:", *[""] * markdown, *_table(shown, markdown)]
-    if (best["N-1"] == "WORSE").any():
-        lines += ["", "Some plans make the grid less secure against single outages (N-1: WORSE); see security=n-1."]
-    if troubled := len(trouble_table(runs)):
-        lines += ["", f"Runs without a plan that holds up in AC: {troubled}. The report says why."]
-    return "\n".join(lines)
+        paragraphs += _best_plans(runs, markdown)
+        title = "The worst outages with these plans:"
+    if len(worst):
+        paragraphs += [[title], _table(worst, markdown)]
+
+    if plans_with_verdicts(runs)["less_secure"].any():
+        paragraphs.append(["Some plans make the grid less secure against outages (N-1: WORSE); see security=n-1."])
+    troubled = len(trouble_table(runs))
+    if troubled:
+        paragraphs.append([f"Runs without a plan that holds up in AC: {troubled}. The report says why."])
+    return "\n\n".join("\n".join(lines) for lines in paragraphs)
+
+
+def _best_plans(runs: pl.DataFrame, markdown: bool) -> list[list[str]]:
+    unit = common_units(runs).cost
+    best = answer_table(runs).drop(f"Without switching ({unit})").rename({"Proved gap (%)": "AC gap (%)"})
+    rest = [[f"The report has {counted(len(best) - _MOST_ROWS, 'more case')}."]] if len(best) > _MOST_ROWS else []
+    if markdown:
+        return [_table(best.drop("Run"), markdown), *rest]
+
+    # A terminal is narrow, so a plan and its risks stand below its figures.
+    figures = best.drop("Outages with no power flow", "Most load cut off (MW)", "Plan", "Run")
+    header, *rows = _table(figures, markdown)
+    best_runs = {run["run_id"]: run for run in best_plans(runs).head(_MOST_ROWS).iter_rows(named=True)}
+    lines = [header]
+    for row, plan, run_id in zip(rows, best["Plan"], best["Run"]):
+        lines.append(row)
+        run = best_runs.get(run_id)
+        if run and run["under_maintenance"]:
+            lines.append(f"    under maintenance: {listing(run['under_maintenance'], 4)}")
+        if plan != "none":
+            lines.append(f"    {textwrap.shorten(plan, 100, placeholder=' ...')}")
+        if run:
+            lines += [f"    {phrase}" for phrase in risks_in_words(run)]
+    return [lines, *rest]
+
+
+def _worst_outages(runs: pl.DataFrame, store: Store) -> pl.DataFrame:
+    """Each plan's worst, and the one that cuts off most of its load. The gravest of all come first."""
+    plans = plans_with_verdicts(runs)
+    worst = worst_outages(plans, store.of(plans["run_id"]), 1)
+    worst = worst.filter(pl.col("Case").is_first_distinct() | (pl.col("Load cut off (MW)") > 0))
+    worst = worst.drop("Without switching", "Load cut off (MW)", "Violation (MVA)")
+    return worst.drop(name for name in ("Remedy", "After it (MVA)") if worst[name].is_null().all())
 
 
 def _table(frame: pl.DataFrame, markdown: bool) -> list[str]:
-    body = (
-        [" ".join(cell(*pair).split()) for pair in zip(row, frame.columns)] for row in frame.head(_MOST_ROWS).rows()
-    )
-    rows = [frame.columns, *body]
+    rows = [frame.columns]
+    for values in frame.head(_MOST_ROWS).rows():
+        texts = map(cell, values, frame.columns)
+        rows.append([" ".join(text.split()) for text in texts])
     if markdown:
         escaped = [[re.sub(r"([^\w\s.,%/-]|_)", r"\\\1", text) for text in row] for row in rows]
         return ["| " + " | ".join(row) + " |" for row in (escaped[0], ["---"] * frame.width, *escaped[1:])]

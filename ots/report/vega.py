@@ -1,21 +1,23 @@
 """Shorthands for Vega-Lite, and the charts' common look."""
 
+import textwrap
 from typing import Any
 
 import polars as pl
 
+from ots.report.svg import xml_text
+
 Spec = dict[str, Any]
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-    "#8a8f98",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+GREY = "#8a8f98"
+_LETTER_WIDTH = 8  # pixels, in a panel's title
 _CONFIG = {
     "font": "Helvetica, Arial, sans-serif",
     "range": {"category": [BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, "#000000"]},
@@ -24,10 +26,11 @@ _CONFIG = {
         "titleFontSize": 12,
         "titleFontWeight": "normal",
         "gridColor": "#eceef1",
-        "labelLimit": 220,
+        "labelLimit": 0,
     },
-    "legend": {"orient": "top", "labelFontSize": 12, "titleFontSize": 12, "labelLimit": 280, "columns": 4},
-    "header": {"labelFontSize": 13, "labelFontWeight": "bold", "labelLimit": 320},
+    "legend": {"orient": "top", "labelFontSize": 12, "titleFontSize": 12, "labelLimit": 0, "columns": 4},
+    "header": {"labelFontSize": 13, "labelFontWeight": "bold", "labelLimit": 0},
+    "lineBreak": "\n",
     "view": {"stroke": None},
 }
 
@@ -50,11 +53,10 @@ def styled(field: str, title: str | None, styles: dict[str, Any]) -> Spec:
 
 
 def mark(kind: str, encoding: Spec, where: str | None = None, **look: Any) -> Spec:
-    return {
-        "mark": {"type": kind, **look},
-        "encoding": encoding,
-        **({"transform": [{"filter": where}]} if where else {}),
-    }
+    spec: Spec = {"mark": {"type": kind, **look}, "encoding": encoding}
+    if where:
+        spec["transform"] = [{"filter": where}]
+    return spec
 
 
 def hover(frame: pl.DataFrame, *skipped: str) -> list[Spec]:
@@ -67,14 +69,30 @@ def hover(frame: pl.DataFrame, *skipped: str) -> list[Spec]:
 
 def panels(frame: pl.DataFrame, layers: list[Spec], own: str = "y", height: Any = 200, width: int = 290) -> Spec:
     """One panel for each scenario, with its own scale on the axes named in `own`."""
+    titles = _titles(frame["scenario"].unique(maintain_order=True).to_list(), width)
     return {
-        "data": data(frame),
-        "facet": category("scenario", None, sort=frame["scenario"].unique(maintain_order=True).to_list()),
+        "data": data(frame.with_columns(panel=pl.col("scenario").replace(titles))),
+        "facet": category("panel", None, sort=list(titles.values())),
         "columns": 3,
         "spec": {"layer": layers, "width": width, "height": height},
         "resolve": {"scale": dict.fromkeys(own, "independent"), "axis": {"x": "independent"}},
     }
 
 
+def _titles(names: list[str], width: int) -> dict[str, str]:
+    """Wrapped to the panels' width, and all equally high, so that the panels line up."""
+    wrapped = {name: textwrap.wrap(name, width // _LETTER_WIDTH) for name in names}
+    height = max(map(len, wrapped.values()), default=1)
+    return {name: "\n".join(["\u00a0"] * (height - len(lines)) + lines) for name, lines in wrapped.items()}
+
+
 def finished(spec: Spec) -> Spec:
-    return spec | {"config": _CONFIG, "background": "white"}
+    return _fit_for_xml(spec) | {"config": _CONFIG, "background": "white"}
+
+
+def _fit_for_xml(part: Any) -> Any:
+    if isinstance(part, dict):
+        return {key: _fit_for_xml(value) for key, value in part.items()}
+    if isinstance(part, list):
+        return [_fit_for_xml(value) for value in part]
+    return xml_text(part) if isinstance(part, str) else part

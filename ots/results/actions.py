@@ -1,90 +1,184 @@
-"""A plan's actions as fields, and in a planner's words."""
+"""A plan's actions as a result's fields, and those in a planner's words."""
 
 import re
-from collections.abc import Mapping, Sequence
-from itertools import repeat
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import groupby, repeat
 from typing import Any, NamedTuple
 
+from ots.actions.kinds import KINDS
+from ots.actions.opening import Open
+from ots.actions.split import Split
+from ots.actions.written import written_split
 from ots.grid.network import Network
-from ots.grid.plan import Action, Plan, Split, openings, splits
-from ots.grid.written_plan import written
+from ots.grid.plan import Action, Plan
+
+Record = dict[str, Any]  # one of `plan_actions`
 
 
 class Step(NamedTuple):
-    name: str  # as in `action_order`
-    text: str
-    worth: float | None  # $/h
-    sections: Sequence[str] = ()
+    """One action of a plan, as it is shown."""
+
+    kind: str
+    id: str
+    label: str
+    value: float | None
+    worth: float | None
+    branch: int | None  # the row at which it is taken,
+    bus: int | None  # or else the bus
+    details: Sequence[str]
+
+    @property
+    def text(self) -> str:
+        return f"{self.kind} {self.label}"
+
+    @property
+    def full_text(self) -> str:
+        """With the last of its details, which says what changes."""
+        return ", ".join([self.text, *self.details[-1:]])
+
+    @property
+    def undoing(self) -> str:
+        verb = KINDS[self.kind].action.undoing if self.kind in KINDS else ""
+        return f"{verb} {self.label}" if verb else f"undo {self.text}"
+
+    @property
+    def site(self) -> tuple[str, int | str | None]:
+        """Where it is taken. Earlier versions stored no ids, so a row or a split bus's number stands for one."""
+        if self.kind == Split.kind:
+            return self.kind, self.bus
+        return self.kind, self.branch or self.id
+
+    @property
+    def identity(self) -> Hashable:
+        """What tells it from any other action on the same grid, whichever version stored it."""
+        return self.site, self.value, tuple(self.details)
+
+    @property
+    def name(self) -> str:
+        """As `action_order` has it."""
+        place = f"bus {self.bus}" if self.branch is None else f"row {self.branch}"
+        return place if self.kind in (Open.kind, Split.kind) else f"{self.kind} {place}"
 
 
-def plan_fields(grid: Network, plan: Plan, earlier_sections: int = 0) -> dict[str, Any]:
-    grid, divided = grid.whole or grid, splits(plan)
-    rows, numbers = openings(in_rows := written(grid, plan)), grid.with_splits(plan).buses.number[len(grid.buses) :]
-    records = [
-        {"bus": own.bus, "new_bus": new + earlier_sections, "branches": list(own.branches)}
-        | {"generators": list(own.generators), "load": own.load, "shunt": own.shunt}
-        for own, new in zip((action for action in in_rows if isinstance(action, Split)), numbers.tolist())
-    ]
-    return {
-        "open_branches": rows,
-        "open_branch_labels": [grid.case.branch_label(row - 1) for row in rows],
-        "bus_splits": records,
-        "bus_split_labels": [" | ".join(sections(grid, split)) for split in divided],
-    }
-
-
-def action_name(grid: Network, action: Action) -> str:
-    """As `action_order` has it."""
-    return (
-        f"bus {grid.buses.number[action.bus]}" if isinstance(action, Split) else f"row {grid.branches.row[action] + 1}"
+def step_of(grid: Network, action: Action, worth: float | None = None) -> Step:
+    is_at_branch = action.table == "branch"
+    return Step(
+        kind=action.kind,
+        id=grid.id(action.table, action.index),
+        label=action.label(grid),
+        value=None if action.value is None else float(action.value),
+        worth=worth,
+        branch=int(grid.branches.row[action.index]) + 1 if is_at_branch else None,
+        bus=None if is_at_branch else int(grid.buses.number[grid.buses_at(action.table, action.index)[0]]),
+        details=action.details(grid),
     )
 
 
-def sections(grid: Network, split: Split) -> tuple[str, str]:
-    """What stays, and what moves."""
-    gens, bus, mva = grid.generators, split.bus, grid.base_mva
-    elements = [(grid.case.short_label(grid.branches.row[k]), k in split.branches) for k, _ in grid.graph.incident[bus]]
-    for g in (gens.bus == bus).nonzero()[0].tolist():
-        elements.append(
-            (f"{'DC line' if gens.is_converter[g] else 'generator'} {gens.row[g] + 1}", g in split.generators)
-        )
-    if grid.buses.pd[bus] or grid.buses.qd[bus]:
-        elements.append((f"the load of {grid.buses.pd[bus] * mva:,.1f} MW", split.load))
-    if grid.busbar_shunts[bus]:
-        elements.append(("the shunt", split.shunt))
-    stays, moves = (", ".join(name for name, is_moved in elements if is_moved == side) for side in (False, True))
-    return stays, moves
+def plan_fields(
+    grid: Network,
+    plan: Plan,
+    order: Sequence[Action] | None = None,
+    savings: Mapping[Action, float] | None = None,
+) -> dict[str, Any]:
+    """New sections are numbered on from any that the grid has already, as those of a remedy are."""
+    earlier_sections = len(grid.layout.sections)
+    grid = grid.original or grid
+    steps = [step_of(grid, action, (savings or {}).get(action)) for action in order or sorted(plan)]
+    rows = [int(grid.branches.row[action.index]) + 1 for action in _only(Open, plan)]
+    splits = _only(Split, plan)
+    first_number = int(grid.case.bus[:, 0].max()) + 1 + earlier_sections
+    return {
+        "plan_actions": [step._asdict() for step in steps],
+        "open_branches": rows,
+        "open_branch_labels": [grid.case.branch_label(row - 1) for row in rows],
+        "bus_splits": [_split_record(grid, split, number) for number, split in enumerate(splits, first_number)],
+        "bus_split_labels": [" | ".join(split.sides(grid)) for split in splits],
+    }
 
 
-def _branch(row: int, label: str) -> str:
-    """Without an identifier that only repeats its buses."""
-    return re.sub(r"^(\d+-\d+)(.*) \(\1 '.*'\)$", r"\1\2", label) + f" (row {row})"
+def explanation_fields(
+    grid: Network, plan: Plan, order: Sequence[Action] | None, savings: Mapping[Action, float] | None
+) -> dict[str, Any]:
+    """What `plan_actions` holds too, in the fields that openings and splits have of their own."""
+    fields: dict[str, Any] = {}
+    if savings is not None:
+        fields["opening_savings"] = [savings.get(action) for action in _only(Open, plan)]
+        fields["split_savings"] = [savings.get(action) for action in _only(Split, plan)]
+    if order is not None:
+        steps = [step_of(grid, action) for action in order]
+        fields["opening_order"] = [step.branch for step in steps if step.kind == Open.kind]
+        fields["action_order"] = [step.name for step in steps]
+    return fields
 
 
-def in_words(fields: Mapping[str, Any]) -> str:
-    """Of a result, a remedy or an alternative, in one line."""
-    labels = zip(fields["open_branches"] or (), fields["open_branch_labels"] or ())
-    opened = ", ".join(_branch(row, label) for row, label in labels)
-    divided = zip(fields["bus_splits"] or (), fields["bus_split_labels"] or ())
-    moved = [f"split bus {split['bus']}, moving {label.rpartition(' | ')[2]}" for split, label in divided]
-    return "; ".join([f"open {opened}"] * bool(opened) + moved) or "none"
+def _only(kind: Any, plan: Plan) -> list[Any]:
+    return sorted(action for action in plan if isinstance(action, kind))
+
+
+def _split_record(grid: Network, split: Split, new_bus: int) -> dict[str, Any]:
+    bus, branches, generators, load, shunt = written_split(grid, split)
+    return {
+        "bus": bus,
+        "new_bus": new_bus,
+        "branches": list(branches),
+        "generators": list(generators),
+        "load": load,
+        "shunt": shunt,
+    }
 
 
 def ordered_actions(fields: Mapping[str, Any]) -> list[Step]:
-    """In the plan's order, where it has one."""
-    rows, records = fields["open_branches"] or [], fields["bus_splits"] or []
-    steps = {
-        f"row {row}": Step(f"row {row}", f"open {_branch(row, label)}", worth)
-        for row, label, worth in zip(
-            rows, fields["open_branch_labels"] or (), fields.get("opening_savings") or repeat(None)
-        )
-    }
-    for split, label, worth in zip(
-        records, fields["bus_split_labels"] or (), fields.get("split_savings") or repeat(None)
-    ):
-        sides = zip((split["bus"], split["new_bus"]), ("keeps", "is new, and takes"), label.split(" | "))
-        steps[f"bus {split['bus']}"] = Step(
-            f"bus {split['bus']}", f"split bus {split['bus']}", worth, [f"{n} {verb} {own}" for n, verb, own in sides]
-        )
+    """Of a result, a remedy, an alternative or a schedule's period: in the plan's order, where it has one."""
+    if fields.get("plan_actions") is not None:
+        return [Step(**record) for record in fields["plan_actions"]]
+    steps = {step.name: step for step in _stored_without_records(fields)}
     order = fields.get("action_order") or [f"row {row}" for row in fields.get("opening_order") or ()]
     return [steps[name] for name in order or steps]
+
+
+def _stored_without_records(fields: Mapping[str, Any]) -> Iterator[Step]:
+    """Earlier versions knew only openings and splits."""
+    savings = fields.get("opening_savings") or repeat(None)
+    for row, label, worth in zip(fields["open_branches"] or (), fields["open_branch_labels"] or (), savings):
+        place = re.sub(r"^(\d+-\d+)(.*) \(\1 '.*'\)$", r"\1\2", label)  # without an id that only repeats its buses
+        yield Step(Open.kind, str(row), f"{place} (row {row})", None, worth, row, None, [])
+    savings = fields.get("split_savings") or repeat(None)
+    for split, label, worth in zip(fields["bus_splits"] or (), fields["bus_split_labels"] or (), savings):
+        staying, _, moving = label.rpartition(" | ")
+        bus = split["bus"]
+        yield Step(
+            Split.kind, str(bus), f"bus {bus}", None, worth, None, bus, [f"keeping {staying}", f"moving {moving}"]
+        )
+
+
+def is_same_plan(one: Sequence[Step], other: Sequence[Step]) -> bool:
+    return {step.identity for step in one} == {step.identity for step in other}
+
+
+def lasting_actions(fields: Mapping[str, Any]) -> dict[Hashable, Step]:
+    """Of one period of a schedule, by what tells an action from any other in whichever period.
+
+    A split's details differ by period: they give the load in MW, and omit the units that are out.
+    """
+    splits = {split["bus"]: split for split in fields["bus_splits"] or ()}
+    actions: dict[Hashable, Step] = {}
+    for step in ordered_actions(fields):
+        if step.kind == Split.kind:
+            details = [re.sub(r"the load of \S+ MW", "the load", text) for text in step.details]
+            actions[repr(splits[step.bus] | {"new_bus": None})] = step._replace(details=details)
+        else:
+            actions[step.site, step.value] = step
+    return actions
+
+
+def in_words(fields: Mapping[str, Any]) -> str:
+    """In one line, kind after kind."""
+    steps = sorted(ordered_actions(fields), key=lambda step: (step.branch is None, step.kind, step.branch or step.bus))
+    phrases = []
+    for kind, alike in groupby(steps, key=lambda step: step.kind):
+        own = list(alike)
+        if any(step.details for step in own):
+            phrases += [step.full_text for step in own]
+        else:
+            phrases.append(f"{kind} {', '.join(step.label for step in own)}")
+    return "; ".join(phrases) or "none"

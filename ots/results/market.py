@@ -5,7 +5,7 @@ import numpy as np
 from ots.grid.network import Network
 from ots.grid.point import Point
 
-_PRICED = 1e-3  # $/MWh
+LEAST_FLOW_PRICE = 1e-3  # $/MWh; above it, a branch counts as congested
 
 
 def flow_price(grid: Network, point: Point) -> np.ndarray:
@@ -14,13 +14,18 @@ def flow_price(grid: Network, point: Point) -> np.ndarray:
 
 
 def is_congested(grid: Network, point: Point) -> np.ndarray:
-    return flow_price(grid, point) > _PRICED
+    return flow_price(grid, point) > LEAST_FLOW_PRICE
 
 
 def market_figures(grid: Network, point: Point) -> dict[str, float]:
-    price = np.nan_to_num(point.prices[:, 0]) if np.isfinite(point.prices[:, 0]).any() else point.prices[:, 0]
-    lmp, fmp, gens = price / grid.base_mva, flow_price(grid, point), grid.generators
-    shunts = grid.buses.gs if np.isnan(point.qg).all() else grid.shunts(point.plan).real  # DC keeps them all
+    price = point.prices[:, 0]
+    if np.isfinite(price).any():
+        price = np.nan_to_num(price)
+    lmp = price / grid.base_mva
+    fmp = flow_price(grid, point)
+    gens = grid.generators
+    is_dc = np.isnan(point.qg).all()
+    shunts = grid.buses.gs if is_dc else grid.shunts(grid.topology(point.plan).opened).real  # DC keeps them all
     consumption = grid.buses.pd + shunts * point.vm**2  # what a shunt consumes is load
     return {
         "generation_cost": point.cost,
@@ -28,7 +33,7 @@ def market_figures(grid: Network, point: Point) -> dict[str, float]:
         "congestion_rent": price @ consumption - (price[gens.bus] * point.pg)[~gens.is_converter].sum(),
         "lmp_mean": lmp.mean(),
         "lmp_std": lmp.std(),
-        "fmp_mean": fmp.sum() / max(1, len(fmp)),
+        "fmp_mean": fmp.sum() / max(1, len(fmp) - len(grid.initially_open)),
         "congested_lines": np.nan if np.isnan(fmp).any() else int(is_congested(grid, point).sum()),
         "losses_mw": point.flows[:, ::2].sum() * grid.base_mva,
     }

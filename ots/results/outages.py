@@ -1,5 +1,6 @@
 """A run's outage study as fields and tables, in the case's own rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from ots.grid.contingency import Contingency, Criterion
 from ots.grid.network import Network
-from ots.grid.plan import ALL_CLOSED
+from ots.grid.plan import NO_ACTIONS
 from ots.results.actions import plan_fields
+from ots.results.names import outage_name
 from ots.solvers.outcome import finite
 
 if TYPE_CHECKING:
@@ -29,66 +31,103 @@ class OutageStudy:
 
     def _in_rows(self, number: int) -> Contingency:
         label, branches, generators = self.criterion.contingencies[number]
-        rows = self.grid.branches.row[list(branches)] + 1, self.grid.generators.row[list(generators)] + 1
-        return Contingency(label, *(tuple(part.tolist()) for part in rows))
+        branch_rows = self.grid.branches.row[list(branches)] + 1
+        generator_rows = self.grid.generators.row[list(generators)] + 1
+        return Contingency(label, tuple(branch_rows.tolist()), tuple(generator_rows.tolist()))
+
+    def outage_name(self, number: int) -> str:
+        return outage_name({column: values[0] for column, values in self._identities([number]).items()})
 
     def fields(self) -> dict[str, Any]:
-        after, before, rows = self.verdicts.get("ac_"), self.verdicts.get("ac_base_"), self.grid.branches.row + 1
-        counted = ~before.harms["diverging"] if before else slice(None)
-        fields: dict[str, Any] = {"emergency_rule": self.criterion.rule, "left_out": list(self.criterion.left_out)}
+        own_limits = self.grid.case.emergency_voltage_limits
+        fields: dict[str, Any] = {
+            "emergency_rule": self.criterion.rule,
+            "left_out": list(self.criterion.left_out),
+            "emergency_voltage_buses": sum(bus in own_limits for bus in self.grid.buses.number.tolist()),
+        }
         for prefix, verdict in self.verdicts.items():
-            own: dict[str, Any] = {
-                f"{harm}_outages": self.branch_rows(np.flatnonzero(does)) for harm, does in verdict.harms.items()
-            }
-            own |= {
-                name: float(np.nansum(verdict.figures[name][counted])) for name in ("overload_mva", "voltage_excess")
-            }
-            own |= {
-                "islanding_outages": rows[verdict.islanding].tolist(),
-                "secure": verdict.secure,
-                "outages_studied": int(verdict.figures["is_solved"].sum()),
-                "unconfirmed_outages": verdict.unconfirmed,
-                "worst_outage_loading": finite(verdict.worst_loading),
-            }
-            fields |= {prefix + name: value for name, value in own.items()}
+            fields |= {prefix + name: value for name, value in self._totals(verdict).items()}
+        after = self.verdicts.get("ac_")
+        before = self.verdicts.get("ac_base_")
         if after:
-            fields["new_bridges"] = rows[after.new_bridges].tolist()
+            fields["new_bridges"] = (self.grid.branches.row[after.new_bridges] + 1).tolist()
+            fields["new_bridge_loads_mw"] = [after.load_behind[k] for k in after.new_bridges]
             fields["less_secure"] = before and after.is_worse_than(before)
         return fields
 
+    def _totals(self, verdict: "Verdict") -> dict[str, Any]:
+        """The sums leave out the outages after which the grid as it is has no power flow."""
+        before = self.verdicts.get("ac_base_")
+        counted = ~before.harms["diverging"] if before else slice(None)
+        figures = verdict.figures
+        return {
+            **{f"{harm}_outages": self.branch_rows(np.flatnonzero(does)) for harm, does in verdict.harms.items()},
+            "overload_mva": float(np.nansum(figures["overload_mva"][counted])),
+            "voltage_excess": float(np.nansum(figures["voltage_excess"][counted])),
+            "islanding_outages": (self.grid.branches.row[verdict.islanding] + 1).tolist(),
+            "secure": verdict.secure,
+            "outages_studied": int(figures["is_solved"].sum()),
+            "unconfirmed_outages": verdict.unconfirmed,
+            "worst_outage_loading": finite(verdict.worst_loading),
+            "worst_lost_load_mw": finite(float(np.fmax.reduce(figures["lost_load_mw"], initial=np.nan))),
+        }
+
     def _identities(self, outages: Any) -> dict[str, list[Any]]:
         named = [self._in_rows(number) for number in outages]
+        ids = self.grid.case.ids
         return {
-            "label": [c.label for c in named],
-            "branches": [list(c.branches) for c in named],
-            "generators": [list(c.generators) for c in named],
+            "label": [outage.label for outage in named],
+            "branches": [list(outage.branches) for outage in named],
+            "generators": [list(outage.generators) for outage in named],
+            "branch_ids": [[ids["branch"][row - 1] for row in outage.branches] for outage in named],
+            "generator_ids": [[ids["gen"][row - 1] for row in outage.generators] for outage in named],
         }
 
     def contingency_columns(self) -> dict[str, Any]:
-        columns: dict[str, Any] = self._identities(range(len(self.criterion.contingencies)))
-        rows, buses = np.append(self.grid.branches.row + 1.0, np.nan), np.append(self.grid.buses.number, np.nan)
+        outages = range(len(self.criterion.contingencies))
+        columns: dict[str, Any] = self._identities(outages)
         for prefix, verdict in self.verdicts.items():
-            figures = verdict.figures
-            own: dict[str, Any] = {
-                name: figures[name].copy()
-                for name in ("overload_mva", "voltage_excess", "lost_load_mw", "worst_loading")
-            }
-            bus = np.where(verdict.harms["voltage"], figures["worst_bus"], -1)
-            own |= {"worst_branch": rows[figures["worst_branch"]], "worst_bus": buses[bus]}
-            own["worst_vm"] = np.where(bus >= 0, figures["worst_vm"], np.nan)
-            own["converged"] = [bool(f["converged"]) if f["is_solved"] else None for f in figures]
-            columns |= {prefix + name: values for name, values in own.items()}
+            columns |= {prefix + name: values for name, values in self._by_outage(verdict).items()}
+        columns["remedy_sought"] = [number in self.remedies for number in outages]
         return columns
 
+    def _by_outage(self, verdict: "Verdict") -> dict[str, Any]:
+        figures = verdict.figures
+        # The index -1 stands for no branch or bus, and picks the NaN.
+        branch_rows = np.append(self.grid.branches.row + 1.0, np.nan)
+        bus_numbers = np.append(self.grid.buses.number, np.nan)
+        worst_bus = np.where(verdict.harms["voltage"], figures["worst_bus"], -1)
+        as_they_are = ("overload_mva", "voltage_excess", "lost_load_mw", "worst_loading")
+        return {
+            **{name: figures[name].copy() for name in as_they_are},
+            "worst_branch": branch_rows[figures["worst_branch"]],
+            "worst_branch_id": self._ids("branch", figures["worst_branch"]),
+            "worst_bus": bus_numbers[worst_bus],
+            "worst_bus_id": self._ids("bus", worst_bus),
+            "worst_vm": np.where(worst_bus >= 0, figures["worst_vm"], np.nan),
+            "converged": [bool(own["converged"]) if own["is_solved"] else None for own in figures],
+        }
+
+    def _ids(self, table: str, indices: np.ndarray) -> list[str | None]:
+        return [None if index < 0 else self.grid.id(table, index) for index in indices.tolist()]
+
+    def best_remedies(self) -> Iterator[dict[str, Any]]:
+        """Each action of each outage's best remedy."""
+        for outage, found in self.remedies.items():
+            for record in self.actions(found[0])["plan_actions"] if found else ():
+                yield record | {"contingency": self.criterion.contingencies[outage].label}
+
     def actions(self, remedy: "Remedy") -> dict[str, Any]:
-        return plan_fields(self.grid, remedy.actions, len(self.grid.splits))
+        return plan_fields(self.grid, remedy.actions)
 
     def remedy_columns(self) -> dict[str, Any]:
-        ranked = [(outage, *pair) for outage, found in self.remedies.items() for pair in enumerate(found, 1)]
-        before, plans = self.verdicts["ac_"].violation if ranked else np.zeros(0), [self.actions(r) for *_, r in ranked]
-        return self._identities(outage for outage, _, _ in ranked) | {
-            "rank": [rank for _, rank, _ in ranked],
-            **{name: [own[name] for own in plans] for name in plan_fields(self.grid, ALL_CLOSED)},
-            "violation_before": [float(before[outage]) for outage, _, _ in ranked],
-            "violation_after": [remedy.violation for _, _, remedy in ranked],
+        outages = [outage for outage, found in self.remedies.items() for _ in found]
+        remedies = [remedy for found in self.remedies.values() for remedy in found]
+        plans = [self.actions(remedy) for remedy in remedies]
+        violations = self.verdicts["ac_"].violation if remedies else np.zeros(0)
+        return self._identities(outages) | {
+            "rank": [rank for found in self.remedies.values() for rank in range(1, len(found) + 1)],
+            **{name: [plan[name] for plan in plans] for name in plan_fields(self.grid, NO_ACTIONS)},
+            "violation_before": [float(violations[outage]) for outage in outages],
+            "violation_after": [remedy.violation for remedy in remedies],
         }

@@ -37,13 +37,16 @@ def run_frames(run_id: str, fields: Mapping[str, Any], result: Result | None = N
 
 
 def encoded(frame: pl.DataFrame) -> bytes:
-    frame.write_parquet(buffer := io.BytesIO(), statistics=False)
+    buffer = io.BytesIO()
+    frame.write_parquet(buffer, statistics=False)
     return buffer.getvalue()
 
 
 def conformed(frame: pl.DataFrame, name: str) -> pl.DataFrame:
     """With today's columns; those that an earlier version did not write are null."""
+    if frame.schema == SCHEMAS[name]:
+        return frame
     missing = [
         pl.lit(None, kind).alias(column) for column, kind in SCHEMAS[name].items() if column not in frame.columns
     ]
-    return frame if frame.schema == SCHEMAS[name] else frame.with_columns(missing).select(SCHEMAS[name].names())
+    return frame.with_columns(missing).select(SCHEMAS[name].names())

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from ots.errors import InputError
 from ots.grid.network import Network
 from ots.grid.point import Point
 from ots.io.export import write_case
+from ots.results.actions import in_words
+from ots.results.constraints import constraint_rows
 from ots.results.describe import describe
 from ots.results.outages import OutageStudy
 from ots.results.schema import RESULT, TABLES
@@ -32,6 +35,7 @@ class Result:
     _history: list[tuple[float, float, float]]
     _study: OutageStudy | None = None
     _alternatives: Sequence[Mapping[str, Any]] = ()
+    _raw_bound: float = -np.inf  # `lower_bound` is never above the cost, so only this can show an unsound bound
     _write_page: "Callable[[Result, Path], None] | None" = None  # the report is a later layer
 
     def __getattr__(self, name: str) -> Any:
@@ -43,16 +47,11 @@ class Result:
         return [*super().__dir__(), *RESULT]
 
     def __repr__(self) -> str:
-        shown = (
-            "case",
-            "formulation",
-            "status",
-            "objective",
-            "open_branches",
-            *["bus_splits"] * bool(self.bus_splits),
-            "ac_saving",
-        )
-        return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+        shown = {name: getattr(self, name) for name in ("case", "formulation", "status", "objective", "open_branches")}
+        if len(self.plan_actions or ()) > len(self.open_branches or ()):
+            shown["plan"] = in_words(self._fields)
+        shown["ac_saving"] = self.ac_saving
+        return f"Result({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     def _repr_html_(self) -> str:
         text = "\n".join([describe(self), *(f"warning: {text}" for text in self.warnings)])
@@ -74,22 +73,24 @@ class Result:
         assert self._write_page
         self._write_page(self, Path(path))
 
-    def _table(self, name: str) -> "pl.DataFrame":
-        from ots.results.tables import element_table  # Polars is slow to import, and `ots solve` does without
-
-        return element_table(name, self._grid, self._points)
-
     @cached_property
     def buses(self) -> "pl.DataFrame":
-        return self._table("buses")
+        return _tables().bus_table(self._grid, self._points)
 
     @cached_property
     def branches(self) -> "pl.DataFrame":
-        return self._table("branches")
+        return _tables().branch_table(self._grid, self._points)
 
     @cached_property
     def generators(self) -> "pl.DataFrame":
-        return self._table("generators")
+        return _tables().generator_table(self._grid, self._points)
+
+    @cached_property
+    def actions(self) -> "pl.DataFrame":
+        """The plan's, in order, and then those of each outage's best remedy."""
+        records = [*(self.plan_actions or ()), *(self._study.best_remedies() if self._study else ())]
+        rows = [record | {"label": "; ".join([record["label"], *record["details"]])} for record in records]
+        return _from_rows("actions", rows)
 
     @cached_property
     def contingencies(self) -> "pl.DataFrame":
@@ -103,8 +104,17 @@ class Result:
     @cached_property
     def alternatives(self) -> "pl.DataFrame":
         """The table; the key of that name is in `to_dict()`."""
-        columns = {name: [row.get(name) for row in self._alternatives] for name in TABLES["alternatives"]}
-        return _frame("alternatives", columns)
+        return _from_rows("alternatives", self._alternatives)
+
+    @cached_property
+    def constraints(self) -> "pl.DataFrame":
+        criterion = self._study.criterion if self._study else None
+        verdicts = self._study.verdicts if self._study else {}
+        rows = []
+        for topology, prefix in (("plan", ""), ("base", "base_")):
+            if point := self._points.get(prefix):
+                rows += constraint_rows(topology, self._grid, point, criterion, verdicts.get(f"ac_{prefix}"))
+        return _from_rows("constraints", rows)
 
     @cached_property
     def trace(self) -> "pl.DataFrame":
@@ -114,7 +124,15 @@ class Result:
         return _frame("trace", dict(zip(("seconds", "cost", "bound"), columns.copy())))
 
 
-def _frame(name: str, columns: Mapping[str, Any]) -> "pl.DataFrame":
-    from ots.results.tables import frame
+def _tables() -> ModuleType:
+    from ots.results import tables  # Polars is slow to import, and `ots solve` does without
 
-    return frame(name, columns, len(next(iter(columns.values()), ())))
+    return tables
+
+
+def _frame(name: str, columns: Mapping[str, Any]) -> "pl.DataFrame":
+    return _tables().frame(name, columns, len(next(iter(columns.values()), ())))
+
+
+def _from_rows(name: str, rows: Sequence[Mapping[str, Any]]) -> "pl.DataFrame":
+    return _frame(name, {column: [row.get(column) for row in rows] for column in TABLES[name]})

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ots import settings
+
 # The four operating points of a run, by the prefix of their columns.
 POINTS = ("", "base_", "ac_", "ac_base_")
 MARKET_FIGURES = {
@@ -11,20 +13,35 @@ MARKET_FIGURES = {
 OUTAGE_FIGURES = {
     "secure": bool, "islanding_outages": list[int], "overloading_outages": list[int], "voltage_outages": list[int],
     "diverging_outages": list[int], "worst_outage_loading": float, "unconfirmed_outages": int,
-    "overload_mva": float, "voltage_excess": float, "outages_studied": int,
+    "overload_mva": float, "voltage_excess": float, "outages_studied": int, "worst_lost_load_mw": float,
 }  # fmt: skip
 # A list of one mapping stands for a list of such records.
 BUS_SPLITS = [{"bus": int, "new_bus": int, "branches": list[int], "generators": list[int], "load": bool, "shunt": bool}]
-_PLAN = {
+PLAN_ACTIONS = [
+    {
+        **dict.fromkeys(("kind", "id", "label"), str),
+        **dict.fromkeys(("value", "worth"), float),
+        **dict.fromkeys(("branch", "bus"), int),
+        "details": list[str],
+    }
+]
+PLAN = {
+    "plan_actions": PLAN_ACTIONS,
     "open_branches": list[int],
     "open_branch_labels": list[str],
     "bus_splits": BUS_SPLITS,
     "bus_split_labels": list[str],
 }
-_OUTAGE = {"label": str, "branches": list[int], "generators": list[int]}
+_OUTAGE = {
+    "label": str,
+    "branches": list[int],
+    "generators": list[int],
+    "branch_ids": list[str],
+    "generator_ids": list[str],
+}
 _AFTER_OUTAGE = {
     "converged": bool, "overload_mva": float, "voltage_excess": float, "lost_load_mw": float, "worst_branch": int,
-    "worst_loading": float, "worst_bus": int, "worst_vm": float,
+    "worst_loading": float, "worst_bus": int, "worst_vm": float, "worst_branch_id": str, "worst_bus_id": str,
 }  # fmt: skip
 
 
@@ -36,14 +53,7 @@ def _floats(names: str) -> dict[str, Any]:
     return dict.fromkeys(names.split(), float)
 
 
-KEYS: dict[str, Any] = {
-    "case": str, "formulation": str, "n_sw": int, "big_m": str, "switchable": str, "load_scale": float,
-    "max_angle_deg": float, "solver": str, "time_limit": float, "gap": float, "seed": int, "security": str,
-    "emergency_rating": float, "strengthen": bool, "min_saving": float, "conditioning": bool, "costs": str,
-    "outages": str, "skip_outages": bool, "tighten": int, "pieces": int, "contingencies": str,
-    "emergency_column": str, "monitored": str, "emergency_voltage": float, "violation_price": float, "corrective": int,
-    "splits": int, "splittable": str, "plan": str, "alternatives": int,
-}  # fmt: skip
+KEYS: dict[str, Any] = {"case": str} | {name: key.column for name, key in settings.KEYS.items()}
 
 RESULT: dict[str, Any] = {
     **KEYS,
@@ -53,13 +63,15 @@ RESULT: dict[str, Any] = {
     "status": str,
     "reason": str,
     **_floats("objective lower_bound optimality_gap base_cost"),
-    **_PLAN,
+    "objective_unit": str,
+    **PLAN,
     "open_lines": int,
     "opening_savings": list[float],
     "split_savings": list[float],
     "opening_order": list[int],
     "action_order": list[str],
     "all_plans_tried": bool,
+    "under_maintenance": list[str],
     "ac_feasible": bool,
     "ac_status": str,
     "ac_base_status": str,
@@ -68,8 +80,10 @@ RESULT: dict[str, Any] = {
     **{prefix + name: kind for prefix in POINTS[2:] for name, kind in OUTAGE_FIGURES.items()},
     "less_secure": bool,
     "new_bridges": list[int],
+    "new_bridge_loads_mw": list[float],
     "hopeless_outages": list[int],
     "emergency_rule": str,
+    "emergency_voltage_buses": int,
     "left_out": list[str],
     "case_name": str,
     "bus_count": int,
@@ -83,6 +97,7 @@ RESULT: dict[str, Any] = {
 TABLES: dict[str, dict[str, Any]] = {
     "buses": {
         "bus": int,
+        "id": str,
         "name": str,
         "in_service": bool,
         "section_of": int,
@@ -91,15 +106,20 @@ TABLES: dict[str, dict[str, Any]] = {
     },
     "branches": {
         "branch": int,
+        "id": str,
         "from_bus": int,
         "to_bus": int,
         "in_service": bool,
         "opened": bool,
+        "closed": bool,
+        "under_maintenance": bool,
         "rating_mva": float,
         **_each_point(_floats("pf_mw qf_mvar pt_mw qt_mvar loading flow_price")),
+        "label": str,
     },
     "generators": {
         "generator": int,
+        "id": str,
         "bus": int,
         "in_service": bool,
         **_floats("pmin_mw pmax_mw"),
@@ -109,30 +129,51 @@ TABLES: dict[str, dict[str, Any]] = {
     "contingencies": {
         **_OUTAGE,
         **{prefix + name: kind for prefix in POINTS[2:] for name, kind in _AFTER_OUTAGE.items()},
+        "remedy_sought": bool,
     },
     "remedies": {
         **_OUTAGE,
         "rank": int,
-        **_PLAN,
+        **PLAN,
         **_floats("violation_before violation_after"),
     },
     "alternatives": {
         "rank": int,
         "kind": str,
-        **_PLAN,
+        **PLAN,
         **_floats("objective ac_cost ac_saving"),
         "ac_secure": bool,
         "less_secure": bool,
-        **_floats("ac_overload_mva ac_voltage_excess"),
+        **_floats("ac_overload_mva ac_voltage_excess ac_worst_lost_load_mw"),
+        "ac_diverging_outages": list[int],
+    },
+    "constraints": {
+        **dict.fromkeys(("topology", "contingency", "kind", "id", "label"), str),
+        **_floats("value limit"),
+        "unit": str,
+        "price": float,
+        "branch": int,
+    },
+    "actions": {
+        **dict.fromkeys(("contingency", "kind", "id", "label"), str),
+        **_floats("value worth"),
     },
 }
-LATER_TABLES = tuple(TABLES)[4:]  # those that the first release did not write
+# By release. A run that has one table of a release has them all.
+TABLES_BY_RELEASE = (
+    ("buses", "branches", "generators", "trace"),
+    ("contingencies", "remedies", "alternatives"),
+    ("constraints", "actions"),
+)
 
 SCHEDULE: dict[str, Any] = {
     **dict.fromkeys(("series_id", "strategy", "run_id", "period"), str),
     **_floats("hours cost curtailment_mw action_cost"),
     "actions": int,
-    **_PLAN,
+    **PLAN,
+    **_floats("generation_cost violation_cost"),
+    "curtailment": [{"generator": int, "mw": float}],
+    "left_out": str,
 }
 
 

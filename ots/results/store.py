@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from ots.errors import InputError
 from ots.io.text import read_text, written_whole
 from ots.results.parquet import SCHEMAS, Files, conformed
-from ots.results.schema import LATER_TABLES, TABLES
+from ots.results.schema import TABLES, TABLES_BY_RELEASE
 
 FORMAT_VERSION = 1
 UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
@@ -21,9 +21,13 @@ Tables = Callable[[str], pl.DataFrame]  # by name
 
 
 def _tables_in(folder: Path) -> list[str]:
-    """Those that it should hold: an earlier version wrote none of the later ones."""
-    is_recent = any((folder / f"{name}.parquet").exists() for name in LATER_TABLES)
-    return [name for name in TABLES if is_recent or name not in LATER_TABLES]
+    """Those that it should hold, going by the latest release of which it has any."""
+    missing: list[str] = []
+    for names in reversed(TABLES_BY_RELEASE[1:]):
+        if any((folder / f"{name}.parquet").exists() for name in names):
+            break
+        missing += names
+    return [name for name in TABLES if name not in missing]
 
 
 class Store:
@@ -71,7 +75,7 @@ class Store:
         folder = self.folder / "runs" / run_id
         folder.mkdir(exist_ok=True)
         (folder / "result.parquet").unlink(missing_ok=True)
-        for name in sorted(files, key="result.parquet".__eq__):  # the result appears last
+        for name in sorted(files, key=lambda name: name == "result.parquet"):  # the result appears last
             with written_whole(folder / name) as partial:
                 partial.write_bytes(files[name])
 
@@ -120,7 +124,8 @@ class Store:
         return conformed(pl.read_parquet((self.folder / "runs" / run_id / f"{name}.parquet").read_bytes()), name)
 
     def write(self, name: str, content: bytes) -> None:
-        (path := self.folder / name).parent.mkdir(exist_ok=True)
+        path = self.folder / name
+        path.parent.mkdir(exist_ok=True)
         with written_whole(path) as partial:
             partial.write_bytes(content)
 

@@ -7,66 +7,116 @@ import numpy as np
 import polars as pl
 
 from ots.grid.columns import BRANCH, BUS, GEN
+from ots.grid.loading import loadings, thermal_ratings
 from ots.grid.network import Network
-from ots.grid.plan import ALL_CLOSED, openings, splits
+from ots.grid.plan import NO_ACTIONS, Plan
 from ots.grid.point import Point
 from ots.results.market import flow_price
 from ots.results.schema import TABLES
 
-Columns = dict[str, np.ndarray]
+Points = Mapping[str, Point]  # by the prefix of their columns
 
 
-def element_table(name: str, grid: Network, points: Mapping[str, Point]) -> pl.DataFrame:
-    case, mva, plan = grid.case, grid.base_mva, points[""].plan if "" in points else None
-    own, size = ~grid.generators.is_converter, len({"buses": case.bus, "branches": case.branch}.get(name, case.gen))
-    divided, fixed = grid.with_splits(plan or ALL_CLOSED), dict[str, Any]()
-    if name == "buses":
-        sections, size = slice(len(grid.buses), None), size + len(divided.splits)
-        rows, source = np.append(grid.buses.row, np.arange(len(case.bus), size)), np.arange(size)
-        source[len(case.bus) :], numbers = divided.buses.row[sections], case.bus[:, BUS.BUS_I]
-        fixed = {"bus": np.append(numbers, divided.buses.number[sections])}
-        fixed["name"] = [case.bus_names[row] for row in source] if case.bus_names else None
-        fixed["section_of"] = np.where(source == np.arange(size), np.nan, numbers[source])
-        fixed["x"], fixed["y"] = np.array([case.coordinates.get(n, (np.nan, np.nan)) for n in numbers[source]]).T.copy()
-        live = {"pd_mw": divided.buses.pd * mva, "qd_mvar": divided.buses.qd * mva}
-    elif name == "branches":
-        rows, numbers = grid.branches.row, np.arange(1, size + 1)
-        fixed = {"branch": numbers, "from_bus": case.branch[:, BRANCH.F_BUS], "to_bus": case.branch[:, BRANCH.T_BUS]}
-        fixed["opened"] = None if plan is None else np.isin(numbers - 1, rows[openings(plan)])
-        live = {"rating_mva": grid.branches.rating * mva}
-    else:
-        rows = grid.generators.row[own]
-        fixed = {"generator": np.arange(1, size + 1), "bus": case.gen[:, GEN.GEN_BUS]}
-        live = {"pmin_mw": grid.generators.pmin[own] * mva, "pmax_mw": grid.generators.pmax[own] * mva}
+def bus_table(grid: Network, points: Points) -> pl.DataFrame:
+    """The plan's new sections follow the case's buses."""
+    case = grid.case
+    divided = grid.after(_plan(points))
+    sections = range(len(grid.buses), len(divided.buses))
+    source = np.append(np.arange(len(case.bus)), divided.buses.row[sections])  # by row of the table, that of the case
+    numbers = case.bus[source, BUS.BUS_I]
+    rows = np.append(grid.buses.row, np.arange(len(case.bus), len(source)))
+    coordinates = [case.coordinates.get(number, (np.nan, np.nan)) for number in numbers]
+    x, y = np.array(coordinates).T.copy()
+    columns: dict[str, Any] = {
+        "id": [*case.ids["bus"], *(divided.id("bus", section) for section in sections)],
+        "bus": np.append(case.bus[:, BUS.BUS_I], divided.buses.number[sections]),
+        "in_service": np.isin(np.arange(len(source)), rows),
+        "section_of": np.where(source == np.arange(len(source)), np.nan, numbers),
+        "x": x,
+        "y": y,
+    }
+    if case.bus_names:
+        columns["name"] = [case.bus_names[row] for row in source]
+
+    figures = {"pd_mw": divided.buses.pd * grid.base_mva, "qd_mvar": divided.buses.qd * grid.base_mva}
     for prefix, point in points.items():
         # While its bus is whole, a section has the bus's figures.
-        which = divided.origin if name == "buses" and not splits(point.plan) else slice(None)
-        live |= {prefix + column: values[which] for column, values in _state(name, grid, point).items()}
-
-    columns = fixed | {"in_service": np.isin(np.arange(size), rows)}
-    for column, values in live.items():
-        columns[column] = spread = np.full(size, np.nan)
-        spread[rows] = np.where(np.isfinite(values), values, np.nan)
-    return frame(name, {column: values for column, values in columns.items() if values is not None}, size)
+        bus = divided.origin if len(point.vm) == len(grid.buses) else slice(None)
+        figures[f"{prefix}vm"] = point.vm[bus]
+        figures[f"{prefix}va_deg"] = np.degrees(point.va[bus])
+        figures[f"{prefix}lmp"] = point.prices[bus, 0] / grid.base_mva
+        figures[f"{prefix}lmp_q"] = point.prices[bus, 1] / grid.base_mva
+    return frame("buses", columns | _spread(figures, rows, len(source)), len(source))
 
 
-def _state(name: str, grid: Network, point: Point) -> Columns:
-    mva, own = grid.base_mva, ~grid.generators.is_converter
-    if name == "buses":
-        return {"vm": point.vm, "va_deg": np.degrees(point.va)} | dict(zip(("lmp", "lmp_q"), point.prices.T / mva))
-    if name == "generators":
-        return {"pg_mw": point.pg[own] * mva, "qg_mvar": point.qg[own] * mva}
-    apparent = np.hypot(point.flows[:, ::2], np.nan_to_num(point.flows[:, 1::2])).max(axis=1)
-    loading = np.where(np.isfinite(grid.branches.rating), apparent / grid.branches.rating, np.nan)
-    flows = dict(zip(("pf_mw", "qf_mvar", "pt_mw", "qt_mvar"), point.flows.T * mva))
-    return flows | {"loading": loading, "flow_price": flow_price(grid, point)}
+def branch_table(grid: Network, points: Points) -> pl.DataFrame:
+    case = grid.case
+    size = len(case.branch)
+    rows = grid.branches.row
+
+    def at(branches: Any) -> np.ndarray:
+        return np.isin(np.arange(size), rows[sorted(branches)])
+
+    columns: dict[str, Any] = {
+        "id": case.ids["branch"],
+        "label": [case.short_label(row) for row in range(size)],
+        "branch": np.arange(1, size + 1),
+        "from_bus": case.branch[:, BRANCH.F_BUS],
+        "to_bus": case.branch[:, BRANCH.T_BUS],
+        "in_service": at(range(len(rows))) & ~at(grid.initially_open),
+        "under_maintenance": np.isin(np.arange(size), list(case.under_maintenance)),
+    }
+    if "" in points:
+        opened = grid.topology(_plan(points)).opened
+        columns["opened"] = at(opened - grid.initially_open)
+        columns["closed"] = at(grid.initially_open - opened)
+
+    figures = {"rating_mva": thermal_ratings(grid) * grid.base_mva}
+    for prefix, point in points.items():
+        for name, flows in zip(("pf_mw", "qf_mvar", "pt_mw", "qt_mvar"), point.flows.T):
+            figures[prefix + name] = flows * grid.base_mva
+        figures[f"{prefix}loading"] = loadings(grid, point)
+        figures[f"{prefix}flow_price"] = flow_price(grid, point)
+    return frame("branches", columns | _spread(figures, rows, size), size)
+
+
+def generator_table(grid: Network, points: Points) -> pl.DataFrame:
+    case = grid.case
+    size = len(case.gen)
+    rows = grid.rows("gen")
+    own = ~grid.generators.is_converter
+    columns = {
+        "id": case.ids["gen"],
+        "generator": np.arange(1, size + 1),
+        "bus": case.gen[:, GEN.GEN_BUS],
+        "in_service": np.isin(np.arange(size), rows),
+    }
+    powers = {"pmin_mw": grid.generators.pmin, "pmax_mw": grid.generators.pmax}
+    for prefix, point in points.items():
+        powers[f"{prefix}pg_mw"] = point.pg
+        powers[f"{prefix}qg_mvar"] = point.qg
+    figures = {name: values[own] * grid.base_mva for name, values in powers.items()}
+    return frame("generators", columns | _spread(figures, rows, size), size)
+
+
+def _plan(points: Points) -> Plan:
+    return points[""].plan if "" in points else NO_ACTIONS
+
+
+def _spread(figures: Mapping[str, np.ndarray], rows: np.ndarray, size: int) -> dict[str, np.ndarray]:
+    """From the network's indices to the table's rows. The other rows, and infinite figures, are unknown."""
+    columns = {}
+    for name, values in figures.items():
+        columns[name] = np.full(size, np.nan)
+        columns[name][rows] = np.where(np.isfinite(values), values, np.nan)
+    return columns
 
 
 def polars_schema(columns: Mapping[str, Any]) -> pl.Schema:
-    return pl.Schema({
-        name: pl.List(pl.Struct(polars_schema(kind[0]))) if isinstance(kind, list) else kind
-        for name, kind in columns.items()
-    })  # fmt: skip
+    def polars_type(kind: Any) -> Any:
+        return pl.List(pl.Struct(polars_schema(kind[0]))) if isinstance(kind, list) else kind
+
+    return pl.Schema({name: polars_type(kind) for name, kind in columns.items()})
 
 
 def frame(name: str, columns: Mapping[str, Any], size: int) -> pl.DataFrame:

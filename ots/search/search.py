@@ -1,5 +1,6 @@
 """The one search, over any evaluator: walks from a few good and different plans, on all of a team's cores."""
 
+import copy
 import math
 from collections.abc import Iterator
 from time import monotonic
@@ -8,11 +9,12 @@ import numpy as np
 
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Evaluator, Solution
+from ots.grid.choices import Choices
 from ots.progress import Progress
 from ots.search.descent import Descent, score
 from ots.search.tuning import TUNING
 from ots.search.walk import Walk, Walked, run_walk
-from ots.workers import Shared
+from ots.workers import Shared, Team
 
 
 class Search:
@@ -27,27 +29,41 @@ class Search:
         progress: Progress | None = None,
         effort: float = 1.0,
     ) -> None:
-        self.evaluators, self.evaluator, self.choices = evaluators, evaluators.local, evaluators.local.choices
-        self.rng, self.min_saving, self.progress = np.random.default_rng(seed), min_saving, progress or Progress()
-        self.base, self.best, self.action_cost = base, Solution(base.plan), 0.0
+        self.evaluators = evaluators
+        self.evaluator = evaluators.local
+        self.choices = evaluators.local.choices
+        self.seed = seed
+        self.rng = np.random.default_rng(seed)
+        self.min_saving = min_saving
+        self.progress = progress or Progress()
+
+        self.base = base
+        self.best = Solution(base.plan)
+        self.elite: list[Solution] = []  # good plans that differ, to walk from
+        self.action_cost = 0.0
         self.target = -math.inf  # a cost that is proved good enough
-        self.elite: list[Solution] = []
-        self.misses = np.zeros(self.choices.size + self.choices.graph.size)
-        actions = max(1, len(self.choices.sites))
-        self.elite_size = min(max(TUNING.elite_work // actions, 1), TUNING.elite)
-        ways = sum(min(own.count_of_splits, TUNING.splits_per_bus) for own in self.choices.substations.values())
-        work = sum(own.count_of_splits for own in self.choices.substations.values()) * (self.choices.size + 100)
-        room = min(1.0, self.choices.budget / TUNING.ample_budget) ** (1 if work > TUNING.enumeration_work else 2)
-        self.patience = effort * TUNING.patience * (actions + ways + 30) * room
-        self.kicks_per_walk = math.ceil(
-            min(np.clip(TUNING.walk_work // actions, *TUNING.walk_kicks), self.patience / 4)
-        )
-        self._tries_every_split = 0 < work <= effort * TUNING.lone_split_work and base.cost < math.inf
-        self.kicks = self.last_gain = self.solves = 0
-        self.solving_seconds, self.has_descended = 0.0, False
+        self.misses = np.zeros(self.choices.size + len(self.choices.sites))
+
+        places = max(1, len(self.choices.places))
+        self.elite_size = min(max(TUNING.elite_work // places, 1), TUNING.elite)
+        self.patience = effort * _patience(self.choices)
+        self.kicks_per_walk = math.ceil(min(np.clip(TUNING.walk_work // places, *TUNING.walk_kicks), self.patience / 4))
+        self._tries_each_alone = 0 < _site_work(self.choices) <= effort * TUNING.lone_action_work
+
+        self.kicks = 0
+        self.last_gain = 0  # the number of kicks when it came
+        self.solves = 0
+        self.solving_seconds = 0.0
+        self.has_descended = False
         self._deadline = Deadline(math.inf)
         self._walked: Iterator[Walked] | None = None
         self.offer(base)
+
+    def narrowed(self, choices: Choices, effort: float) -> "Search":
+        """A new search on this core alone, among fewer choices."""
+        evaluator = copy.copy(self.evaluator)
+        evaluator.choices = choices
+        return Search(Team(1).share(lambda _: evaluator), self.base, self.seed, self.min_saving, effort=effort)
 
     @property
     def finished(self) -> bool:
@@ -57,6 +73,10 @@ class Search:
     @property
     def seconds_per_solve(self) -> float:
         return self.solving_seconds / max(1, self.solves)
+
+    def least_saving(self, at: Solution) -> float:
+        """What an action must save. Where next to nothing is spent, a share of that would be rounding."""
+        return max(self.min_saving * abs(at.cost), self.evaluator.resolution)
 
     def score(self, solution: Solution) -> float:
         return score(solution, self.action_cost)
@@ -68,7 +88,7 @@ class Search:
             return solution
         if (solution := self.evaluator.confirm(solution)).cost < math.inf:
             if self.best.cost == math.inf:
-                self.action_cost = self.min_saving * abs(solution.cost)
+                self.action_cost = self.least_saving(solution)
             if gain > TUNING.worthwhile * abs(solution.cost):
                 self.last_gain = self.kicks
             self.best = solution
@@ -81,8 +101,10 @@ class Search:
         if not (self.has_descended or self.finished):
             # Here, since other processes are still starting, and so that every gain is seen at once.
             self.descend_from(self.base, deadline)
-            if self._tries_every_split and (split := self._best_lone_split(deadline)).merit < math.inf:
-                self.descend_from(split, deadline)
+            if self._tries_each_alone and self.base.cost < math.inf:
+                lone = self._best_lone_action(deadline)
+                if lone.merit < math.inf:
+                    self.descend_from(lone, deadline)
             self.has_descended = True
         self._walked = self._walked or self.evaluators.map(run_walk, self._walks())
         for walked in self._walked:
@@ -93,33 +115,45 @@ class Search:
         return True
 
     def descend_from(self, start: Solution, deadline: Deadline) -> None:
-        descent, started = Descent(self.evaluator, self.rng, self.action_cost, self.misses, deadline), monotonic()
+        started = monotonic()
+        descent = Descent(self.evaluator, self.rng, self.action_cost, self.misses, deadline)
         descent.on_gain = self.offer
-        self._admit(descent.run(self.offer(start), self.choices.sites))
-        self.solves, self.solving_seconds = self.solves + descent.solves, self.solving_seconds + monotonic() - started
+        self._admit(descent.run(self.offer(start), self.choices.places))
+        self.solves += descent.solves
+        self.solving_seconds += monotonic() - started
 
-    def _best_lone_split(self, deadline: Deadline) -> Solution:
-        """The model can miss it, and a plan that has grown around other splits seldom gives way to it."""
-        every = [split for own in self.choices.substations.values() for split in own.every_split()]
+    def _best_lone_action(self, deadline: Deadline) -> Solution:
+        """Other than a switch. The estimates can miss it, and a plan that has grown around others seldom gives way."""
+        every = [action for site in self.choices.sites.values() for action in site.every()]
         best = Solution(self.base.plan)
-        for split in self.choices.additions(self.base.plan, every):
+        for action in self.choices.additions(self.base.plan, every):
             if deadline.passed:
                 break
-            found = self.evaluator.evaluate(frozenset([split]), self.base, deadline, best.merit + abs(best.merit))
+            found = self.evaluator.evaluate(frozenset([action]), self.base, deadline, best.merit + abs(best.merit))
             best = min(best, found, key=lambda solution: solution.cost)
         return best
 
     def _walks(self) -> Iterator[tuple[Walk]]:
-        while not (self.finished or (deadline := self._deadline).passed):
-            restarts = self.elite_size > 1 and (
-                len(self.elite) < self.elite_size or self.rng.random() < TUNING.restarts
-            )
-            start = self.base if restarts or not self.elite else self.elite[self.rng.integers(len(self.elite))]
-            misses = 0 * self.misses if self.elite_size > 1 else self.misses
-            plans, seed = [member.plan for member in self.elite], int(self.rng.integers(2**32))
-            stagnation = min(1.0, 3 * (self.kicks - self.last_gain) / self.patience)
-            is_loose, scale = self.rng.random() < TUNING.loose_walks * stagnation, self._scale()
-            yield (Walk(start, plans, self.kicks_per_walk, is_loose, seed, self.action_cost, scale, misses, deadline),)
+        while not (self.finished or self._deadline.passed):
+            yield (self._next_walk(),)
+
+    def _next_walk(self) -> Walk:
+        has_several = self.elite_size > 1
+        restarts = has_several and (len(self.elite) < self.elite_size or self.rng.random() < TUNING.restarts)
+        start = self.base if restarts or not self.elite else self.elite[self.rng.integers(len(self.elite))]
+        seed = int(self.rng.integers(2**32))
+        stagnation = min(1.0, 3 * (self.kicks - self.last_gain) / self.patience)
+        return Walk(
+            start=start,
+            elite=[member.plan for member in self.elite],
+            kicks=self.kicks_per_walk,
+            is_loose=self.rng.random() < TUNING.loose_walks * stagnation,
+            seed=seed,
+            action_cost=self.action_cost,
+            scale=self._scale(),
+            misses=np.zeros_like(self.misses) if has_several else self.misses,
+            deadline=self._deadline,
+        )
 
     def _scale(self) -> float:
         """The saving so far, and a little more, for each 200 actions."""
@@ -129,23 +163,46 @@ class Search:
         return (max(saving, 0.0) + 0.005 * abs(self.best.cost)) * min(1.0, 200 / self.choices.size)
 
     def _absorb(self, walked: Walked, deadline: Deadline) -> None:
-        walk, found, best = walked.walk, walked.best, self.best
-        self.kicks, self.solves = self.kicks + walk.kicks, self.solves + walked.solves
+        walk = walked.walk
+        self.kicks += walk.kicks
+        self.solves += walked.solves
         self.solving_seconds += walked.seconds
         fading = 1 - min(0.5, walk.kicks * 10 / self.choices.size)  # the grid changes, so old misses say less
         self.misses = fading * np.where(walked.misses != walk.misses, walked.misses, self.misses)
-        # A walk from an older plan made its gain elsewhere, and that may well help the best plan too.
-        if walk.start.plan and found.plan != walk.start.plan != best.plan and best.cost < math.inf:
-            flips = [a for a in sorted(found.plan ^ walk.start.plan) if (a in found.plan) != (a in best.plan)]
-            if (merged := self.choices.flipped(best.plan, flips)) not in (best.plan, found.plan):
-                self.offer(self.evaluator.evaluate(merged, best, deadline, best.cost + self.action_cost * len(flips)))
-        self._admit(self.offer(found))
+        self._merge(walk.start, walked.best, deadline)
+        self._admit(self.offer(walked.best))
+
+    def _merge(self, start: Solution, found: Solution, deadline: Deadline) -> None:
+        """A walk from an older plan made its gain elsewhere, and that may well help the best plan too."""
+        best = self.best
+        if not start.plan or start.plan in (found.plan, best.plan) or best.cost == math.inf:
+            return
+        changed = sorted(found.plan ^ start.plan)
+        flips = [action for action in changed if (action in found.plan) != (action in best.plan)]
+        merged = self.choices.flipped(best.plan, flips)
+        if merged not in (best.plan, found.plan):
+            self.offer(self.evaluator.evaluate(merged, best, deadline, best.cost + self.action_cost * len(flips)))
 
     def _admit(self, solution: Solution) -> None:
         """The best plans stay, but never two that are much alike."""
-        known = (member for member in (self.best, *self.elite, solution) if member.merit < math.inf)
-        ranked, self.elite = sorted(known, key=lambda member: (member.cost == math.inf, self.score(member))), []
-        for member in ranked:
-            if all(len(member.plan ^ kept.plan) > TUNING.variety * len(ranked[0].plan) for kept in self.elite):
+        known = [member for member in (self.best, *self.elite, solution) if member.merit < math.inf]
+        known.sort(key=lambda member: (member.cost == math.inf, self.score(member)))
+        self.elite = []
+        for member in known:
+            if all(len(member.plan ^ kept.plan) > TUNING.variety * len(known[0].plan) for kept in self.elite):
                 self.elite.append(member)
         del self.elite[self.elite_size :]
+
+
+def _site_work(choices: Choices) -> float:
+    """What it takes to solve each action that is no switch."""
+    return sum(site.count for site in choices.sites.values()) * (choices.size + 100)
+
+
+def _patience(choices: Choices) -> float:
+    """Kicks without a gain that end a search. A small budget needs fewer, above all where enumeration may follow."""
+    at_sites = sum(min(site.count, TUNING.actions_per_site) for site in choices.sites.values())
+    room = min(1.0, choices.budget / TUNING.ample_budget)
+    if _site_work(choices) <= TUNING.enumeration_work:
+        room **= 2
+    return TUNING.patience * (max(1, len(choices.places)) + at_sites + 30) * room

@@ -8,24 +8,24 @@ class Tuning:
     # A descent
     resolution: float = 2e-7  # share of the cost below which two plans are equally good
     failures: int = 3  # flips in a row that end a descent after a kick
-    first_failures: int = 12  # and one from all closed
+    first_failures: int = 12  # and one from the grid as it is
     actions_per_flip: int = 200  # on a larger grid, several flips are tried in one solve
-    distrust: float = 0.6  # factor on a flip's estimated gain for each time that it has disappointed
+    discount: float = 0.6  # factor on a flip's estimated gain for each time that it has failed
     noise: float = 0.4  # spread of the random factor on each estimate, so that descents differ
-    optimism: float = 0.6  # a descent after a kick ends once this many times its estimated gains cannot make up for it
-    rearrangements: int = 12  # moves of one element that are tried on a new split
+    realised_share: float = 0.6  # a descent ends once this share of its estimated gains cannot make up for its kick
+    adjustments: int = 12  # neighbours at its site that are tried for a new action
 
     # A walk
     neighbourhood: int = 300  # places around a kick that its descent may change
     temperature: float = 0.002  # mean setback that is accepted, as a share of the saving on 200 actions
-    kick_room: float = 0.09  # how much a kick may cost before it is dropped, likewise
-    relink_room: float = 0.3  # the same, for a kick that copies part of another plan
+    kick_allowance: float = 0.09  # how much a kick may cost before it is dropped, likewise
+    relink_allowance: float = 0.3  # the same, for a kick that copies part of another plan
     unchecked_kicks: float = 0.1  # share that is never dropped, since an early estimate of the cost can mislead
     relink: float = 0.5  # this and the next four: how often each kind of kick is chosen
     withdraw: float = 0.175
     add: float = 0.15
     substitute: float = 0.175
-    resplit: float = 0.3
+    redraw: float = 0.3
     beside_plan: float = 0.7  # share of kicks that are centred on one of the plan's actions
     walk_work: int = 4500  # kicks in one walk, times actions
     walk_kicks: tuple[int, int] = (3, 25)  # but within these
@@ -37,13 +37,13 @@ class Tuning:
     elite: int = 6  # plans kept to walk from
     elite_work: int = 1500  # but no more than this over the number of actions: a large grid has no time for several
     variety: float = 0.3  # elite plans differ by at least this share of the best one's actions
-    restarts: float = 0.3  # share of walks that begin from all closed
+    restarts: float = 0.3  # share of walks that begin from the grid as it is
     loose_walks: float = 0.6  # share of loose walks, reached as the search runs out of patience
     patience: int = 30  # kicks without a gain that end the search, for each action and for 30 more
-    splits_per_bus: int = 50  # the most that count as actions for that
+    actions_per_site: int = 50  # the most that count for that
     ample_budget: int = 6  # below it the patience shrinks, and faster where enumeration may follow
     worthwhile: float = 1e-5  # share of the cost that counts as a gain for that
-    lone_split_work: float = 3e5  # splits times (branches + 100) up to which a descent starts from the best of them
+    lone_action_work: float = 3e5  # such actions times (branches + 100) up to which each is tried alone
     enumeration_work: float = 1.5e7  # plans times (branches + 100) up to which all are tried
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ots.errors import counted, listing
 from ots.grid.columns import BRANCH
 from ots.grid.contingency import Contingency, Criterion
+from ots.grid.loading import thermal_ratings
 from ots.grid.network import Network
 from ots.settings import Settings
 
@@ -19,25 +20,52 @@ def criterion_for(grid: Network, settings: Settings) -> Criterion:
         contingencies, left_out = _single_outages(grid, settings.contingencies == "all")
     else:
         contingencies, left_out = _listed(grid, settings.contingencies)
-    rows, warnings = (grid.branches.row + 1).tolist(), list(_rating_doubts(grid, settings))
+    warnings = list(_rating_doubts(grid, settings))
+
     ratings, rule = _ratings(grid, settings)
     if settings.monitored != "all":
-        is_monitored = np.isin(rows, settings.monitored)
+        is_monitored = np.isin(grid.branches.row + 1, settings.monitored)
         ratings = np.where(is_monitored, ratings, np.inf)
-        left_out += [f"the flows on {counted((~is_monitored).sum(), 'unmonitored branch')}"] * (not is_monitored.all())
+        if not is_monitored.all():
+            left_out.append(f"the flows on {counted((~is_monitored).sum(), 'unmonitored branch')}")
+
     enforced = list(range(len(contingencies)))
     if settings.outages != "all" and settings.security != "none":
-        listed = set(map(int, settings.outages))
-        enforced = [n for n in enforced if any(rows[k] in listed for k in contingencies[n].branches)]
-        if unusable := sorted(listed - {rows[k] for n in enforced for k in contingencies[n].branches}):
+        enforced, unusable = _losing_any(grid, contingencies, set(map(int, settings.outages)))
+        if unusable:
             what = "bridges or out of service" if settings.contingencies == "branches" else "in no contingency"
             warnings.append(f"These outages are {what}, and are left out: rows {listing(unusable)}.")
+            left_out.append(f"the listed outages that are {what} (rows {listing(unusable, 50)})")
     if not contingencies:
         warnings.append(f"No outage was studied: left out are {' and '.join(left_out)}.")
-    (vmin, vmax), price = _voltage_limits(grid, settings.emergency_voltage), settings.effective()["violation_price"]
+
+    vmin, vmax = _voltage_limits(grid, settings.emergency_voltage)
     return Criterion(
-        tuple(contingencies), ratings, vmin, vmax, tuple(enforced), price, rule, tuple(left_out), tuple(warnings)
+        contingencies=tuple(contingencies),
+        ratings=ratings,
+        vmin=vmin,
+        vmax=vmax,
+        enforced=tuple(enforced),
+        price=settings.value("violation_price"),
+        rule=rule,
+        left_out=tuple(left_out),
+        warnings=tuple(warnings),
+        if_on_a_loop=_bridges_as_it_is(grid, contingencies) if settings.contingencies == "branches" else frozenset(),
     )
+
+
+def _losing_any(grid: Network, contingencies: list[Contingency], rows: set[int]) -> tuple[list[int], list[int]]:
+    """The contingencies that lose a branch of these rows, and the rows that none of them loses."""
+    row_of = (grid.branches.row + 1).tolist()
+    lost_rows = [{row_of[k] for k in outage.branches} for outage in contingencies]
+    numbers = [number for number, lost in enumerate(lost_rows) if lost & rows]
+    return numbers, sorted(rows.difference(*lost_rows))
+
+
+def _bridges_as_it_is(grid: Network, contingencies: list[Contingency]) -> frozenset[int]:
+    """Those that only a closing can put on a loop."""
+    bridges = grid.graph.bridges(grid.initially_open) if grid.initially_open else set()
+    return frozenset(number for number, outage in enumerate(contingencies) if bridges.issuperset(outage.branches))
 
 
 def _transformers(grid: Network) -> dict[int, tuple[int, ...]]:
@@ -48,71 +76,104 @@ def _transformers(grid: Network) -> dict[int, tuple[int, ...]]:
 
 
 def _single_outages(grid: Network, is_all: bool) -> tuple[list[Contingency], list[str]]:
-    whole, bridges, gens, case = _transformers(grid), grid.graph.bridges(), grid.generators, grid.case
-    groups = dict.fromkeys(whole.get(k, (k,)) for k in range(len(grid.branches)))
+    """The contingencies, and words for what is left out."""
+    gens = grid.generators
+    windings = _transformers(grid)
+    groups = dict.fromkeys(windings.get(k, (k,)) for k in range(len(grid.branches)))
+    bridges = grid.graph.bridges()
     kept = [group for group in groups if is_all or not bridges.issuperset(group)]
-    found = [Contingency(case.equipment_label(grid.branches.row[list(group)].tolist()), group) for group in kept]
-    units = np.flatnonzero(~gens.is_converter & ~((gens.pmin < 0) & (gens.pmax <= 0))).tolist()
-    found += [Contingency(case.generator_label(gens.row[g]), (), (g,)) for g in units if is_all]
-    counts = {
-        "bridge": len(groups) - len(kept),
-        "generator": 0 if is_all else len(units),
-        "DC line": len(grid.dc_lines),
-    }
-    return found, [counted(count, kind) for kind, count in counts.items() if count]
+    found = [Contingency(grid.case.equipment_label(grid.branches.row[list(group)].tolist()), group) for group in kept]
+
+    is_load = (gens.pmin < 0) & (gens.pmax <= 0)
+    generators = np.flatnonzero(~gens.is_converter & ~is_load).tolist()
+    left_out = {}
+    if is_all:
+        found += [Contingency(grid.case.generator_label(gens.row[g]), (), (g,)) for g in generators]
+    else:
+        bridges_as_it_is = grid.graph.bridges(grid.initially_open) if grid.initially_open else bridges
+        left_out["bridge"] = sum(bridges_as_it_is.issuperset(group) for group in groups)
+        left_out["generator"] = len(generators)
+    left_out["DC line"] = len(grid.dc_lines)
+    return found, [counted(count, kind) for kind, count in left_out.items() if count]
 
 
 def _listed(grid: Network, listed: tuple[Contingency, ...]) -> tuple[list[Contingency], list[str]]:
-    whole, gens = _transformers(grid), grid.generators
-    branch = {row + 1: whole.get(k, (k,)) for k, row in enumerate(grid.branches.row.tolist())}
-    generator = {row + 1: (g,) for g, row in enumerate(gens.row[~gens.is_converter].tolist())}
+    """From the case's rows to the network's indices. Also gives words for what is left out."""
+    gens = grid.generators
+    branch = {row + 1: k for k, row in enumerate(grid.branches.row.tolist())}
+    generator = {row + 1: g for g, row in enumerate(gens.row[~gens.is_converter].tolist())}
 
-    def indices(rows: tuple[int, ...], index: dict) -> tuple[int, ...]:
-        return tuple(sorted({i for row in rows for i in index.get(row, ())}))
+    def indices(rows: tuple[int, ...], index: dict[int, int]) -> tuple[int, ...]:
+        return tuple(sorted({index[row] for row in rows if row in index}))
 
     every = [Contingency(c.label, indices(c.branches, branch), indices(c.generators, generator)) for c in listed]
     left_out = ["whatever the list does not name"]
-    if idle := [c.label for c in every if not (c.branches or c.generators)]:
-        left_out.append(f"{len(idle)} on it that cannot be applied or take nothing out of service ({listing(idle, 5)})")
+    idle = [c.label for c in every if not (c.branches or c.generators)]
+    if idle:
+        left_out.append(
+            f"{len(idle)} on it that cannot be applied or take nothing out of service ({listing(idle, 50)})"
+        )
     return [c for c in every if c.branches or c.generators], left_out
 
 
 def _column(grid: Network, letter: str) -> np.ndarray:
+    """In per unit, and 0 where it is not set."""
+    if letter == "A":
+        return np.nan_to_num(thermal_ratings(grid), posinf=0.0)
     return grid.case.branch[grid.branches.row, getattr(BRANCH, f"RATE_{letter}")] / grid.base_mva
 
 
 def _ratings(grid: Network, settings: Settings) -> tuple[np.ndarray, str]:
-    if (letter := settings.emergency_column) != "auto":
-        return np.where(_column(grid, letter) > 0, _column(grid, letter), np.inf), f"RATE_{letter}"
-    normal, factor = grid.branches.rating, settings.emergency_rating
-    is_higher, rule = _column(grid, "C") > normal, f"{factor:g} times RATE_A"
-    rule = f"RATE_C where it is above RATE_A, else {rule}" if is_higher.any() else rule
-    return np.where(is_higher, _column(grid, "C"), factor * normal), rule
+    """Those after an outage, and words for where they come from."""
+    letter = settings.emergency_column
+    if letter != "auto":
+        column = _column(grid, letter)
+        return np.where(column > 0, column, np.inf), f"RATE_{letter}"
+    normal = thermal_ratings(grid)
+    rate_c = _column(grid, "C")
+    is_higher = rate_c > normal
+    rule = f"{settings.emergency_rating:g} times RATE_A"
+    if is_higher.any():
+        rule = f"RATE_C where it is above RATE_A, else {rule}"
+    return np.where(is_higher, rate_c, settings.emergency_rating * normal), rule
 
 
 def _rating_doubts(grid: Network, settings: Settings) -> Iterator[str]:
-    normal, (ratings, rule), letter = grid.branches.rating, _ratings(grid, settings), settings.emergency_column
+    normal = thermal_ratings(grid)
+    ratings, rule = _ratings(grid, settings)
+    letter = settings.emergency_column
 
     def rows(where: np.ndarray) -> str:
         return f"branch rows {listing(grid.branches.row[where] + 1, 5)}"
 
-    for other in "BC" if letter == "auto" else "":
-        column = _column(grid, other)
-        if (is_lower := (column > 0) & (column != normal) & (column < 0.999 * ratings)).any():
-            yield (
-                f"After an outage {rule} holds, though RATE_{other} is lower on {rows(is_lower)}. "
-                f"emergency_column={other} would use that."
-            )
-    if (is_missing := np.isinf(ratings) & np.isfinite(normal)).any():
+    if letter == "auto":
+        for other in "BC":
+            column = _column(grid, other)
+            is_lower = (column > 0) & (column != normal) & (column < 0.999 * ratings)
+            if is_lower.any():
+                yield (
+                    f"After an outage {rule} holds, though RATE_{other} is lower on {rows(is_lower)}. "
+                    f"emergency_column={other} would use that."
+                )
+
+    is_missing = np.isinf(ratings) & np.isfinite(normal)
+    if is_missing.any():
         yield f"RATE_{letter} is not set on {rows(is_missing)}, so nothing limits them after an outage."
-    is_odd = np.isin((ratings * grid.base_mva).round(), _PLACEHOLDERS) | (ratings > 5 * normal)
-    if (is_odd := is_odd & (ratings > 2 * normal) & (ratings == _column(grid, letter.replace("auto", "C")))).any():
+
+    is_from_file = ratings == _column(grid, "C" if letter == "auto" else letter)
+    is_placeholder = np.isin((ratings * grid.base_mva).round(), _PLACEHOLDERS) & (ratings > 2 * normal)
+    is_odd = is_from_file & (is_placeholder | (ratings > 5 * normal))
+    if is_odd.any():
         yield f"The rating after an outage looks like a placeholder on {rows(is_odd)}. emergency_column picks another."
-    if (is_below := (ratings < normal) & np.isfinite(normal)).any():
+
+    is_below = (ratings < normal) & np.isfinite(normal)
+    if is_below.any():
         yield f"RATE_{letter} is below RATE_A on {rows(is_below)}, so less is allowed after an outage than before."
 
 
 def _voltage_limits(grid: Network, widening: float) -> np.ndarray:
-    own, buses = grid.case.emergency_voltage_limits, grid.buses
+    """The lowest and the highest, by bus: the file's own emergency limits, or else the normal ones, widened."""
+    buses = grid.buses
+    own = grid.case.emergency_voltage_limits
     wider = zip((buses.vmin - widening).tolist(), (buses.vmax + widening).tolist())
     return np.array([own.get(number, limits) for number, limits in zip(buses.number.tolist(), wider)]).T

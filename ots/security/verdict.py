@@ -2,17 +2,17 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ots.clock import Deadline
+from ots.engine.flow import After, KernelFlow
 from ots.grid.contingency import MVA_PER_VOLTAGE, TOLERANCE, Criterion
 from ots.grid.network import Network
-from ots.grid.plan import Plan
-from ots.grid.point import Point
+from ots.grid.point import Limit, Point
+from ots.security.broken_limits import BROKEN, as_limits, broken_limits
 from ots.security.screening import screened_loadings
-from ots.solvers.kernel_flow import After, KernelFlow
 
 ALL_SOLVED_UP_TO = 3000  # buses
 _SOLVED_WORK = 3e6  # on a larger grid, outages times buses that are solved in AC
@@ -31,6 +31,12 @@ class Verdict:
     figures: np.ndarray  # by contingency. Of one that was only screened, it has the worst loading alone
     islanding: list[int]  # bridges whose loss cuts off load
     new_bridges: list[int]  # branches that the plan leaves as the only link to some buses
+    load_behind: dict[int, float] = field(default_factory=dict)  # MW, by bridge
+    broken: np.ndarray = field(default_factory=lambda: np.zeros(0, BROKEN))
+
+    @property
+    def broken_limits(self) -> list[Limit]:
+        return as_limits(self.broken)
 
     @property
     def harms(self) -> dict[str, np.ndarray]:
@@ -67,15 +73,15 @@ class Verdict:
 
     def is_worse_than(self, other: "Verdict") -> bool:
         """One outage's relief does not make up for another's harm. Nothing is worse than having no power flow."""
-        now, before = self.figures, other.figures
-        comparable = (now["is_solved"] == before["is_solved"]) & ~other.harms["diverging"]
-        return bool(
-            set(self.islanding) - set(other.islanding)
-            or set(self.new_bridges) - set(other.new_bridges)
-            or any((does & ~other.harms[harm] & comparable).any() for harm, does in self.harms.items())
-            or (now["lost_load_mw"] > before["lost_load_mw"] + 1e-6).any()
-            or (now["worst_loading"][comparable] > np.fmax(1.0, other.worst_loading) + 1e-3).any()
-        )
+        now = self.figures
+        before = other.figures
+        is_alike = (now["is_solved"] == before["is_solved"]) | ~before["is_present"]  # a closing adds outages
+        comparable = is_alike & ~other.harms["diverging"]
+        adds_a_bridge = set(self.islanding) - set(other.islanding) or set(self.new_bridges) - set(other.new_bridges)
+        adds_a_harm = any((does & ~other.harms[harm] & comparable).any() for harm, does in self.harms.items())
+        loses_more_load = (now["lost_load_mw"] > before["lost_load_mw"] + 1e-6).any()
+        overloads_more = (now["worst_loading"][comparable] > np.fmax(1.0, other.worst_loading) + 1e-3).any()
+        return bool(adds_a_bridge or adds_a_harm or loses_more_load or overloads_more)
 
 
 def seconds_to_assess(grid: Network, criterion: Criterion) -> float:
@@ -83,33 +89,45 @@ def seconds_to_assess(grid: Network, criterion: Criterion) -> float:
 
 
 def _most_solved(grid: Network, count: int) -> int:
-    return (
-        count
-        if len((grid.whole or grid).buses) <= ALL_SOLVED_UP_TO
-        else min(count, max(20, int(_SOLVED_WORK / len(grid.buses))))
-    )
+    if len((grid.original or grid).buses) <= ALL_SOLVED_UP_TO:
+        return count
+    return min(count, max(20, int(_SOLVED_WORK / len(grid.buses))))
 
 
 def assess(flow: KernelFlow, point: Point, criterion: Criterion, deadline: Deadline, cores: int = 1) -> Verdict:
     """Solves every outage in AC. Where the grid is too large or time too short, the screen's worst come first."""
-    whole, flow = flow.grid, flow.with_splits(point.plan)
-    grid, criterion, figures = flow.grid, criterion.on(flow.grid), _unknown(len(criterion.contingencies))
-    wanted = criterion.present(point.plan)
+    original = flow.grid
+    topology = original.topology(point.plan)
+    flow = flow.under(topology.layout)
+    grid = flow.grid
+    criterion = criterion.on(grid)
+    figures = _unknown(len(criterion.contingencies))
+    wanted = criterion.present(grid, topology)
     figures["is_present"][wanted] = True
-    if (most := _most_solved(grid, len(wanted))) < len(wanted) or seconds_to_assess(grid, criterion) > deadline.left:
+    most = _most_solved(grid, len(wanted))
+    if most < len(wanted) or seconds_to_assess(grid, criterion) > deadline.left:
         figures["worst_loading"] = screened_loadings(grid, point, criterion, wanted)
-        wanted = wanted[np.argsort(-np.nan_to_num(figures["worst_loading"][wanted], nan=1.0), kind="stable")][:most]
-    before, outages, size = flow.before(point), flow.packed(criterion.contingencies), batch_size(grid)
+        loading = np.nan_to_num(figures["worst_loading"][wanted], nan=1.0)
+        wanted = wanted[np.argsort(-loading, kind="stable")][:most]
 
-    def solve(first: int) -> None:
-        if not deadline.passed:
-            after = flow.for_another_thread().after(before, point.plan, outages, chosen := wanted[first : first + size])
-            figures[chosen] = summarised(grid, criterion, after)
+    before = flow.before(point)
+    outages = flow.packed(criterion.contingencies)
+    size = batch_size(grid)
+
+    def solve(first: int) -> np.ndarray:
+        if deadline.passed:
+            return np.zeros(0, BROKEN)
+        chosen = wanted[first : first + size]
+        after = flow.for_another_thread().after(before, topology, outages, chosen)
+        figures[chosen] = summarised(grid, criterion, after)
+        return broken_limits(criterion, after, chosen)
 
     with ThreadPoolExecutor(cores) as pool:
-        list(pool.map(solve, range(0, len(wanted), size)))
-    new_bridges = sorted(grid.graph.bridges(point.plan) - whole.graph.bridges())
-    return Verdict(figures, islanding_outages(grid, point.plan), new_bridges)
+        broken = np.concatenate([np.zeros(0, BROKEN), *pool.map(solve, range(0, len(wanted), size))])
+    new_bridges = sorted(grid.graph.bridges(topology.opened) - original.graph.bridges(original.initially_open))
+    load_behind = load_behind_bridges(grid, topology.opened)
+    islanding = sorted(k for k, load in load_behind.items() if load > 0)
+    return Verdict(figures, islanding, new_bridges, load_behind, broken)
 
 
 def batch_size(grid: Network) -> int:
@@ -130,28 +148,50 @@ def excesses(criterion: Criterion, after: After) -> tuple[np.ndarray, np.ndarray
 
 
 def summarised(grid: Network, criterion: Criterion, after: After) -> np.ndarray:
-    figures, solved = _unknown(len(after.converged)), After(*(part[after.converged] for part in after))
-    figures["is_present"] = figures["is_solved"] = True
-    figures["converged"], figures["lost_load_mw"] = after.converged, after.lost_load * grid.base_mva
+    """As records of the type `FIGURES`."""
+    figures = _unknown(len(after.converged))
+    figures["is_present"] = True
+    figures["is_solved"] = True
+    figures["converged"] = after.converged
+    figures["lost_load_mw"] = after.lost_load * grid.base_mva
+
+    solved = After(*(part[after.converged] for part in after))
     overload, beyond = excesses(criterion, solved)
-    each, bus = np.arange(len(beyond)), beyond.argmax(axis=1)
-    found = {"overload_mva": overload.sum(axis=1) * grid.base_mva, "voltage_excess": beyond.sum(axis=1)}
-    found |= {"worst_bus": bus, "worst_vm": solved.vm[each, bus], "worst_excess": beyond[each, bus]}
-    if len(rated := np.flatnonzero(np.isfinite(criterion.ratings))):
+    each = np.arange(len(beyond))
+    worst_bus = beyond.argmax(axis=1)
+    found = {
+        "overload_mva": overload.sum(axis=1) * grid.base_mva,
+        "voltage_excess": beyond.sum(axis=1),
+        "worst_bus": worst_bus,
+        "worst_vm": solved.vm[each, worst_bus],
+        "worst_excess": beyond[each, worst_bus],
+    }
+    rated = np.flatnonzero(np.isfinite(criterion.ratings))
+    if len(rated):
         loading = solved.apparent[:, rated] / criterion.ratings[rated]
-        found |= {"worst_branch": rated[loading.argmax(axis=1)], "worst_loading": loading.max(axis=1)}
+        found["worst_branch"] = rated[loading.argmax(axis=1)]
+        found["worst_loading"] = loading.max(axis=1)
     for name, values in found.items():
         figures[name][after.converged] = values
     return figures
 
 
-def islanding_outages(grid: Network, plan: Plan) -> list[int]:
-    """The bridges whose loss leaves load on the side with less generating capacity, or at a tie with less load."""
-    gens, tree, bridges = grid.generators, grid.graph.forest(plan), grid.graph.bridges(plan)
+def load_behind_bridges(grid: Network, opened: set[int]) -> dict[int, float]:
+    """By bridge, the MW of load on its side with less generating capacity, or at a tie with less load."""
+    gens = grid.generators
+    tree = grid.graph.forest(opened)
     capacity = np.bincount(gens.bus, gens.pmax.clip(0, 1e4) * ~gens.is_converter, len(grid.buses))
-    below, island = np.column_stack([capacity, grid.buses.pd.clip(0)]), grid.graph.islands(plan)
+    subtree = np.column_stack([capacity, grid.buses.pd.clip(0)])  # by bus: the capacity and load at it and below it
     for bus, k, parent in reversed(tree):
         if k >= 0:
-            below[parent] += below[bus]
-    sides = {k: np.round([below[bus], below[island[bus]] - below[bus]], 9) for bus, k, _ in tree if k in bridges}
-    return sorted(k for k, both in sides.items() if min(both.tolist())[1] > 0)
+            subtree[parent] += subtree[bus]
+
+    bridges = grid.graph.bridges(opened)
+    root = grid.graph.islands(opened)
+    behind = {}
+    for bus, k, _ in tree:
+        if k in bridges:
+            sides = np.round([subtree[bus], subtree[root[bus]] - subtree[bus]], 9)
+            _, load = min(sides.tolist())
+            behind[k] = load * grid.base_mva
+    return behind

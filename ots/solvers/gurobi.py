@@ -29,47 +29,60 @@ def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
 
 
 def _load(gurobi: Any, m: Model) -> list[Any]:
-    variables, constraints = variables_of(m), constraints_of(m)
+    variables = variables_of(m)
+    constraints = constraints_of(m)
     kinds = ["B" if variable.is_binary() else "C" for variable in variables]
     symbols = [gurobi.addVar(low, high, vtype=kind) for low, high, kind in zip(*bounds_of(variables), kinds)]
     translate = translator(variables, symbols, nlfunc)
 
     def written(expression: Any) -> Any:
         """Multiplied out where that is quadratic, so that Gurobi sees the cones."""
-        if not (form := generate_standard_repn(expression)).is_nonlinear() or form.nonlinear_expr is None:
-            terms = [factor * translate(x) for factor, x in zip(form.linear_coefs, form.linear_vars)]
-            terms += [
-                factor * translate(x) * translate(y)
-                for factor, (x, y) in zip(form.quadratic_coefs, form.quadratic_vars)
-            ]
-            return gurobipy.quicksum(terms) + form.constant
-        gurobi.addGenConstrNL(value := gurobi.addVar(-math.inf, math.inf), translate(expression))
-        return value
+        form = generate_standard_repn(expression)
+        if form.nonlinear_expr is not None:
+            value = gurobi.addVar(-math.inf, math.inf)
+            gurobi.addGenConstrNL(value, translate(expression))
+            return value
+        terms = [factor * translate(x) for factor, x in zip(form.linear_coefs, form.linear_vars)]
+        for factor, (x, y) in zip(form.quadratic_coefs, form.quadratic_vars):
+            terms.append(factor * translate(x) * translate(y))
+        return gurobipy.quicksum(terms) + form.constant
 
     for constraint, low, high in zip(constraints, *bounds_of(constraints)):
         body = written(constraint.body)
+        add = gurobi.addQConstr if isinstance(body, gurobipy.QuadExpr) else gurobi.addLConstr
         sides = [("=", low)] if low == high else [(">", low), ("<", high)]
         for sense, side in sides:
             if math.isfinite(side):
-                (gurobi.addQConstr if isinstance(body, gurobipy.QuadExpr) else gurobi.addLConstr)(body, sense, side)
+                add(body, sense, side)
     gurobi.setObjective(written(m.pyomo.cost.expr))
     return symbols
 
 
 def _solve(gurobi: Any, m: Model, deadline: Deadline, options: Options) -> Outcome:
-    started, symbols, variables = monotonic(), _load(gurobi, m), variables_of(m)
+    started = monotonic()
+    symbols = _load(gurobi, m)
+    variables = variables_of(m)
     if not any(variable.is_binary() for variable in variables):
         gurobi.addVar(vtype="B")  # only branch and bound reports a bound however it ends
     if options.has_start:
         gurobi.setAttr("Start", symbols, [variable.value for variable in variables])
     m.build_seconds += monotonic() - started
-    settings = {"TimeLimit": deadline.left, "MIPGap": 0.5 * options.gap, "Seed": options.seed % 2_000_000_000}
-    for name, value in (settings | {"Threads": options.cores, "DualReductions": 0, "IntFeasTol": 1e-8}).items():
+    settings = {
+        "TimeLimit": deadline.left,
+        "MIPGap": 0.5 * options.gap,
+        "Seed": options.seed % 2_000_000_000,
+        "Threads": options.cores,
+        "DualReductions": 0,  # so that it tells an infeasible model from an unbounded one
+        "IntFeasTol": 1e-8,
+    }
+    for name, value in settings.items():
         gurobi.setParam(name, value)
 
     def watch(_: Any, where: int) -> None:
         if where == GRB.Callback.MIP:
-            options.progress.record(*_finite(*map(gurobi.cbGet, (GRB.Callback.MIP_OBJBST, GRB.Callback.MIP_OBJBND))))
+            cost = gurobi.cbGet(GRB.Callback.MIP_OBJBST)
+            bound = gurobi.cbGet(GRB.Callback.MIP_OBJBND)
+            options.progress.record(*_with_infinities(cost, bound))
         if deadline.passed:
             gurobi.terminate()
 
@@ -80,8 +93,10 @@ def _solve(gurobi: Any, m: Model, deadline: Deadline, options: Options) -> Outco
         raise SolverError(f"Gurobi ended with status {gurobi.Status}")
     if gurobi.SolCount:
         assign(variables, gurobi.getAttr("X", symbols))
-    return judge(*_finite(gurobi.ObjVal if gurobi.SolCount else math.inf, gurobi.ObjBound), options.gap)
+    cost = gurobi.ObjVal if gurobi.SolCount else math.inf
+    return judge(*_with_infinities(cost, gurobi.ObjBound), options.gap)
 
 
-def _finite(cost: float, bound: float) -> tuple[float, float]:
+def _with_infinities(cost: float, bound: float) -> tuple[float, float]:
+    """In place of the large number by which Gurobi says that it has none."""
     return cost if abs(cost) < GRB.INFINITY else math.inf, bound if abs(bound) < GRB.INFINITY else -math.inf

@@ -16,14 +16,21 @@ from ots.solvers.translate import assign
 
 Ending = Literal["optimal", "infeasible", "stopped"]
 _STATUS = highspy.HighsModelStatus
-_STOPPED = (_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
-_ENDINGS: dict[Any, Ending] = {_STATUS.kOptimal: "optimal", _STATUS.kInfeasible: "infeasible"}
-_ENDINGS |= dict.fromkeys(_STOPPED, "stopped")
+_ENDINGS: dict[Any, Ending] = {
+    _STATUS.kOptimal: "optimal",
+    _STATUS.kInfeasible: "infeasible",
+    _STATUS.kTimeLimit: "stopped",
+    _STATUS.kIterationLimit: "stopped",
+    _STATUS.kSolutionLimit: "stopped",
+    _STATUS.kInterrupt: "stopped",
+}
 
 
 def load(program: Matrices) -> Any:
     highs = highspy.Highs()
-    size, rows, switches = len(program.cost), program.rows, program.columns("z")
+    size = len(program.cost)
+    rows = program.rows
+    binaries = np.flatnonzero([variable.is_binary() for variable in program.variables])
     statuses = [
         highs.setOptionValue("log_to_console", False),
         highs.setOptionValue("threads", 1),
@@ -33,7 +40,7 @@ def load(program: Matrices) -> Any:
         highs.addRows(
             rows.shape[0], program.row_lower, program.row_upper, rows.nnz, rows.indptr, rows.indices, rows.data
         ),
-        highs.changeColsIntegrality(len(switches), switches, np.full(len(switches), highspy.HighsVarType.kInteger)),
+        highs.changeColsIntegrality(len(binaries), binaries, np.full(len(binaries), highspy.HighsVarType.kInteger)),
     ]
     if program.square.any():
         diagonal = highspy.HessianFormat.kTriangular, np.arange(size + 1), np.arange(size), 2 * program.square
@@ -45,7 +52,8 @@ def load(program: Matrices) -> Any:
 
 
 def run(highs: Any) -> Ending:
-    failed, status = on_kept_thread(highs.run) == highspy.HighsStatus.kError, highs.getModelStatus()
+    failed = on_kept_thread(highs.run) == highspy.HighsStatus.kError
+    status = highs.getModelStatus()
     if failed or status not in _ENDINGS:
         raise SolverError(f"HiGHS {'failed' if failed else 'ended'} with status '{highs.modelStatusToString(status)}'")
     return _ENDINGS[status]
@@ -72,20 +80,28 @@ def has_point(highs: Any) -> bool:
 def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
     program = Matrices(m)
     highs = load(program)
-    settings: dict[str, Any] = {"mip_rel_gap": 0.9 * options.gap, "mip_abs_gap": 0.0, "random_seed": options.seed}
-    # With the default of 1e-6, a large M would let a branch that counts as closed stray from Ohm's law.
-    settings |= {"mip_feasibility_tolerance": 1e-8, "log_file": str(options.log or "")}
+    settings = {
+        "mip_rel_gap": 0.9 * options.gap,
+        "mip_abs_gap": 0.0,
+        "random_seed": options.seed,
+        # With the default of 1e-6, a large M would let a branch that counts as closed stray from Ohm's law.
+        "mip_feasibility_tolerance": 1e-8,
+        "log_file": str(options.log or ""),
+    }
     for name, value in settings.items():
         highs.setOptionValue(name, value)
     if options.has_start:
         highs.setSolution(len(program.cost), np.arange(len(program.cost)), [v.value for v in program.variables])
-    if (ending := run_until(highs, deadline, options.progress)) == "infeasible":
+    ending = run_until(highs, deadline, options.progress)
+    if ending == "infeasible":
         return Outcome("infeasible")
-    found, info, solution = has_point(highs), highs.getInfo(), highs.getSolution()
+    found = has_point(highs)
+    info = highs.getInfo()
+    solution = highs.getSolution()
     if found:
         assign(program.variables, solution.col_value)
     objective = info.objective_function_value if found else math.inf
-    if m["z"]:
+    if m.taken:  # it has binaries
         return judge(objective, info.mip_dual_bound if info.valid else -math.inf, options.gap)
     if ending != "optimal" or not found:
         return Outcome("no_solution")

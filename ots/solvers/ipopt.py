@@ -21,11 +21,22 @@ _GAVE_UP = (
     "Not_Enough_Degrees_Of_Freedom",
 )  # fmt: skip
 _COLD = {
-    "print_level": 0, "sb": "yes", "max_iter": 500,
-    "tol": 1e-8, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 1e-7, "acceptable_iter": 5,
-}  # fmt: skip
-_WARM = _COLD | {"max_iter": 150, "warm_start_init_point": "yes", "mu_init": 1e-4}
-_WARM |= {f"warm_start_{name}_push": 1e-6 for name in ("bound", "slack_bound", "mult_bound")}
+    "print_level": 0,
+    "sb": "yes",  # no banner
+    "max_iter": 500,
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-7,
+    "acceptable_iter": 5,
+}
+_WARM = _COLD | {
+    "max_iter": 150,
+    "mu_init": 1e-4,
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_mult_bound_push": 1e-6,
+}
 
 
 class Iterate(NamedTuple):
@@ -61,14 +72,22 @@ class Nlp:
     def __init__(self, m: Model, warm: bool = False) -> None:
         started = monotonic()
         self.model = m
-        self.variables, self.constraints = variables_of(m), constraints_of(m)
+        self.variables = variables_of(m)
+        self.constraints = constraints_of(m)
         self.lower, self.upper = bounds_of(self.variables)
         self.row_lower, self.row_upper = bounds_of(self.constraints)
         x = casadi.SX.sym("x", len(self.variables))
         rows = to_casadi([m.pyomo.cost.expr, *(constraint.body for constraint in self.constraints)], self.variables, x)
-        self.symbolic, self._watch = {"x": x, "f": rows[0], "g": rows[1:, 0]}, _Watch()
-        options = {"ipopt": _WARM if warm else _COLD, "iteration_callback": self._watch, "no_nlp_grad": True}
-        options |= {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        self.symbolic = {"x": x, "f": rows[0], "g": rows[1:, 0]}
+        self._watch = _Watch()
+        options = {
+            "ipopt": _WARM if warm else _COLD,
+            "iteration_callback": self._watch,
+            "no_nlp_grad": True,
+            "calc_lam_p": False,
+            "print_time": False,
+            "show_eval_warnings": False,
+        }
         self._solver = casadi.nlpsol("opf", "ipopt", self.symbolic, options)
         self.flat = self.current()
         m.build_seconds += monotonic() - started
@@ -86,10 +105,17 @@ class Nlp:
         if self.model.contradictory or deadline.passed:
             return start._replace(cost=math.inf)
         self._watch.deadline = deadline
-        limits = {"lbx": self.lower, "ubx": self.upper, "lbg": self.row_lower}
-        limits["ubg"] = self.row_upper if row_upper is None else row_upper
-        found = self._solver(x0=start.x, lam_x0=start.lam_x, lam_g0=start.lam_g, **limits)
-        if (status := self._solver.stats()["return_status"]) not in _CONVERGED + _GAVE_UP:
+        found = self._solver(
+            x0=start.x,
+            lam_x0=start.lam_x,
+            lam_g0=start.lam_g,
+            lbx=self.lower,
+            ubx=self.upper,
+            lbg=self.row_lower,
+            ubg=self.row_upper if row_upper is None else row_upper,
+        )
+        status = self._solver.stats()["return_status"]
+        if status not in _CONVERGED + _GAVE_UP:
             raise SolverError(f"Ipopt ended with status '{status}'")
         cost = float(found["f"]) if status in _CONVERGED else math.inf
         return Iterate(cost, *(found[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
@@ -98,4 +124,6 @@ class Nlp:
         if not math.isfinite(point.cost):
             return Outcome("no_solution")  # "locally infeasible" proves nothing
         assign(self.variables, point.x)
-        return Outcome("locally_optimal", point.cost, duals=dict(zip(self.constraints, (-point.lam_g).tolist())))
+        duals: dict[Any, float] = dict(zip(self.constraints, (-point.lam_g).tolist()))
+        duals.update(zip(map(id, self.variables), (-point.lam_x).tolist()))
+        return Outcome("locally_optimal", point.cost, duals=duals)

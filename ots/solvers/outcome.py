@@ -29,12 +29,15 @@ class Outcome:
     status: Status
     objective: float | None = None
     bound: float | None = None  # only if proved
-    duals: dict[Any, float] = field(default_factory=dict)  # by constraint: d(cost) / d(binding side)
+    # d(cost) / d(binding side): by constraint, and from Ipopt also by the id() of a variable, for its bounds
+    duals: dict[Any, float] = field(default_factory=dict)
     error: str | None = None
 
     @property
     def proved_bound(self) -> float:
-        return math.inf if self.status == "infeasible" else -math.inf if self.bound is None else self.bound
+        if self.status == "infeasible":
+            return math.inf
+        return -math.inf if self.bound is None else self.bound
 
 
 def judge(objective: float, bound: float, gap: float) -> Outcome:

@@ -18,7 +18,8 @@ _BOUNDED = ("optimal", "gaplimit", "timelimit", "userinterrupt")  # the statuses
 
 
 def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
-    scip, solving = pyscipopt.Model(), threading.Event()
+    scip = pyscipopt.Model()
+    solving = threading.Event()
 
     def whole_solve() -> Outcome:
         try:
@@ -37,11 +38,8 @@ def solve(m: Model, deadline: Deadline, options: Options) -> Outcome:
     return on_kept_thread(whole_solve, stop_when_due)
 
 
-def _solve(scip: Any, m: Model, deadline: Deadline, options: Options, solving: threading.Event) -> Outcome:
-    started = monotonic()
-    scip.hideOutput()
-    if options.log:
-        scip.setLogfile(str(options.log))
+def _load(scip: Any, m: Model, has_start: bool) -> list[Any]:
+    """Gives SCIP's variable for each of the model's."""
     variables = variables_of(m)
     symbols = [scip.addVar(v.name, "B" if v.is_binary() else "C", v.lb, v.ub) for v in variables]
     translate = translator(variables, symbols, pyscipopt)
@@ -58,20 +56,31 @@ def _solve(scip: Any, m: Model, deadline: Deadline, options: Options, solving: t
         terms.append(factor * square)
         start.append((square, variable.value**2))
     scip.setObjective(pyscipopt.quicksum(terms) + cost.constant)
-    m.build_seconds += monotonic() - started
 
-    if options.has_start:  # SCIP may drop a partial start, so this one is complete
+    if has_start:  # SCIP may drop a partial start, so this one is complete
         solution = scip.createSol()
         for symbol, value in start:
             scip.setSolVal(solution, symbol, value)
         scip.addSol(solution)
+    return symbols
 
-    def bounds() -> tuple[float, float]:
-        primal, dual = scip.getPrimalbound(), scip.getDualbound()
-        return math.inf if scip.isInfinity(abs(primal)) else primal, -math.inf if scip.isInfinity(abs(dual)) else dual
+
+def _cost_and_bound(scip: Any) -> tuple[float, float]:
+    cost = scip.getPrimalbound()
+    bound = scip.getDualbound()
+    return math.inf if scip.isInfinity(abs(cost)) else cost, -math.inf if scip.isInfinity(abs(bound)) else bound
+
+
+def _solve(scip: Any, m: Model, deadline: Deadline, options: Options, solving: threading.Event) -> Outcome:
+    started = monotonic()
+    scip.hideOutput()
+    if options.log:
+        scip.setLogfile(str(options.log))
+    symbols = _load(scip, m, options.has_start)
+    m.build_seconds += monotonic() - started
 
     def watch(*_: Any) -> None:
-        options.progress.record(*bounds())
+        options.progress.record(*_cost_and_bound(scip))
 
     events = pyscipopt.SCIP_EVENTTYPE
     scip.attachEventHandlerCallback(watch, [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])
@@ -87,11 +96,12 @@ def _solve(scip: Any, m: Model, deadline: Deadline, options: Options, solving: t
     finally:
         solving.clear()
 
-    if (status := scip.getStatus()) == "infeasible":
+    status = scip.getStatus()
+    if status == "infeasible":
         return Outcome("infeasible")
     if status not in _BOUNDED:
         raise SolverError(f"SCIP ended with status '{status}'")
     if scip.getNSols():
         best = scip.getBestSol()
-        assign(variables, (scip.getSolVal(best, symbol) for symbol in symbols))
-    return judge(*bounds(), options.gap)
+        assign(variables_of(m), (scip.getSolVal(best, symbol) for symbol in symbols))
+    return judge(*_cost_and_bound(scip), options.gap)

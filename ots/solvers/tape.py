@@ -11,10 +11,11 @@ import casadi
 
 from ots.solvers.translate import translator
 
-_Slot = tuple[int, int]  # (place on the tape, depth)
+_Slot = tuple[int, int]  # its place on the tape, and its depth: how many operations in a row lead to it
 
 
 def to_casadi(expressions: list[Any], variables: list[Any], x: Any) -> Any:
+    """The expressions as one vector in `x`. The tape has a place for each variable, constant and result."""
     constants = [0.0] * len(variables)
     steps: dict[tuple[int, Callable[..., Any]], list[tuple[int, ...]]] = defaultdict(list)
 
@@ -26,7 +27,8 @@ def to_casadi(expressions: list[Any], variables: list[Any], x: Any) -> Any:
 
     def record(operation: Callable[..., Any], *arguments: _Slot | float) -> _Slot:
         places, depths = zip(*map(slot, arguments))
-        place, depth = slot(0.0)[0], max(depths) + 1
+        place, _ = slot(0.0)
+        depth = max(depths) + 1
         steps[depth, operation].append((place, *places))
         return place, depth
 
@@ -34,7 +36,7 @@ def to_casadi(expressions: list[Any], variables: list[Any], x: Any) -> Any:
     results = [slot(translate(expression))[0] for expression in expressions]
     tape = casadi.SX(casadi.DM(constants))
     tape.nz[: len(variables)] = x
-    for (_, operation), like in sorted(steps.items(), key=lambda step: step[0][0]):
-        targets, *sources = map(list, zip(*like))
+    for depth, operation in sorted(steps, key=lambda step: step[0]):
+        targets, *sources = map(list, zip(*steps[depth, operation]))
         tape.nz[targets] = operation(*(tape.nz[source] for source in sources))
     return tape.nz[results]

@@ -48,7 +48,8 @@ def one_blas_thread() -> Iterator[None]:
     """BLAS's own threads only spin on matrices this small. The caller's settings return when the last solve ends."""
     global _solving
     with _lock:
-        if (_solving := _solving + 1) == 1:
+        _solving += 1
+        if _solving == 1:
             _before["environment"] = {name: os.environ.get(name) for name in ONE_THREAD}
             _before["threads"] = {library.filepath: library.num_threads for library in _blas_libraries()}
             os.environ.update(ONE_THREAD)  # for the libraries that are not loaded yet
@@ -58,7 +59,8 @@ def one_blas_thread() -> Iterator[None]:
         yield
     finally:
         with _lock:
-            if (_solving := _solving - 1) == 0:
+            _solving -= 1
+            if _solving == 0:
                 _restore(_before["environment"], _before["threads"])
 
 

@@ -29,7 +29,9 @@ def constraints_of(m: Model) -> list[Any]:
 
 
 def bounds_of(items: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-    lower, upper = (np.array([getattr(item, side) for item in items], dtype=float) for side in ("lb", "ub"))
+    """Of variables or constraints. Pyomo's None, for no bound, becomes an infinity."""
+    lower = np.array([item.lb for item in items], dtype=float)
+    upper = np.array([item.ub for item in items], dtype=float)
     return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from grids import connected_plans, network, pypower_cost, pypower_opf, random_case, tables, with_open
+from grids import connected_plans, network, opening, pypower_cost, pypower_opf, random_case, solve, tables, with_open
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -20,7 +20,7 @@ from ots.bounds.tree import BoundTree
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
-from ots.run import pose
+from ots.posing import pose
 from ots.search.search import Search
 from ots.settings import Settings
 from ots.workers import Team
@@ -38,12 +38,18 @@ def awkward_case(seed):
     return ppc
 
 
+def opened(point):
+    return {action.index for action in point.plan}
+
+
 def verified_points(ppc, problem):
     """One for every plan that has any. It does not matter who found them, since the verifier has passed them."""
     evaluator, plans = KernelEvaluator(problem), connected_plans(ppc, problem.n_sw)
-    found = (evaluator.insist(frozenset(row - 1 for row in rows), Solution(frozenset()), FOREVER) for rows in plans)
+    found = (evaluator.insist(opening(*(row - 1 for row in rows)), Solution(frozenset()), FOREVER) for rows in plans)
     points = [evaluator.dispatch(solution).point for solution in found if solution.cost < math.inf]
-    return sorted((point for point in points if 3 in point.plan or 6 not in point.plan), key=lambda point: point.cost)
+    return sorted(
+        (point for point in points if 3 in opened(point) or 6 not in opened(point)), key=lambda point: point.cost
+    )
 
 
 def quantities(grid, vm, va):
@@ -54,11 +60,11 @@ def quantities(grid, vm, va):
 
 def outside(grid, node, point):
     """How far."""
-    if not node.opened <= point.plan <= node.opened | node.free:
+    if not node.opened <= opened(point) <= node.opened | node.free:
         return math.inf
     worst = 0.0
     for name, values in quantities(grid, point.vm, point.va).items():
-        (low, high), counts = getattr(node.ranges, name).T, True if name == "voltage" else grid.closed(point.plan)
+        (low, high), counts = getattr(node.ranges, name).T, True if name == "voltage" else grid.closed(opened(point))
         worst = np.maximum(low - values, values - high).max(initial=worst, where=counts)
     return worst
 
@@ -69,7 +75,7 @@ def test_a_node_never_cuts_off_a_pypower_point_inside_it(seed, width):
     ppc, rng = random_case(seed, buses=6, extra=3), np.random.default_rng(seed)
     ppc["branch"][:, 5] *= 1.3
     relaxation = Relaxation(pose(network(ppc), Settings()))
-    plan = relaxation.switching.choices.flipped(frozenset(), rng.permutation(9)[: seed % 3].tolist())
+    plan = frozenset(relaxation.grid.graph.openable(rng.permutation(9)[: seed % 3].tolist()))
     solved = pypower_opf(with_open(ppc, [k + 1 for k in plan]))
     assume(solved["success"])
 
@@ -98,7 +104,7 @@ def test_tightening_keeps_every_point_under_the_cutoff(seed, rank):
     relaxation = Relaxation(pose(network(ppc), Settings(n_sw=2)))
     points = verified_points(ppc, relaxation.problem)[: rank + 1]
     assume(points)
-    free = frozenset(rng.permutation(8)[: seed % 8].tolist()).union(*(point.plan for point in points))
+    free = frozenset(rng.permutation(8)[: seed % 8].tolist()).union(*map(opened, points))
     node = start = replace(relaxation.root, free=free | {3, 6})
     for _ in range(3):
         x = relaxation.solve(node, FOREVER, 0.01).x
@@ -149,7 +155,7 @@ def test_the_tree_closes_on_the_optimum_from_below_whatever_the_search_has_found
     team = Team(1, pose(network(ppc), Settings(n_sw=1)))
     evaluators = team.share(KernelEvaluator)
     search = Search(evaluators, evaluators.local.insist(frozenset(), Solution(frozenset()), FOREVER), 0, 0.0)
-    search.offer = lambda solution: solution  # it never learns of a better plan than all closed
+    search.offer = lambda solution: solution  # it never learns of a better plan than the grid as it is
     tree = BoundTree(team.share(Brancher), search, gap=1e-4)
     tree.solve_root(FOREVER)
     tree.run(FOREVER)
@@ -158,5 +164,21 @@ def test_the_tree_closes_on_the_optimum_from_below_whatever_the_search_has_found
 
 @pytest.mark.parametrize(("case", "record"), [("pglib_opf_case5_pjm", 15174.03), ("pglib_opf_case30_ieee", 7579.03)])
 def test_a_published_record_is_proved_optimal(case, record):
-    result = ots.solve(case, workers=1)
+    result = solve(case)
     assert (result.status, result.ac_cost) == ("optimal", pytest.approx(record, rel=1e-5))
+
+
+def test_a_node_whose_opening_awaits_a_closing_offers_no_plan():
+    """Two self-sufficient pairs of buses. Their one closed link may be opened if either of two others is closed."""
+    bus = [[n, 3 if n == 1 else 1, 50, 0, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9] for n in (1, 2, 3, 4)]
+    gen = [[n, 0, 0, 200, -200, 1, 100, 1, 400, 0] for n in (1, 3)]
+    lines = [(1, 2, 1), (3, 4, 1), (3, 1, 1), (4, 2, 0), (4, 1, 0)]
+    branch = [[i, j, 0.001, 0.1, 0, 300, 0, 0, 0, 0, status, -30, 30] for i, j, status in lines]
+    ppc = {"baseMVA": 100, "bus": bus, "gen": gen, "branch": branch, "gencost": [[2, 0, 0, 2, c, 0] for c in (10, 50)]}
+    brancher = Brancher(pose(network(ppc), Settings.parse({"n_sw": 2, "closable": "all"})))
+    relaxation = brancher.relaxation
+    node = relaxation.switching.opening(relaxation.root, 2)
+    visit = Visit(node, *relaxation.solve(node, FOREVER, 0.01))
+    examined = examine(brancher, visit, math.inf, np.full(5, np.nan), FOREVER)
+    assert examined.children
+    assert examined.solution.cost == math.inf

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from grids import network, pypower_opf, random_case
+from grids import network, opening, pypower_opf, random_case
 
 from ots.evaluation.verify import TOLERANCE, is_feasible, violations
 from ots.grid.network import DcLine
@@ -46,7 +46,7 @@ def test_catches_each_kind_of_violation(solved, table, column, value, kind):
 def test_catches_a_wrong_cost_a_split_grid_and_nan(solved):
     grid, point = solved
     assert violations(grid, replace(point, cost=point.cost - 1))["cost"] > TOLERANCE
-    assert violations(grid, replace(point, plan=frozenset(range(6))))["connectivity"] > 0
+    assert violations(grid, replace(point, plan=opening(*range(6))))["connectivity"] > 0
     assert not is_feasible(grid, replace(point, vm=point.vm * np.nan))
 
 

@@ -1,14 +1,17 @@
 """Composing and checking sweeps, with the real configuration files and no solve."""
 
+import re
 import shutil
 
 import pytest
 
 from ots.errors import InputError
 from ots.flows.cli import main
+from ots.flows.commands.solve import parse_keys
 from ots.flows.config import experiments, load_config
 from ots.flows.runs import expand
-from ots.io.library import locate
+from ots.io.cases.library import locate
+from ots.settings import KEYS
 
 
 def runs(words):
@@ -117,5 +120,30 @@ def test_dry_run_lists_runs_and_their_longest_time(capsys, tmp_path):
         )
         == 0
     )
-    assert capsys.readouterr().out.endswith("2 runs, 2 to solve: at most 0:02:00 on 1 workers\n")
+    assert capsys.readouterr().out.endswith("2 runs, 2 to solve: at most 0:02:00 on 1 worker\n")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", ["solve", "sweep"])
+def test_the_help_has_every_key_with_its_default(capsys, command):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    shown = dict(re.findall(r"^  (\w+) \((\S+)\)", capsys.readouterr().out, re.MULTILINE))
+    typed = parse_keys([f"{name}={default}" for name, default in shown.items()])
+    assert typed == {name: key.default for name, key in KEYS.items()}
+
+
+@pytest.mark.parametrize(
+    ("words", "idle"),
+    [
+        ("n_sw=1", []),
+        ("switch_cost=0 max_switchings=2", ["switch_cost", "max_switchings"]),
+        ("switch_cost=5 max_switchings=2 profile=synthetic_day", []),
+        ("switch_cost=5 profile=null,synthetic_day", []),
+        ("switch_cost=5 profile=synthetic_day formulation=ac_opf", ["switch_cost"]),
+        ("runner.address=somewhere", ["runner.address"]),
+    ],
+)
+def test_options_without_effect_are_named(capsys, tmp_path, words, idle):
+    assert main(["sweep", "case=case9", *words.split(), f"output_dir={tmp_path}/out", "--dry-run"]) == 0
+    assert re.findall(r"warning: (\S+) has no effect", capsys.readouterr().err) == idle

@@ -6,12 +6,13 @@ from contextlib import ExitStack
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from processes import are_gone, family, free_port, solvers, until
+from processes import PATIENCE, are_gone, family, free_port, solvers, until
 
-from ots.io.library import locate
+from ots.io.cases.library import locate
 
 pytestmark = pytest.mark.slow
 WORDS = ["sweep", "case=grid.m", "formulation=ac_opf,dc_ots", "n_sw=1", "switchable=rows.csv", "load_scale=0.9,0.95,1"]
+WORDS += ["time_limit=3600"]  # results are only equal if none is cut short
 
 
 def outcome(folder):
@@ -64,10 +65,10 @@ def test_so_does_an_existing_one_when_a_worker_is_killed(command, home, tmp_path
             command.start(*WORDS, "output_dir=remote", "runner=dask", f"runner.address={address}", cwd=home)
         )
         stack.callback(sweep.kill)
-        victim = until(lambda: next((worker for worker in workers if solvers(worker)), None), 120)
+        victim = until(lambda: next((worker for worker in workers if solvers(worker)), None))
         orphans = family(victim)
         victim.kill()
-        errors = sweep.communicate(timeout=300)[1]
+        errors = sweep.communicate(timeout=PATIENCE)[1]
     assert (sweep.returncode, "warning" in errors) == (0, False), errors
-    assert are_gone(orphans)
+    assert until(lambda: are_gone(orphans))
     assert_frame_equal(outcome(home / "remote"), outcome(home / "local"))

@@ -16,7 +16,8 @@ SHOW = """
 import json, logging
 from ots.flows.server import prepare_environment, users_server
 prepare_environment()
-from prefect import flow
+from ots.flows import link
+link._FIRST_ANSWER_SECONDS = None
 from prefect.settings import get_current_settings
 now = get_current_settings()
 levels = logging.getLogger("prefect").level, now.internal.logging_level
@@ -99,5 +100,29 @@ def test_prefect_is_left_only_while_its_server_is_away(settings, gateway, monkey
         assert (link.holds, PREFECT_CLIENT_MAX_RETRIES.value(), "502" in said[0]) == (False, 0, True)
 
         gateway.refusals = iter(())
-        until(lambda: link.holds, 30)
+        until(lambda: link.holds)
         assert (PREFECT_CLIENT_MAX_RETRIES.value(), len(said)) == (5, 2)
+
+
+@pytest.mark.slow
+def test_a_profile_for_other_flows_does_not_reach_ours(command, tmp_path):
+    """The run fails, so that there is something to retry."""
+    chosen = {
+        "PREFECT_LOGGING_LOG_PRINTS": "true",
+        "PREFECT_FLOWS_DEFAULT_RETRIES": "3",
+        "PREFECT_FLOWS_DEFAULT_RETRY_DELAY_SECONDS": "86400",
+        "PREFECT_TASKS_DEFAULT_RETRIES": "5",
+        "PREFECT_TASKS_DEFAULT_RETRY_DELAY_SECONDS": "86400",
+        "PREFECT_TASKS_DEFAULT_PERSIST_RESULT": "true",
+        "PREFECT_RESULTS_PERSIST_BY_DEFAULT": "true",
+        "PREFECT_RESULTS_DEFAULT_SERIALIZER": "json",
+        "PREFECT_RESULTS_DEFAULT_STORAGE_BLOCK": "local-file-system/on-another-server",
+        "PREFECT_SERVER_API_BASE_PATH": "/other/api",
+    }
+    lines = "".join(f"{name} = '{value}'\n" for name, value in chosen.items())
+    (tmp_path / "profiles.toml").write_text(f'active = "work"\n[profiles.work]\n{lines}')
+    words = ["sweep", "case=case118", "formulation=ac_opf", "memory_limit_gb=0.001", f"output_dir={tmp_path}/out"]
+    done = command(*words, PREFECT_PROFILES_PATH=str(tmp_path / "profiles.toml"))
+    assert (done.returncode, "warning" in done.stderr) == (1, False), done.stderr
+    assert done.stderr.count("outgrew memory_limit_gb") == 1
+    assert "1 error" in done.stdout

@@ -14,7 +14,7 @@ from ots.flows.cli import main
 from ots.flows.config import load_config
 from ots.flows.sweep import Sweep
 from ots.flows.values import values_of
-from ots.io.library import locate
+from ots.io.cases.library import locate
 
 
 @pytest.mark.parametrize(

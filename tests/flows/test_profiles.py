@@ -1,19 +1,51 @@
+import html
 import itertools
+import re
 from datetime import datetime
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 import pytest
-from grids import pypower_cost, tables, with_open
+from grids import connected_plans, pypower_cost, tables, with_open
 from hypothesis import given
 from hypothesis import strategies as st
 from sweeps import sweep_without_prefect
 
 import ots
-from ots.io.profile import read_periods
-from ots.periods.schedule import cheapest_schedule
+from ots.actions.written import WrittenSplit
+from ots.flows import runs as runs_module
+from ots.flows.config import load_config
+from ots.flows.cross_checks import CrossCheck, schedule_table
+from ots.io.profiles.read import Periods, read_periods
+from ots.periods.schedule import cheapest_schedule, strategies
+from ots.report.series import Series
+from ots.run import run
+from ots.settings import Settings
 
 PJM = "pglib_opf_case5_pjm"
+FAULTS = Path(__file__).parents[1] / "faults"
+
+
+def fault(name):
+    return f"case={FAULTS / name}.m", f"profile={FAULTS / name}.csv"
+
+
+def profile(folder, text):
+    (folder / "day.csv").write_text(text)
+    return f"profile={folder / 'day.csv'}"
+
+
+def report_table(folder, name):
+    return pl.read_csv(folder / "tables" / f"{name}.csv")
+
+
+def lead(folder):
+    """The report's text on the profile, which must come before the single periods."""
+    page = (folder / "report.html").read_text("utf-8")
+    markup = page[page.index('<div id="profile">') : page.index('id="best"')]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
 
 
 def periods(folder, text, wind=()):
@@ -45,7 +77,7 @@ def test_the_more_specific_column_is_applied_later(tmp_path):
     (period,) = periods(tmp_path, "hour,bus_2_mw,bus_3,bus_1_mw,load,gen_1_mw,wind\n0,30,2,7,0.5,11,0.5\n", [5])
     assert period.grid.case.bus[:, 2] == pytest.approx([7, 30, 300, 200, 0])
     assert period.grid.case.bus[1, 3] == pytest.approx(9.861)
-    assert (period.grid.case.gen[:, 8].tolist(), period.variable) == ([11, 170, 520, 200, 300], (0, 4))
+    assert (period.grid.case.gen[:, 8].tolist(), period.curtailable) == ([11, 170, 520, 200, 300], (4,))
 
 
 @pytest.mark.parametrize(
@@ -83,7 +115,7 @@ def test_the_sequence_matches_enumeration(seed, price, cap):
 @pytest.mark.slow
 def test_a_profile_becomes_runs_and_a_schedule(command, tmp_path):
     (tmp_path / "day.csv").write_text("time,load,gen_5\n0:00,1,1\n2:00,0.4,1\n3:00,1,0.9\n")
-    words = ["sweep", f"case={PJM}", "profile=day.csv", "gap=0.01", "output_dir=out"]
+    words = ["sweep", f"case={PJM}", "profile=day.csv", "wind=[5]", "gap=0.01", "output_dir=out"]
     assert "not proved optimal" in command(*words, "switch_cost=0", cwd=tmp_path).stdout
     assert pl.read_parquet(tmp_path / "out/results.parquet")["period"].to_list() == ["00:00", "02:00", "03:00"]
     rows = pl.read_parquet(tmp_path / "out/schedule.parquet")
@@ -112,3 +144,155 @@ def test_a_secure_schedule_prices_each_plans_violations_in_each_period(tmp_path)
         runs["base_cost"].to_list(), rel=1e-4
     )
     assert (runs["base_cost"] > runs["ac_base_cost"] + 100).all()
+
+
+def test_a_unit_with_nothing_available_has_no_cost_and_no_reactive_power():
+    _, night = read_periods(ots.load_case(FAULTS / "unit_at_zero.m"), str(FAULTS / "unit_at_zero.csv"))
+    result = run(night.grid, Settings(formulation="ac_opf"))
+    assert result.objective == pytest.approx(3756.60, abs=0.01)
+    assert result.generators.select("in_service", "ac_qg_mvar").row(1) == (False, None)
+
+
+def test_an_hour_with_no_dispatch_is_named_and_left_out_of_all_strategies(tmp_path):
+    folder = sweep_without_prefect(tmp_path, *fault("one_infeasible_hour"), "n_sw=1")
+    totals = report_table(folder, "strategies")
+    assert totals["Generation ($)"].to_list() == pytest.approx([7317.97, 3826.17, 3826.17, 3826.17], abs=0.01)
+    assert totals["Saving ($)"].to_list() == pytest.approx([0, 3391.81, 3391.81, 3391.81], abs=0.01)
+
+    study = ots.read_sweep(folder)
+    assert study.schedule.drop_nulls("left_out")["period"].to_list() == ["2030-01-14 01:00"] * 4
+    assert study.schedule.filter(strategy="schedule")["open_branches"].to_list() == [[5], [5], [5]]
+    for text in (lead(folder), repr(study)):
+        assert "Left out of every strategy's total: 2030-01-14 01:00" in text
+    assert "Over 2 of 3 periods, the schedule saves 3,392 $ (46.35%)" in lead(folder)
+    assert "2030-01-14 00:00 open 1-3 (row 5)" in lead(folder)
+
+    for run_id, period in study.results.filter("ac_feasible").select("run_id", "period").rows():
+        assert period in re.search("<h1>.*</h1>", (folder / "plans" / f"{run_id}.html").read_text("utf-8"))[0]
+
+
+@pytest.mark.parametrize(
+    ("costs", "most_actions", "one_plan", "schedule", "free_choice"),
+    [
+        ([[np.inf] * 3, [9, 5, 7], [np.inf] * 3, [9, 9, 1]], None, [0, 2, 2, 2], [0, 1, 1, 2], [0, 1, 1, 2]),
+        ([[1, 5, 5], [np.inf, 9, np.inf]], None, [1, 1], [0, 1], [0, 1]),  # only a plan serves the second period
+        ([[1, 5, 5], [np.inf, 9, np.inf]], 0, [1, 1], [0, 0], [0, 1]),
+        ([[5, np.inf, 1], [np.inf, 9, np.inf]], None, [2, 2], [2, 1], [2, 1]),  # and no one plan serves both
+        ([[np.inf] * 3] * 2, None, [0, 0], [0, 0], [0, 0]),
+    ],
+)
+def test_strategies_where_some_plans_have_no_dispatch(costs, most_actions, one_plan, schedule, free_choice):
+    plans = [frozenset(), frozenset([1]), frozenset([2])]
+    assert strategies(np.array(costs, dtype=float), plans, 0.1, most_actions) == {
+        "never switch": [0] * len(costs),
+        "one plan": one_plan,
+        "schedule": schedule,
+        "free choice": free_choice,
+    }
+
+
+@pytest.mark.slow
+def test_an_hour_that_only_switching_serves_is_scheduled_but_in_no_total(tmp_path):
+    """Without generator 2, the closed grid overloads row 5."""
+    day = profile(tmp_path, "time,gen_2\n0:00,1\n1:00,0\n")
+    folder = sweep_without_prefect(tmp_path / "out", fault("one_infeasible_hour")[0], day, "n_sw=1", "switch_cost=5000")
+    assert report_table(folder, "periods")["With schedule ($/h)"].null_count() == 0
+    assert report_table(folder, "strategies")["Periods with no AC point"].to_list() == [1, 0, 0, 0]
+    assert "Over 1 of 2 periods, the schedule costs more" in lead(folder)
+    assert "With 'never switch', no dispatch was found for 01:00." in lead(folder)
+
+
+@pytest.mark.slow
+def test_a_profile_with_no_dispatch_at_all_states_no_saving(tmp_path):
+    day = profile(tmp_path, "time,load,wind\n0:00,3,1\n1:00,1,0\n")
+    folder = sweep_without_prefect(tmp_path / "out", fault("one_infeasible_hour")[0], day, "n_sw=1", "wind=[1,2]")
+    assert report_table(folder, "strategies")["Saving ($)"].null_count() == 4
+    assert "Saving none to state" in lead(folder)
+    assert "00:00 to 01:00 (2 periods)" in lead(folder)
+
+
+def test_the_price_on_violations_is_apart_from_generation(tmp_path):
+    keys = "n_sw=1", "security=n-1", "violation_price=100"
+    folder = sweep_without_prefect(tmp_path, *fault("priced_violations"), *keys)
+    closed = report_table(folder, "strategies").row(0, named=True)
+    assert closed["Generation ($)"] == pytest.approx(336 * 20)
+    assert closed["Price on violations ($)"] == pytest.approx(25313.17 - 336 * 20, rel=1e-3)
+    assert "generation 6,720 \u2192 6,720 $; price on violations" in lead(folder)
+
+
+def test_curtailment_is_by_unit_and_leaves_out_fuelled_capacity(tmp_path):
+    """Hydro is free, wind costs 1 $/MWh and coal 10. No line has losses or binds, so they run in that order."""
+    grid = (FAULTS / "priced_violations.m").read_text()
+    unit = re.search(r"mpc.gen = \[\n(.*\n)", grid)[1]
+    grid = grid.replace(unit, 3 * unit).replace("2\t0\t0\t3\t0\t20\t0;", "2 0 0 2 0 0; 2 0 0 2 1 0; 2 0 0 2 10 0;")
+    (tmp_path / "grid.m").write_text(grid)
+    day = profile(tmp_path, "time,gen_1_mw,wind_mw,gen_3_mw\n0:00,200,30,90\n2:00,100,80,50\n3:00,100,0,70\n")
+    keys = f"case={tmp_path / 'grid.m'}", day, "wind=[2]", "formulation=dc_ots", "n_sw=1"
+    folder = sweep_without_prefect(tmp_path / "out", *keys)
+
+    by_unit = report_table(folder, "curtailment")
+    assert by_unit["Group"].to_list() == ["generator 1", "wind"]
+    assert by_unit["Never switch (MWh)"].to_list() == pytest.approx([2 * 40, 2 * 30 + 20], abs=0.01)
+    closed = ots.read_sweep(folder).schedule.filter(strategy="never switch")
+    assert closed["curtailment_mw"].to_list() == pytest.approx([70, 20, 0], abs=0.01)
+
+
+@pytest.mark.slow
+def test_losses_add_up_to_mwh_and_each_series_says_what_it_minimises(tmp_path):
+    day = profile(tmp_path, "time,load\n0:00,1\n2:00,0.8\n")
+    folder = sweep_without_prefect(tmp_path / "out", f"case={PJM}", day, "n_sw=1", "costs=losses")
+    study = ots.read_sweep(folder)
+    closed = report_table(folder, "strategies")["Losses (MWh)"][0]
+    assert closed == pytest.approx(2 * study.results["ac_base_losses_mw"].sum(), rel=1e-3)
+    assert "$" not in lead(folder) + repr(study)
+
+    sweep_without_prefect(folder, f"case={PJM}", day, "n_sw=1")
+    totals = report_table(folder, "strategies")
+    assert set(totals["Case"]) == {PJM, f"{PJM} costs=losses"}
+    assert "Saving ($ or MWh)" in totals.columns
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"),
+    [(23, "its 24 rows are more than the limit of 23 runs"), (47, "24 periods of synthetic_day, .* limit of 47 runs")],
+)
+def test_too_many_runs_are_refused_before_any_grid_is_built(monkeypatch, limit, message):
+    monkeypatch.setattr(runs_module, "MAX_RUNS", limit)
+    monkeypatch.setattr(Periods, "__getitem__", lambda *_: pytest.fail("a period's grid was built"))
+    with pytest.raises(ots.InputError, match=message):
+        runs_module.expand(load_config([f"case={PJM}", "profile=synthetic_day", "n_sw=1,2"]))
+
+
+def test_runs_that_are_alike_count_once_towards_the_limit(monkeypatch):
+    monkeypatch.setattr(runs_module, "MAX_RUNS", 24)
+    config = load_config([f"case={PJM}", "profile=synthetic_day", "formulation=ac_opf", "n_sw=1,2"])
+    assert len(runs_module.expand(config)) == 24
+
+
+def test_a_split_stays_one_action_while_its_load_changes_and_its_unit_is_out(tmp_path):
+    day = profile(tmp_path, "time,load,gen_2\n0:00,0.6,0\n1:00,0.7,1\n")
+    plans = (), (WrittenSplit(2, (1, 3), (2,), True, False),)
+    checks = [CrossCheck(own, plans) for own in runs_module.expand(load_config(["case=pglib_opf_case14_ieee", day]))]
+    split_is_cheaper = SimpleNamespace(cross_check=lambda _: pl.DataFrame({"cost": [9.0, 1.0]}))
+    rows = schedule_table(checks, split_is_cheaper, 1, None).with_columns(saving=8.0)
+    (stretch,) = Series("", {}, rows).stretches
+    assert stretch.switchings == ["split bus 2, moving 1-2, 2-3, generator 2, the load"]
+
+
+def test_one_plan_is_searched_for_against_all_periods(tmp_path):
+    """Each hour's own best opening does harm in the other, and a third helps in both."""
+    folder = sweep_without_prefect(tmp_path, *fault("one_plan_for_all_hours"), "n_sw=1", "switch_cost=0")
+    ppc = tables(FAULTS / "one_plan_for_all_hours.m")
+    hours = []
+    for _, *loads in pl.read_csv(FAULTS / "one_plan_for_all_hours.csv").rows():
+        bus = ppc["bus"].copy()
+        bus[1:, 3] *= loads / bus[1:, 2]
+        bus[1:, 2] = loads
+        hours.append(ppc | {"bus": bus})
+    totals = {plan: sum(pypower_cost(with_open(hour, plan)) for hour in hours) for plan in connected_plans(ppc, 1)}
+
+    study = ots.read_sweep(folder)
+    held = study.schedule.filter(strategy="one plan")
+    assert [4] not in study.results["open_branches"].to_list()
+    assert held["open_branches"].to_list() == [[4], [4]] == [list(min(totals, key=totals.get))] * 2
+    assert held["cost"].sum() == pytest.approx(min(totals.values()), rel=1e-5)

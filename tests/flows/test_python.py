@@ -12,7 +12,7 @@ import pytest
 
 import ots
 from ots.flows.cli import main
-from ots.io.library import locate
+from ots.io.cases.library import locate
 
 ROOT = Path(__file__).parents[2]
 

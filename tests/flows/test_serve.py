@@ -10,12 +10,12 @@ import polars as pl
 import psutil
 import pytest
 from gateway import Gateway
-from processes import are_gone, family, finished, free_port, solvers, until
+from processes import PATIENCE, are_gone, family, finished, free_port, solvers, until
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 QUICK = ["case=case9", "formulation=dc_opf"]
-LONG = ["case=pglib_opf_case118_ieee__api", "time_limit=600", "workers=1"]
+LONG = ["case=pglib_opf_case118_ieee__api", "time_limit=86400", "workers=1"]
 
 
 class RetryingClient(httpx.Client):
@@ -23,7 +23,7 @@ class RetryingClient(httpx.Client):
 
     def send(self, request, **options):
         send = super().send
-        return until(lambda: (response := send(request, **options)).status_code != 503 and response, 60)
+        return until(lambda: (response := send(request, **options)).status_code != 503 and response)
 
 
 @contextmanager
@@ -34,12 +34,12 @@ def serving(command, folder, schedules="{}", **environment):
     with command.start("serve", f"port={port}", cwd=folder, **environment) as process:
         try:
             assert process.stdout.readline() == f"Prefect UI: http://127.0.0.1:{port}\n", process.stderr.read()
-            with RetryingClient(base_url=f"http://127.0.0.1:{port}/api", trust_env=False, timeout=60) as api:
+            with RetryingClient(base_url=f"http://127.0.0.1:{port}/api", trust_env=False, timeout=PATIENCE) as api:
                 yield process, api
         finally:
             children = family(process)
             process.kill()
-            until(lambda: are_gone(children), 30)
+            until(lambda: are_gone(children))
 
 
 def find(api, kind, **filters):
@@ -65,7 +65,7 @@ def start_from_the_ui(api, overrides):
 
 @pytest.mark.slow
 def test_a_schedule_fires_rereads_its_case_and_compares(command, tmp_path):
-    from ots.io.library import locate
+    from ots.io.cases.library import locate
 
     (case := tmp_path / "grid.m").write_text(locate("case9").read_text())
     schedules = "often: {interval: 4, timezone: Europe/Paris, overrides: [case=grid.m, formulation=dc_opf]}"
@@ -92,7 +92,11 @@ def test_a_schedule_fires_rereads_its_case_and_compares(command, tmp_path):
 def test_the_ui_shows_sweeps_however_they_were_started(command, tmp_path, page):
     command("sweep", "case=case39", "formulation=dc_opf", f"output_dir={tmp_path}/before")
     with serving(command, tmp_path) as (_, api):
-        assert start_from_the_ui(api, [*QUICK, "load_scale=1.1"])["type"] == "COMPLETED"
+        state = start_from_the_ui(api, [" ".join([*QUICK, "load_scale=1.1"])])
+        assert state["type"] == "COMPLETED"
+        of_parent = {"flow_run_id": {"any_": [state["state_details"]["flow_run_id"]]}}
+        until(lambda: any("1 optimal" in log["message"] for log in find(api, "logs", logs=of_parent)))
+        (outcome,) = find(api, "artifacts", artifacts=of_parent)
         refused = start_from_the_ui(api, [*QUICK, "+_target_=os.getcwd"])
         assert (refused["type"], "unknown key" in refused["message"]) == ("FAILED", True)
         command("sweep", "case=case118", "formulation=ac_opf", "memory_limit_gb=0.03", f"output_dir={tmp_path}/hand")
@@ -102,7 +106,7 @@ def test_the_ui_shows_sweeps_however_they_were_started(command, tmp_path, page):
             ("case9 dc_opf load_scale=1.1", "COMPLETED"),
             ("case118 ac_opf", "FAILED"),
         }
-        until(lambda: wanted <= {(task["name"], task["state_type"]) for task in find(api, "task_runs")}, 60)
+        until(lambda: wanted <= {(task["name"], task["state_type"]) for task in find(api, "task_runs")})
         task = next(task for task in find(api, "task_runs") if task["name"] == "case9 dc_opf load_scale=1.1")
         assert set(task["tags"]) == {"case9", "dc_opf"}
         artifacts = {
@@ -111,7 +115,9 @@ def test_the_ui_shows_sweeps_however_they_were_started(command, tmp_path, page):
         }
         assert artifacts["progress"] == 100
         assert "1 optimal" in artifacts["markdown"]
-        logs = find(api, "logs", logs={"flow_run_id": {"any_": [task["flow_run_id"]]}}, sort="TIMESTAMP_ASC")
+        of_sweep = {"flow_run_id": {"any_": [task["flow_run_id"]]}}
+        until(lambda: any("Report" in log["message"] for log in find(api, "logs", logs=of_sweep)))
+        logs = find(api, "logs", logs=of_sweep, sort="TIMESTAMP_ASC")
         of_task, of_flow = ([log["message"] for log in logs if log["task_run_id"] == own] for own in (task["id"], None))
         assert [text.split()[0] for text in (of_task[0], of_task[-1])] == ["Started", "Ended"]
         assert "best" in of_task[1]
@@ -120,15 +126,21 @@ def test_the_ui_shows_sweeps_however_they_were_started(command, tmp_path, page):
 
         homes = tuple(f"http://{name}:{api.base_url.port}/" for name in ("127.0.0.1", "localhost"))
         page.route(lambda url: not url.startswith(homes), lambda route: route.abort())
+        page.set_default_timeout(1000 * PATIENCE)
         for home in homes:
             page.goto(f"{home}runs/flow-run/{task['flow_run_id']}")
-            page.get_by_text("Task Runs", exact=True).last.click(timeout=60_000)
-            page.get_by_text("case9 dc_opf load_scale=1.1").first.wait_for(timeout=60_000)
+            page.get_by_text("Task Runs", exact=True).last.click()
+            page.get_by_text("case9 dc_opf load_scale=1.1").first.wait_for()
+
+        page.goto(f"{home}artifacts/artifact/{outcome['id']}")
+        page.goto(page.get_by_text("Open the report").first.evaluate("link => link.closest('a').href"))
+        assert page.title() == "ots: sweep"
+        assert "case9" in page.inner_text("body")
 
 
 def assert_answers_only_its_own_origin(port):
     foreign = "http://pages.example"
-    with httpx.Client(base_url=f"http://127.0.0.1:{port}/api", trust_env=False, timeout=60) as api:
+    with httpx.Client(base_url=f"http://127.0.0.1:{port}/api", trust_env=False, timeout=PATIENCE) as api:
         for name in ("127.0.0.1", "localhost"):
             own = api.post("/flows/filter", headers={"Host": f"{name}:{port}", "Origin": f"http://{name}:{port}"})
             assert (own.status_code, own.headers.get("access-control-allow-origin") == "*") == (200, False)
@@ -180,10 +192,10 @@ def test_a_server_that_goes_away_or_falls_silent_loses_no_result(command, tmp_pa
     ]
     with serving(command, tmp_path) as (server, api), command.start(*words, PREFECT_API_URL=str(api.base_url)) as sweep:
         try:
-            until(lambda: solvers(sweep))
+            until(lambda: solvers(sweep) or finished(tmp_path / "out"))
             for child in family(server):
                 child.send_signal(fault)
-            errors = sweep.communicate(timeout=300)[1]
+            errors = sweep.communicate(timeout=PATIENCE)[1]
         finally:
             sweep.kill()
     assert (sweep.returncode, "Traceback" in errors) == (0, False), errors
@@ -201,7 +213,7 @@ def test_a_busy_server_behind_a_gateway_gets_every_task(command, tmp_path):
         gateway.refusals = itertools.cycle([429, None, 503, None, None, None])
         done = command(*words, **gateway.settings)
         assert (done.returncode, "warning" in done.stderr) == (0, False), done.stderr
-        until(lambda: [task["state_type"] for task in find(api, "task_runs")] == ["COMPLETED"] * 3, 60)
+        until(lambda: [task["state_type"] for task in find(api, "task_runs")] == ["COMPLETED"] * 3)
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from processes import are_gone, family, until
+from processes import PATIENCE, are_gone, family, until
 
 from ots.flows.cli import main
 from ots.results.schema import KEYS, RESULT
@@ -28,7 +28,7 @@ def test_json_is_the_only_output(command, tmp_path):
 
 
 def test_the_summary_names_lines_by_their_buses(capfd):
-    assert main(["solve", "pglib_opf_case5_pjm", "workers=1"]) == 0
+    assert main(["solve", "pglib_opf_case5_pjm", "workers=1", "time_limit=3600"]) == 0
     text = capfd.readouterr().out
     assert all(part in text for part in ("open 3-4 (row 5)", "17,551.89 -> 15,174.03", "passed", "Proved gap"))
 
@@ -68,7 +68,7 @@ def test_bad_input_is_exit_2(capfd, words, message):
     ("formulation", "windows"), [("ac_ots", False), ("ac_ots", True), ("dc_ots", False), ("misocp_mce_ots", False)]
 )
 def test_ctrl_c_keeps_the_best_plan(command, as_on_windows, formulation, windows):
-    words = ["solve", "pglib_opf_case118_ieee__api", f"formulation={formulation}", "time_limit=3000", "workers=2"]
+    words = ["solve", "pglib_opf_case118_ieee__api", f"formulation={formulation}", "time_limit=86400", "workers=2"]
     with command.start(*words, "--json", **(as_on_windows if windows else {})) as process:
         try:
             assert any("best" in line for line in process.stderr)
@@ -76,13 +76,13 @@ def test_ctrl_c_keeps_the_best_plan(command, as_on_windows, formulation, windows
                 until(lambda: any("llvmlite" in part.path for child in family(process) for part in child.memory_maps()))
             children = family(process)
             os.killpg(process.pid, signal.SIGINT)
-            result = json.loads(process.communicate(timeout=120)[0])
+            result = json.loads(process.communicate(timeout=PATIENCE)[0])
         finally:
             process.kill()
     assert (process.returncode, result["status"]) == (0, "feasible")
     assert result["objective"] <= result["base_cost"]
     assert any("interrupted" in warning for warning in result["warnings"])
-    assert are_gone(children)
+    assert until(lambda: are_gone(children))
 
 
 @pytest.mark.parametrize(

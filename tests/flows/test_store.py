@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from grids import solve
 
+import ots
 from ots.flows.cli import main
 from ots.flows.config import load_config
 from ots.flows.sweep import Sweep
@@ -14,19 +15,62 @@ from ots.results.parquet import run_files
 from ots.results.store import Store
 
 STORED = Path(__file__).parent / "stored"
+RELEASED = Path(__file__).parent.parent / "released"
+# Each folder, and a cost that its report shows.
+FOLDERS = {
+    "format_1": "15,174.03",
+    "format_1_study": "15,174.03",
+    "format_1_day": "7,102.54",
+    "format_1_splits": "2,969.96",
+}
 
 
-@pytest.mark.parametrize("version", [path.name for path in STORED.glob("format_*")])
-def test_every_released_format_opens_whole(tmp_path, version):
-    """These folders were written by the release of each format. They are never to be edited or written anew."""
-    store = Store(shutil.copytree(STORED / version, tmp_path / "sweep"))
+def assert_whole(folder, stored):
+    study = ots.read_sweep(folder)
+    for path in stored.glob("*.parquet"):
+        table = pl.read_parquet(path)
+        assert getattr(study, path.stem).select(table.columns).equals(table), path.name
+
+
+@pytest.mark.parametrize(("name", "cost"), FOLDERS.items())
+def test_every_released_format_opens_whole(tmp_path, name, cost):
+    """These folders were written by the releases themselves. They are never to be edited or written anew."""
+    store = Store(shutil.copytree(STORED / name, tmp_path / "sweep"))
+    assert_whole(store.folder, STORED / name)
     assert main(["report", str(store.folder)]) == 0
-    assert "15,174.03" in (store.folder / "report.html").read_text()
+    assert cost in (store.folder / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "format_1",
+        "format_1_study",
+        "format_1_day",
+        "format_1_splits",
+    ],
+)
+def test_a_released_folders_runs_are_whole(tmp_path, name):
+    store = Store(shutil.copytree(STORED / name, tmp_path / "sweep"))
+    assert not {None, "unreadable"} & set(map(store.status, store.manifest()["runs"]))
     store.gather(list(store.manifest()["runs"]), pytest.fail)
-    for name in ("result", "buses", "branches", "generators", "trace"):
-        stored = pl.read_parquet(STORED / version / f"{name.replace('result', 'results')}.parquet")
-        assert len(stored)
-        assert store.table(name).select(stored.columns).equals(stored)
+    assert_whole(store.folder, STORED / name)
+
+
+@pytest.mark.parametrize("name", ["day", "splits"])
+def test_a_released_folder_knows_its_experiment_again(tmp_path, monkeypatch, name):
+    """If the same keys were taken for others, resuming would list each run twice."""
+    monkeypatch.chdir(shutil.copytree(RELEASED / "inputs_0_2", tmp_path / "inputs"))
+    store = Store(shutil.copytree(STORED / f"format_1_{name}", tmp_path / "sweep"))
+
+    def identities():
+        return [(run["file_digest"], run["keys_digest"]) for run in store.manifest()["runs"].values()]
+
+    released = identities()
+    sweep = Sweep(load_config([f"experiment={name}.yaml", f"output_dir={store.folder}"]))
+    with sweep.store.locked():
+        sweep.begin()
+    assert identities() == released
 
 
 @pytest.mark.parametrize("command", ["report {}", "sweep case=case9 output_dir={}"])

@@ -10,23 +10,23 @@ import time
 import polars as pl
 import psutil
 import pytest
-from processes import are_gone, family, finished, solvers, until
+from processes import PATIENCE, are_gone, family, finished, on_calling, solvers, until
 
 import ots
 from ots.flows.config import load_config
 from ots.flows.isolation import solve_here
 from ots.flows.runs import expand
-from ots.io.library import locate
+from ots.io.cases.library import locate
 from ots.workers import Worker
 
 MANY = ["case=pglib_opf_case118_ieee", "formulation=ac_opf", "load_scale=range(0.8,0.915,0.01)"]
-LONG = ["case=pglib_opf_case118_ieee__api", "time_limit=600"]
+LONG = ["case=pglib_opf_case118_ieee__api", "time_limit=86400"]
 
 
 @pytest.mark.slow
 def test_a_sweep_is_written_resumed_extended_and_never_stale(command, tmp_path):
     shutil.copy(locate("pglib_opf_case5_pjm"), case := tmp_path / "grid.m")
-    words = ["sweep", "case=grid.m", "formulation=dc_opf,ac_ots", "n_sw=0,1", "gap=0.01"]
+    words = ["sweep", "case=grid.m", "formulation=dc_opf,ac_ots", "n_sw=0,1", "gap=0.01", "time_limit=3600"]
     first = command(*words, "load_scale=1,9", cwd=tmp_path)
     (folder,) = (tmp_path / "outputs").iterdir()
     assert (first.returncode, "warning" in first.stderr) == (0, False)
@@ -36,7 +36,7 @@ def test_a_sweep_is_written_resumed_extended_and_never_stale(command, tmp_path):
     assert results["status"].value_counts().sort("status").rows() == [("infeasible", 3), ("optimal", 3)]
     assert results.filter(formulation="dc_opf")["n_sw"].to_list() == [None, None]
     best = results.filter(n_sw=1, load_scale=1).row(0, named=True)
-    assert best["ac_cost"] == pytest.approx(ots.solve(case, n_sw=1, gap=0.01, workers=1).ac_cost)
+    assert best["ac_cost"] == pytest.approx(ots.solve(case, n_sw=1, gap=0.01, time_limit=3600, workers=1).ac_cost)
     for name, rows in (("buses", 5), ("branches", 6), ("generators", 5)):
         assert len(pl.read_parquet(folder / f"{name}.parquet").join(results, on="run_id")) == 6 * rows
     assert "ac_ots" in (folder / "runs" / best["run_id"] / "solver.log").read_text()
@@ -89,7 +89,7 @@ def test_nothing_outlives_a_killed_sweep_as_on_windows(command, tmp_path, as_on_
             children = family(process)
         finally:
             process.kill()
-    assert until(lambda: are_gone(children), 60)
+    assert until(lambda: are_gone(children))
 
 
 @pytest.mark.slow
@@ -97,11 +97,12 @@ def test_kills_at_random_moments_lose_and_repeat_nothing(command, tmp_path):
     words, kept, rng = ["sweep", *MANY, f"output_dir={tmp_path}"], {}, random.Random(0)
     for wanted in (0, 2, 7):
         with command.start(*words) as process:
-            until(lambda wanted=wanted: family(process) and len(finished(tmp_path)) >= wanted)
+            until(lambda: process.poll() is not None or family(process))
+            until(lambda wanted=wanted: len(finished(tmp_path)) >= wanted)
             time.sleep(rng.random())
             children = family(process)
             process.kill()
-        until(lambda children=children: are_gone(children), 20)
+        until(lambda children=children: are_gone(children))
         assert kept.items() <= finished(tmp_path).items()
         kept = finished(tmp_path)
         assert all(len(pl.read_parquet(tmp_path / "runs" / run / "buses.parquet")) == 118 for run in kept)
@@ -118,30 +119,25 @@ def test_a_second_sweep_is_refused_and_ctrl_c_says_how_to_resume(command, tmp_pa
             until(lambda: solvers(process))
             second, children = command(*words), family(process)
             os.killpg(process.pid, signal.SIGINT)
-            errors = process.communicate(timeout=60)[1]
+            errors = process.communicate(timeout=PATIENCE)[1]
         finally:
             process.kill()
     assert (second.returncode, "another sweep" in second.stderr) == (2, True)
     assert (process.returncode, finished(tmp_path)) == (130, {})
     assert f"ots {' '.join(words)}" in errors
     assert "Traceback" not in errors
-    until(lambda: are_gone(children), 20)
+    until(lambda: are_gone(children))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("fault", "reason"), [(signal.SIGSEGV, "SIGSEGV"), (signal.SIGSTOP, "hung")])
 def test_a_faulty_solver_is_retried_once_and_costs_one_run(command, tmp_path, fault, reason):
-    words = ["sweep", LONG[0], "formulation=ac_ots,dc_opf", "time_limit=3", "workers=1", f"output_dir={tmp_path}"]
-    with command.start(*words) as process:
-        try:
-            hit = []
-            for _ in range(2):
-                hit += until(lambda hit=hit: [solver for solver in solvers(process) if solver not in hit])
-                time.sleep(0.2)
-                hit[-1].send_signal(fault)
-            process.communicate(timeout=200)
-        finally:
-            process.kill()
+    experiment = tmp_path / "two.yaml"
+    experiment.write_text("parts: {bad: {formulation: ac_opf, time_limit: 0.1}, good: {formulation: dc_opf}}")
+    is_bad = "'ac_opf' in arguments[0].name"
+    faulty = on_calling(tmp_path, "ots.flows.isolation.solve_here", f"os.kill(os.getpid(), {fault.value})", is_bad)
+    process = command("sweep", f"experiment={experiment}", "case=case9", f"output_dir={tmp_path}", **faulty)
+    assert len((tmp_path / "calls").read_text().split()) == 2
     results = pl.read_parquet(tmp_path / "results.parquet").sort("formulation")
     assert (process.returncode, results["status"].to_list()) == (1, ["error", "optimal"])
     assert reason in results["reason"][0]

@@ -1,6 +1,5 @@
 import shutil
 import sys
-from threading import Event
 from types import SimpleNamespace
 
 import pytest
@@ -8,7 +7,7 @@ import pytest
 from ots.flows.cli import main
 from ots.flows.sweep import Sweep
 from ots.flows.terminal import command_line
-from ots.io.library import locate
+from ots.io.cases.library import locate
 
 
 @pytest.mark.parametrize(
@@ -31,14 +30,13 @@ def test_words_are_quoted_for_cmd_and_powershell(monkeypatch, word, shown):
 
 @pytest.mark.parametrize(("system", "quote"), [("linux", "'"), ("win32", '"')])
 def test_the_command_to_resume_suits_the_system(monkeypatch, tmp_path, capfd, system, quote):
-    def interrupt(_):
-        raise KeyboardInterrupt
+    def fill_the_disk(_):
+        raise OSError("no space left")
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Sweep, "execute", interrupt)
-    monkeypatch.setattr("ots.flows.commands.sweep.stopping", Event())
+    monkeypatch.setattr(Sweep, "execute", fill_the_disk)
     monkeypatch.setattr("ots.flows.terminal.sys", SimpleNamespace(platform=system, stdout=None))
-    assert main(["sweep", "case=case9", "n_sw=range(0,2)", "output_dir=my study"]) == 130
+    assert main(["sweep", "case=case9", "n_sw=range(0,2)", "output_dir=my study"]) == 1
     assert "ots sweep case=case9 'n_sw=range(0,2)' 'output_dir=my study'".replace("'", quote) in capfd.readouterr().err
 
 

@@ -144,7 +144,7 @@ def test_unlimited_generators():
 def test_infeasibility_names_the_rating_that_binds():
     reason = solve(edited("branch", ([1, 2], 5), 30, "case9"), formulation="ac_opf").reason
     assert "missing, at bus 5" in reason
-    assert "row 2 (4-5)" in reason
+    assert "4-5 (row 2)" in reason
 
 
 def test_check_shows_what_was_read(capsys):

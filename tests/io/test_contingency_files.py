@@ -4,8 +4,8 @@ import pytest
 from grids import FAULTS, solve, tables
 
 import ots
-from ots.io.contingency_list import read_contingencies
-from ots.io.psse_lists.monitored import read_mon
+from ots.io.lists.contingency_list import read_contingencies
+from ots.io.lists.psse.monitored import read_mon
 
 SUBSYSTEMS = """COM two parts of the nine buses
 SUBSYSTEM 'West side'
@@ -72,8 +72,10 @@ def test_listed_contingencies_in_their_many_spellings(case, tmp_path):
 )
 def test_rules_select_from_the_subsystems(case, tmp_path, rule, expected):
     found, warnings = read(case, tmp_path, rule + "\nEND\n")
+    if "UNITS" in rule:
+        assert found.pop(f"part of {rule}") == ([], [])
     assert list(found.values()) == expected
-    assert ("line 14, 'OWNER 7' (not understood)" in warnings) == ("SUBSYSTEM" in rule)
+    assert ("line 14, 'OWNER 7' (the case has no owners)" in warnings) == ("SUBSYSTEM" in rule)
 
 
 @pytest.mark.parametrize(
@@ -120,6 +122,97 @@ def test_a_three_winding_transformer_by_its_three_buses(tmp_path):
     case = ots.load_case(FAULTS / "three_winding.raw").case
     text = "CONTINGENCY t\nDISCONNECT BRANCH FROM BUS 2 TO BUS 1 TO BUS 3 CKT 1\nEND\nEND"
     assert read(case, tmp_path, text)[0] == {"t": ([6, 7, 8], [])}
+
+
+@pytest.mark.parametrize(
+    "subsystem",
+    [
+        "SUBSYSTEM S BUS 4 BUSES 5 6 END",
+        "SYSTEM 'S' BUSES 4 7 SKIP BUS 7\nEND",
+        "SUBSYSTEM S JOIN KVRANGE 300, 400.0 BUSES 4 6 END END",
+        "SUBSYSTEM AREA BUS 1 END SUBSYSTEM S\nJOIN 'one' AREAS 1 2 BUSES 4 6\nEND\nEND",
+    ],
+)
+def test_several_statements_on_a_line_of_a_subsystem(case, tmp_path, subsystem):
+    (tmp_path / "lines.sub").write_text(subsystem)
+    found = read(case, tmp_path, "SINGLE BRANCH IN SUBSYSTEM S", "lines.con")
+    assert found == ({"4-5": ([2], []), "5-6": ([3], [])}, "")
+
+
+def test_a_rule_over_a_range_of_voltages(case, tmp_path):
+    found, warnings = read(case, tmp_path, "SINGLE LINE IN KVRANGE 300 400")
+    assert [rows for rows, _ in found.values()] == [[row] for row in range(1, 10)]
+    assert not warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "named"),
+    [
+        ("a.con", "SINGLE BRANCH IN AREA 2\nSINGLE TRANSFORMER IN AREA 1", "SINGLE TRANSFORMER IN AREA 1"),
+        ("a.con", "SINGLE BRANCH IN AREA 2\nOPEN BRANCH FROM BUS 4 TO BUS 5", "OPEN BRANCH FROM BUS 4 TO BUS 5"),
+        ("a.con", "SINGLE BRANCH IN AREA 2\nSINGLE BRANCH IN SUBSYSTEM other", "SUBSYSTEM other"),
+        ("a.con", "SINGLE TIE FROM SUBSYSTEM units", "part of SINGLE TIE FROM SUBSYSTEM units"),
+        ("a.con", "SINGLE BRANCH IN AREA 2\n" + "".join(f"CONTINGENCY c{k}\nEND\n" for k in range(9)), "c8"),
+        ("a.csv", "name,from_bus,to_bus\n#1 tie,4,5\nother,6,7\n", "line 2"),
+        ("a.csv", "4,5\nfrom_bus,to_bus\n6,7\n", "line 1"),
+    ],
+)
+def test_the_result_names_whatever_was_not_studied(case, tmp_path, name, text, named):
+    read(case, tmp_path, text, name)
+    ppc = tables("case9")
+    ppc["bus"][5:7, 6] = 2
+    assert named in solve(ppc, formulation="ac_pf", contingencies=tmp_path / name).left_out[-1]
+
+
+def test_the_result_names_a_listed_outage_that_is_a_bridge():
+    result = solve("case9", formulation="dc_opf", security="n-1", outages=[1, 5])
+    assert "rows 1)" in result.left_out[-1]
+
+
+def test_no_contingency_is_lost_to_another_of_its_label(case, tmp_path):
+    blocks = (("a (2)", "4 5"), ("a", "5 6"), ("a", "6 7"))
+    text = "".join(f"CONTINGENCY '{label}'\nOPEN BRANCH {ends} CIRCUT 1\nEND\n" for label, ends in blocks)
+    assert read(case, tmp_path, text) == ({"a (2)": ([2], []), "a": ([3], []), "a (3)": ([5], [])}, "")
+
+
+@pytest.mark.parametrize("other", ["CAFÉ SUD", "Cafe\u0301 Sud", "Café Sud.", "Café\u00a0 Sud", "Café\u200b Sud"])
+def test_one_name_in_two_spellings_is_one_contingency(case, tmp_path, other):
+    (tmp_path / "a.csv").write_text(f"contingency,row\nCafé Sud,2\nCafe Sud,3\n{other},6\n", "utf-8")
+    found, (warning,) = read_contingencies(case, str(tmp_path / "a.csv"))
+    assert [(c.label, c.branches) for c in found] == [("Café Sud", (2, 6)), ("Cafe Sud", (3,))]
+    assert "taken as one contingency" in warning
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "rows"),
+    [
+        ("a.con", "CONTINGENCY t\nDISCONNECT THREEWINDING AT BUS 2 TO BUS 1 TO BUS 3 CKT 1\nEND", [7]),
+        ("a.con", "CONTINGENCY t\nOPEN THREEWINDING AT BUS 3 TO BUS 1 TO BUS 2\nEND", [8]),
+        ("a.csv", "row\n7\n", [6, 7, 8]),
+    ],
+)
+def test_only_threewinding_at_bus_opens_one_winding_alone(tmp_path, name, text, rows):
+    (tmp_path / name).write_text(text)
+    result = solve(FAULTS / "three_winding.raw", formulation="ac_pf", contingencies=tmp_path / name)
+    assert result.contingencies["branches"].to_list() == [rows]
+
+
+@pytest.mark.parametrize(
+    ("buses", "option", "is_chosen"),
+    [("1 3", "", True), ("3 4", "", False), ("3 4", "3WLOWVOLTAGE", True), ("1 2", "3WLOWVOLTAGE", False)],
+)
+def test_a_transformer_lies_where_its_lowest_voltage_does(tmp_path, buses, option, is_chosen):
+    (tmp_path / "grid.raw").write_text((FAULTS / "three_winding.raw").read_text().replace("'B3',230", "'B3',20"))
+    case = ots.load_case(tmp_path / "grid.raw").case
+    found, _ = read(case, tmp_path, f"SINGLE BRANCH IN BUSES {buses} {option}\nSINGLE MACHINE IN BUS 1")
+    rows, _ = read(case, tmp_path, f"MONITOR BRANCHES IN BUSES {buses} {option}\nMONITOR BRANCH IN BUSES 3 4", "a.mon")
+    assert ("1-2-3" in found) == is_chosen
+    assert ({6, 7, 8} <= set(rows)) == is_chosen
+
+
+def test_the_sample_with_a_name_in_two_letter_cases():
+    result = solve("case9", formulation="ac_pf", contingencies=FAULTS / "group_name_case.csv")
+    assert result.contingencies["branches"].to_list() == [[2, 6]]
 
 
 def test_monitored_branches(case, tmp_path):

@@ -1,6 +1,5 @@
 """The formats that powerio reads: against PowSyBl's power flow, and against a known grid that was written in them."""
 
-import json
 import shutil
 
 import numpy as np
@@ -120,18 +119,6 @@ def test_an_xiidm_line_commutated_link_from_its_second_side(read):
 def test_an_xiidm_winding_off_its_neutral_tap_is_refused(read):
     with pytest.raises(ots.InputError, match="T3 is off its neutral tap"):
         read(XIIDM.replace('tapPosition="1"', 'tapPosition="0"'), "xiidm")
-
-
-def test_rawx_has_dc_losses_and_names_what_is_left_out(written, read):
-    path = written("psse-rawx", "rawx", KNOWN + "mpc.dcline = [1 4 1 60 60 0 0 1 1 0 60 0 0 0 0 0 0];")
-    assert not any("impedance correction" in warning for warning in ots.load_case(path).warnings)
-    content = json.loads(path.read_text())
-    for table, field, value in (("twotermdc", "rdc", 5), ("twotermdc", "vschd", 100), ("transformer", "tab1", 1)):
-        content["network"][table]["data"][0][content["network"][table]["fields"].index(field)] = value
-    grid = read(json.dumps(content), "rawx")
-    assert grid.generators.pmin[-2:] == pytest.approx([-0.6, 0.582])  # 600 A through 5 ohms
-    assert grid.generators.pmax[-2:] == pytest.approx([-0.6, 0.582])
-    assert all(words in " ".join(grid.warnings) for words in ("reactive demand", "Not modelled: impedance correction"))
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from grids import QUIET, pypower_opf, random_case, solve, tables, with_open
 from pypower.api import rundcpf, runpf
 
 import ots
-from ots.io.matlab import evaluate
+from ots.io.cases.matlab import evaluate
 
 
 @pytest.mark.parametrize("formulation", ["dc_ots", "ac_ots", "misocp_hull_ots"])

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import ots
-from ots.io.library import library, locate
+from ots.io.cases.library import library, locate
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 import ots
 from ots.io import text as text_module
-from ots.io.library import locate
+from ots.io.cases.library import locate
 
 CLEAN = locate("case9").read_text()
 FIRST_BRANCH = "\t1\t4\t0\t0.0576\t0\t250\t250\t250\t0\t0\t1\t-360\t360;"

@@ -7,9 +7,10 @@ import pytest
 from grids import tables
 
 import ots
-from ots.io.profile import read_periods
+from ots.io.profiles.read import read_periods
 
 FAULTS = Path(__file__).parents[1] / "faults"
+PG, STATUS, PMAX, PMIN = 1, 7, 8, 9
 
 
 def grid():
@@ -101,3 +102,33 @@ def test_bare_numbers_that_can_only_be_areas(period):
 def test_bare_numbers_that_could_be_something_else(period, columns, values, case):
     with pytest.raises(ots.InputError, match=r"unknown column '1+'; use area_1+, bus_1+ or gen_1+"):
         period(columns, values, case=case and ots.load_case(case))
+
+
+@pytest.mark.parametrize(
+    ("columns", "values", "wind"),
+    [("gen_2", 0, ()), ("gen_2_mw", 0, ()), ("gen_2_pct", 0, ()), ("wind", 0, (2,)), ("wind_mw", 0, (2,))],
+)
+@pytest.mark.parametrize("capacity", [300, np.inf])
+def test_a_unit_with_nothing_available_is_out(period, columns, values, wind, capacity):
+    ppc = tables("case9")
+    ppc["gen"][1, PMAX] = capacity
+    case, _ = period(columns, values, wind, ots.load_case(ppc))
+    assert case.gen[:, STATUS].tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize("columns", ["gen_2", "gen_2_mw", "wind"])
+def test_a_condenser_stays_as_it_is(period, columns):
+    ppc = tables("case9")
+    ppc["gen"][1, [PG, PMAX, PMIN]] = 0
+    condenser = ots.load_case(ppc)
+    case, _ = period(columns, 0, (2,), condenser)
+    assert np.array_equal(case.gen, condenser.case.gen)
+
+
+def test_a_units_minimum_and_set_point_are_cut_to_what_is_available(period):
+    case, _ = period("gen_2_mw", 4)
+    assert case.gen[1, [STATUS, PG, PMAX, PMIN]] == pytest.approx([1, 4, 4, 4])
+
+
+def test_wind_may_name_a_unit_that_has_its_own_column(period):
+    assert period("gen_2", 0.5, (2,))[1] == ""

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ots
-from ots.io.profile import read_periods
+from ots.io.profiles.read import read_periods
 
 FAULTS = Path(__file__).parents[1] / "faults"
 GRID = ots.load_case("case9")

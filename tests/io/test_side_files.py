@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ots
-from ots.io.branch_list import branch_rows
+from ots.io.lists.branch_list import branch_rows
 
 CASE = ots.load_case("pglib_opf_case118_ieee").case  # rows 66 and 67 both join buses 42 and 49
 

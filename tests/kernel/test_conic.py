@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from ots.clock import Deadline
+from ots.engine import conic as kernel_conic
+from ots.engine.conic import Affine, Columns, KernelConic
+from ots.engine.opf import load_kernel
 from ots.kernel import conic, conic_factors
-from ots.solvers import kernel_conic
-from ots.solvers.kernel import load_kernel
-from ots.solvers.kernel_conic import Affine, Columns, KernelConic
 
 FOREVER = Deadline(math.inf)
 

@@ -7,10 +7,10 @@ from grids import network, random_case
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ots.engine.opf import KernelOpf
 from ots.kernel.factors import factorise, invert_on_pattern, substitute
-from ots.kernel.newton import descent, linearise
+from ots.kernel.newton import linearise, set_right_hand_side
 from ots.kernel.pattern import analyse
-from ots.solvers.kernel import KernelOpf
 
 pytestmark = pytest.mark.slow  # these compile the kernel's inner functions once more
 seeds = st.integers(0, 10_000)
@@ -27,7 +27,7 @@ def solve_and_invert(pattern, blocks, x, z):
 @numba.njit
 def gradient(system, closed, state, work):
     linearise(system, closed, state, work, 0.0)
-    descent(system, closed, state.multipliers, work)
+    set_right_hand_side(system, closed, state.multipliers, work)
     return -work.step
 
 

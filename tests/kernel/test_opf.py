@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from grids import connected_plans, network, pypower_cost, random_case, tables, with_open
+from grids import connected_plans, network, opening, pypower_cost, random_case, tables, with_open
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -13,15 +13,15 @@ from ots.evaluation.dispatch import dispatch
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.evaluation.verify import is_feasible
-from ots.grid.plan import ALL_CLOSED
+from ots.grid.plan import NO_ACTIONS
 from ots.kernel.opf import minimise
 from ots.kernel.power_flow import after_outages
 from ots.kernel.screening import repair_costs, screen
 from ots.kernel.sensitivity import sensitivities
-from ots.run import pose
+from ots.posing import pose
 from ots.settings import Settings
 
-FOREVER, FLAT = Deadline(math.inf), Solution(ALL_CLOSED)
+FOREVER, FLAT = Deadline(math.inf), Solution(NO_ACTIONS)
 seeds = st.integers(0, 10_000)
 
 
@@ -71,10 +71,10 @@ def test_costs_and_prices_are_those_of_the_pyomo_model(seed, features, formulati
         feature(ppc, rng)
     problem = pose(network(ppc), Settings(formulation))
     evaluator = KernelEvaluator(problem)
-    plan = frozenset(rng.permutation(evaluator.choices.switchable)[: seed % 2].tolist())
+    plan = opening(*rng.permutation(list(evaluator.choices.switches))[: seed % 2])
     reference = dispatch(problem.fixed(plan), FOREVER).point
     assume(reference)
-    found = evaluator.insist(plan, evaluator.insist(ALL_CLOSED, FLAT, FOREVER), FOREVER)
+    found = evaluator.insist(plan, evaluator.insist(NO_ACTIONS, FLAT, FOREVER), FOREVER)
     assert found.cost == pytest.approx(reference.cost, rel=1e-5)
     if formulation == "ac_ots":
         point = evaluator.dispatch(found).point
@@ -90,9 +90,9 @@ def test_costs_and_prices_are_those_of_the_pyomo_model(seed, features, formulati
 def test_every_single_opening_of_a_congested_grid_against_pypower():
     ppc = tables("pglib_opf_case5_pjm")
     evaluator = KernelEvaluator(pose(network(ppc), Settings()))
-    base = evaluator.insist(ALL_CLOSED, FLAT, FOREVER)
+    base = evaluator.insist(NO_ACTIONS, FLAT, FOREVER)
     for rows in connected_plans(ppc, 1):
-        found = evaluator.evaluate(frozenset(row - 1 for row in rows), base, FOREVER)
+        found = evaluator.evaluate(opening(*(row - 1 for row in rows)), base, FOREVER)
         assert found.cost == pytest.approx(pypower_cost(with_open(ppc, rows)), rel=1e-5)
 
 
@@ -100,25 +100,30 @@ def test_a_plan_that_breaks_a_limit_has_a_merit_but_no_cost():
     ppc = tables("case9")
     ppc["branch"][2, 5] = 80  # without row 2, bus 5 draws its 90 MW over this one
     evaluator = KernelEvaluator(pose(network(ppc), Settings()))
-    base = evaluator.insist(ALL_CLOSED, FLAT, FOREVER)
-    found = evaluator.evaluate(frozenset([1]), base, FOREVER)
+    base = evaluator.insist(NO_ACTIONS, FLAT, FOREVER)
+    found = evaluator.evaluate(opening(1), base, FOREVER)
     assert base.cost < found.merit < found.cost == math.inf
 
 
 def test_a_solve_that_diverged_leaves_nothing_behind():
     evaluator = KernelEvaluator(pose(network(tables("pglib_opf_case5_pjm")), Settings()))
-    base = evaluator.insist(ALL_CLOSED, FLAT, FOREVER)
+    base = evaluator.insist(NO_ACTIONS, FLAT, FOREVER)
     for array in evaluator.opf.work:
         array.fill(np.nan)
-    assert evaluator.evaluate(frozenset([4]), base, FOREVER).cost == pytest.approx(15174.03, abs=0.05)
+    assert evaluator.evaluate(opening(4), base, FOREVER).cost == pytest.approx(15174.03, abs=0.05)
 
 
 def test_screening_predicts_small_changes_both_ways():
     evaluator = KernelEvaluator(pose(network(tables("pglib_opf_case118_ieee")), Settings()))
-    plan = evaluator.choices.flipped(ALL_CLOSED, [165, 173, 60, 70, 122, 11])
-    at = evaluator.insist(plan, evaluator.insist(ALL_CLOSED, FLAT, FOREVER), FOREVER)
-    for actions in (sorted(plan), evaluator.choices.additions(plan, evaluator.choices.switchable)):
-        actual = np.array([evaluator.evaluate(plan ^ {k}, at, FOREVER).cost - at.cost for k in actions])
-        estimates, small = evaluator.estimate(at, actions, np.random.default_rng(0), FOREVER), np.abs(actual) < 100
-        assert small.sum() >= len(actions) / 2
+    switches = evaluator.choices.switches
+    opened = [11, 60, 70, 122, 165, 173]
+    plan = frozenset(switches[k] for k in opened)
+    at = evaluator.insist(plan, evaluator.insist(NO_ACTIONS, FLAT, FOREVER), FOREVER)
+    bridges = evaluator.grid.graph.bridges(set(opened))
+    openable = [k for k in switches if k not in opened and k not in bridges]
+    for branches in (opened, openable):
+        actual = np.array([evaluator.evaluate(plan ^ {switches[k]}, at, FOREVER).cost - at.cost for k in branches])
+        estimates = evaluator.estimate(at, branches, np.random.default_rng(0), FOREVER)
+        small = np.abs(actual) < 100
+        assert small.sum() >= len(branches) / 2
         assert np.median(np.abs(estimates - actual)[small]) < 0.3 * np.abs(actual[small]).mean()

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from grids import connected_plans, network, pypower_opf, random_case, solve, with_open
+from grids import connected_plans, network, opening, pypower_opf, random_case, solve, with_open
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -14,7 +14,7 @@ from ots.bounds.hull_probing import HullProbing
 from ots.clock import Deadline
 from ots.evaluation.dispatch import dispatch
 from ots.methods.tightened import with_tightened_limits
-from ots.run import pose
+from ots.posing import pose
 from ots.settings import Settings
 
 FOREVER = Deadline(math.inf)
@@ -81,7 +81,7 @@ def test_the_hull_bounds_every_plan_of_the_papers_formulations(seed, formulation
     problem = pose(network(ppc), Settings(formulation, n_sw=1))
     probing = HullProbing(problem)
     for k in sorted(problem.switchable):
-        found = dispatch(problem.fixed(frozenset([k])), FOREVER)
+        found = dispatch(problem.fixed(opening(k)), FOREVER)
         assert probing.bound(FOREVER, k) <= found.cost * (1 + 1e-6)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from counted_clock import solve_within
 from grids import holds_in_pypower, pypower_cost, pypower_opf, random_case, solve, tables
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
@@ -96,7 +97,7 @@ def test_numbering_and_row_order_change_no_cost(seed, formulation):
     generators = rng.permutation(4)
     other |= {name: other[name][generators] for name in ("gen", "gencost")}
     other |= {name: rng.permutation(other[name]) for name in ("bus", "branch")}
-    first, second = (solve(case, formulation=formulation, n_sw=1, gap=1e-6, time_limit=20) for case in (ppc, other))
+    first, second = (solve_within(3000, case, formulation=formulation, n_sw=1, gap=1e-6) for case in (ppc, other))
     assume(first.objective or second.objective)
     assert first.objective == pytest.approx(second.objective, rel=2e-5)
 

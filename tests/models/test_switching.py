@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from grids import (
+    AMPLE_TIME,
     connected_plans,
     is_connected,
     network,
+    opening,
     pypower_cost,
     pypower_opf,
     random_case,
@@ -22,8 +24,8 @@ from ots.methods.conditioning import condition_number
 from ots.models.big_m import open_angles
 from ots.models.build import build
 from ots.models.points import start_at
+from ots.posing import pose
 from ots.results.describe import describe
-from ots.run import pose
 from ots.settings import Settings
 from ots.solvers.matrices import Matrices
 from ots.solvers.translate import constraints_of, variables_of
@@ -46,7 +48,7 @@ def fixed_cost(ppc, formulation):
     if formulation in ("dc_opf", "ac_opf"):
         return pypower_cost(ppc, dc=formulation == "dc_opf")
     grid = network(ppc)
-    return dispatch(pose(grid, Settings(formulation=formulation)), Deadline.after(30)).cost
+    return dispatch(pose(grid, Settings(formulation=formulation)), Deadline.after(AMPLE_TIME)).cost
 
 
 @pytest.mark.parametrize("formulation", TWINS)
@@ -96,9 +98,7 @@ def test_no_budget_is_the_opf(formulation):
 @settings(max_examples=8)
 @given(seeds, st.sampled_from(["dc_ots", "ac_ots", "misocp_hull_ots", "misocp_mce_ots"]))
 def test_a_larger_budget_is_never_dearer(seed, formulation):
-    results = [
-        solve(random_case(seed, buses=4), formulation=formulation, n_sw=n, gap=1e-3, time_limit=10) for n in (0, 1, 2)
-    ]
+    results = [solve(random_case(seed, buses=4), formulation=formulation, n_sw=n, gap=1e-3) for n in (0, 1, 2)]
     costs = [result.objective or np.inf for result in results]
     assert costs[2] <= costs[1] * 1.0011
     assert costs[1] <= costs[0] * (1 + 1e-7)
@@ -143,7 +143,7 @@ def test_the_start_is_complete_and_feasible(formulation, big_m, plan):
         network(tables("pglib_opf_case14_ieee")), Settings(formulation, big_m=big_m, switchable=(2, 3, 4, 7, 9))
     )
     m = build(problem.using(problem.formulation.lifted()))
-    start_at(m, dispatch(problem.fixed(frozenset(plan[1:])), Deadline.after(30)).model)
+    start_at(m, dispatch(problem.fixed(opening(*plan[1:])), Deadline.after(AMPLE_TIME)).model)
     assert min(min(c.lslack(), c.uslack()) for c in constraints_of(m)) > -1e-6
     assert all(v.lb - 1e-6 <= v.value <= v.ub + 1e-6 for v in variables_of(m))
 

@@ -1,15 +1,17 @@
 """The page on one solve."""
 
+import itertools
 import re
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from grids import solve, tables
+from counted_clock import counted_clock, solve_within
+from grids import AMPLE_TIME, solve, tables
 
 import ots
 from ots.flows.cli import main
-from ots.io.library import locate
+from ots.io.cases.library import locate
 
 NAME = "<img src=x onerror=alert(1)>"
 
@@ -30,8 +32,9 @@ def small(tmp_path_factory):
     (case := folder / f"{NAME}.m").write_text(
         locate("pglib_opf_case30_ieee").read_text() + f"mpc.bus_name = {{{names}}};"
     )
-    words = ["splits=1", "n_sw=1", "alternatives=2", "corrective=1", "time_limit=3", "workers=1"]
-    assert main(["solve", str(case), *words, "--report", str(folder / "page.html")]) == 0
+    words = ["splits=1", "n_sw=1", "alternatives=2", "corrective=1", f"time_limit={AMPLE_TIME}", "workers=1"]
+    with counted_clock(1000):
+        assert main(["solve", str(case), *words, "--report", str(folder / "page.html")]) == 0
     return folder / "page.html"
 
 
@@ -54,7 +57,7 @@ def large(tmp_path_factory):
     bus[:, 1], bus[0, 1], branch[:, :2] = 2, 3, pairs
     gencost = ppc["gencost"][np.random.default_rng(0).integers(3, size=side**2)]
     ppc |= {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
-    solve(ppc, plan=list(range(5, 1900, 21))[:90], time_limit=8).report(
+    solve_within(100, ppc, plan=list(range(5, 1900, 21))[:90], time_limit=8).report(
         page := tmp_path_factory.mktemp("page") / "page.html"
     )
     return page
@@ -68,9 +71,9 @@ def test_the_answer_comes_first_and_names_stay_text(small):
         "Proved gap",
         "split bus 2",
         "Before: 1 congested",
-        "<h2>Prices",
         "<h2>Outages",
         "<h2>Remedies",
+        "<h2>Prices",
     )
     assert sorted(marks, key=text.index) == list(marks)
     assert text.index("<h2>Remedies") < text.index("<h2>Alternatives")
@@ -78,6 +81,21 @@ def test_the_answer_comes_first_and_names_stay_text(small):
     before, after, substation = drawings(small)
     assert (len(buses(before)), len(buses(after))) == (30, 31)
     assert "new section 31" in "".join(substation.itertext())
+
+
+def assert_labels_lie_apart(svg):
+    """A digit is about 6 pixels wide and 8 high."""
+    boxes = [(float(c.get("cx")), float(c.get("cy")), 7.5, 7.5) for c in svg.iterfind("{*}circle[@class='action']")]
+    assert boxes
+    for name in svg.iterfind("{*}text[@class='name']"):
+        boxes.append((float(name.get("x")), float(name.get("y")) - 4, 3 * len(name.text), 4))
+    for one, other in itertools.combinations(np.array(boxes), 2):
+        assert (np.abs(one[:2] - other[:2]) >= one[2:] + other[2:]).any()
+
+
+def test_numbers_and_names_do_not_overlap_on_the_map(small):
+    for svg in drawings(small)[:2]:
+        assert_labels_lie_apart(svg)
 
 
 def test_a_run_with_no_solution_has_a_page_too(tmp_path):
@@ -105,6 +123,7 @@ def test_buses_lie_at_a_files_coordinates(tmp_path):
 def test_a_large_grid_shows_the_neighbourhood_of_its_actions(large):
     before, _, whole = drawings(large)
     assert (len(buses(before)), len(buses(whole))) == (90, 2025)
+    assert_labels_lie_apart(before)
 
 
 @pytest.mark.slow
@@ -117,10 +136,12 @@ def test_the_first_screen_in_a_browser(request, page, which, width, height):
     page.on("request", lambda own: requests.append(own.url))
     page.set_viewport_size({"width": width, "height": height})
     page.goto(path.as_uri())
-    for part in (".figures", "#actions", "#grid svg"):
+    for part in (".figures", ".steps"):
         box = page.locator(part).first.bounding_box()
         assert box["y"] + box["height"] <= height, part
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    if width < 700:
+        assert page.eval_on_selector_all(".scroll", "all => all.every(box => box.scrollWidth <= box.clientWidth)")
     page.add_style_tag(content=".steps { width: 130px }")  # so that a worth does not fit beside its action
     spill = "all => all.map(i => i.getBoundingClientRect().bottom - i.parentNode.getBoundingClientRect().bottom)"
     assert max(page.eval_on_selector_all(".steps i", spill)) <= 0

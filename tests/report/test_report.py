@@ -1,13 +1,14 @@
-import csv
 import shutil
+from pathlib import Path
 from xml.etree import ElementTree
 
 import polars as pl
 import pytest
+from pages import saved_csv
 from sweeps import sweep_without_prefect
 
 from ots.flows.cli import main
-from ots.io.library import locate
+from ots.io.cases.library import locate
 
 NAME = "=1+1<img src=x onerror=alert(1)>"
 BUS = "</script><b id=''bold''>"
@@ -28,17 +29,12 @@ def study(tmp_path_factory):
     return sweep_without_prefect(folder / "out", f"case={case}", *words, broken=["socp_opf"])
 
 
-def rows(folder, name):
-    with (folder / "tables" / f"{name}.csv").open() as file:
-        return list(csv.DictReader(file))
-
-
 def test_the_answer_comes_first_and_trouble_next(study):
-    (best,) = rows(study, "best_plans")
-    assert (best["Case"], best["Formulation"], best["Lines to open"]) == ("'" + NAME, "ac_ots", "3-4 (row 5)")
+    (best,) = saved_csv(study, "best_plans")
+    assert (best["Case"], best["Formulation"], best["Plan"]) == ("'" + NAME, "ac_ots", "open 3-4 (row 5)")
     assert float(best["Saving ($/h)"]) == pytest.approx(2377.86, abs=0.01)
     assert 0 <= float(best["Proved gap (%)"]) <= 1
-    problems = rows(study, "problems")
+    problems = saved_csv(study, "problems")
     assert (problems[0]["Status"], problems[0]["Reason"]) == ("error", "it broke")
     assert {problem["M"] for problem in problems[1:]} == {"1"}
     text = (study / "report.html").read_text()
@@ -47,7 +43,7 @@ def test_the_answer_comes_first_and_trouble_next(study):
 
 
 def test_tables_hold_the_results_and_charts_are_saved(study):
-    market = {row["Figure"]: row for row in rows(study, "market_2")}
+    market = {row["Figure"]: row for row in saved_csv(study, "market_2")}
     result = pl.read_parquet(study / "results.parquet").filter(formulation="ac_ots", n_sw=1)
     assert float(market["Congestion rent ($/h)"]["AC, with plan"]) == pytest.approx(result["ac_congestion_rent"].item())
     assert float(market["Generation cost ($/h)"]["AC change (%)"]) == pytest.approx(-13.55, abs=0.01)
@@ -66,7 +62,7 @@ def test_it_is_built_from_parquet_alone(study, tmp_path):
     for path in study.glob("*.parquet"):
         shutil.copy(path, tmp_path)
     assert main(["report", str(tmp_path)]) == 0
-    assert rows(tmp_path, "runs") == rows(study, "runs")
+    assert saved_csv(tmp_path, "runs") == saved_csv(study, "runs")
 
 
 @pytest.mark.parametrize("table", ["buses", "branches", "contingencies"])
@@ -74,13 +70,13 @@ def test_a_lost_table_costs_only_what_is_drawn_from_it(study, tmp_path, table):
     for path in set(study.glob("*.parquet")) - {study / f"{table}.parquet"}:
         shutil.copy(path, tmp_path)
     assert main(["report", str(tmp_path)]) == 0
-    assert rows(tmp_path, "runs") == rows(study, "runs")
+    assert saved_csv(tmp_path, "runs") == saved_csv(study, "runs")
     assert list((tmp_path / "plans").glob("*.html"))
 
 
 def test_the_price_of_security_pairs_runs_with_and_without_it(tmp_path):
     words = ["case=pglib_opf_case5_pjm", "formulation=dc_ots", "n_sw=1", "security=none,n-1"]
-    (row,) = rows(sweep_without_prefect(tmp_path, *words), "price_of_security")
+    (row,) = saved_csv(sweep_without_prefect(tmp_path, *words), "price_of_security")
     secure, free = pl.read_parquet(tmp_path / "results.parquet").sort("security").iter_rows(named=True)
     assert float(row["Cost of security ($/h)"]) == pytest.approx(secure["ac_base_cost"] - free["ac_base_cost"])
     assert float(row["Saving without it ($/h)"]) == pytest.approx(2377.86, abs=0.01)
@@ -99,8 +95,8 @@ def test_two_sweeps_are_compared(tmp_path):
     old = sweep_without_prefect(tmp_path / "a", "case=pglib_opf_case5_pjm,case9", "formulation=dc_ots", "n_sw=0")
     new = sweep_without_prefect(tmp_path / "b", "case=pglib_opf_case5_pjm,case9,case39", "formulation=dc_ots", "n_sw=1")
     assert main(["report", str(old), str(new)]) == 0
-    changes = [(row["Case"], row["What changed"], row["Rows now open"]) for row in rows(new, "changes_1")]
-    assert changes == [("case39", "added", ""), ("pglib_opf_case5_pjm", "cost, plan", "5")]
+    changes = [(row["Case"], row["What changed"], row["Now taken"]) for row in saved_csv(new, "changes_1")]
+    assert changes == [("case39", "added", ""), ("pglib_opf_case5_pjm", "cost, plan", "open 3-4 (row 5)")]
     assert "n_sw went from 0 to 1" in (new / "report.html").read_text()
 
 
@@ -126,8 +122,15 @@ def test_the_page_in_a_browser(study, page):
 
     section = page.locator("section", has_text="results.parquet has every column")
     table = section.locator("table").first
-    assert not table.is_visible()
-    section.locator("summary").first.click()
+    every = table.locator("tbody tr").count()
+    section.get_by_label("Filter the rows").first.fill("DC_ots auto")
+    assert table.locator("td:nth-child(2)").all_inner_texts() == ["dc_ots", "dc_ots"]
+    section.get_by_label("Filter the rows").first.fill("")
+    assert table.locator("tbody tr").count() == every > 2
+    table.get_by_text("details").first.click()
+    page.locator("aside:target").wait_for()
+    page.keyboard.press("Escape")
+    page.locator("aside:target").wait_for(state="detached")
     table.get_by_text("details").first.click()
     assert "AC cost" in page.locator("aside:target").inner_text()
     page.locator("aside:target").get_by_text("Close").click()
@@ -153,13 +156,27 @@ def test_the_first_screen_says_what_was_swept_what_was_best_and_what_failed(stud
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     page.locator("#best").get_by_text("Its page").click()
     assert "2,378 $/h" in page.locator(".figures").inner_text()
+    page.locator("#back").click()
+    page.wait_for_url((study / "report.html").as_uri())
 
 
 def test_a_sweep_of_the_price_plots_cost_against_violation_and_names_the_worst_outages(tmp_path):
     words = ["case=pglib_opf_case5_pjm", "n_sw=1", "security=none,n-1", "violation_price=2,500", "corrective=1"]
-    worst = rows(sweep_without_prefect(tmp_path, *words), "worst_outages")
+    worst = saved_csv(sweep_without_prefect(tmp_path, *words), "worst_outages")
     runs, outages = (pl.read_parquet(tmp_path / f"{name}.parquet") for name in ("results", "contingencies"))
     by_price = runs.sort("violation_price")["ac_base_overload_mva"].to_list()
     assert by_price[0] + 0.01 > by_price[1] > 100 > 0.01 > by_price[2]
     assert max(float(row["Violation (MVA)"]) for row in worst) >= outages["ac_overload_mva"].max() > 0
+    assert any(row["Outage"] != "none" and row["Price"] for row in saved_csv(tmp_path, "constraints"))
     assert "with switching" in (tmp_path / "charts/cost_against_violation.svg").read_text()
+
+
+@pytest.mark.slow
+def test_the_scripts_of_a_profiles_report_run(page, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "flows" / "stored" / "format_1_day", tmp_path / "day")
+    assert main(["report", str(folder)]) == 0
+    complaints = []
+    page.on("pageerror", complaints.append)
+    page.goto((folder / "report.html").as_uri())
+    assert complaints == []
+    assert page.locator(".table td:not([data-heading])").count() == 0 < page.locator(".table td").count()

@@ -3,17 +3,29 @@ import math
 import numpy as np
 import polars.selectors as cs
 import pytest
-from grids import connected_plans, holds_in_pypower, network, pypower_cost, random_case, solve, tables, with_open
+from counted_clock import solve_within
+from grids import (
+    connected_plans,
+    holds_in_pypower,
+    network,
+    opening,
+    pypower_cost,
+    random_case,
+    solve,
+    tables,
+    with_open,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ots
+from ots.actions.opening import Open
 from ots.clock import Deadline
 from ots.evaluation import verify
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.methods import in_ac
-from ots.run import pose
+from ots.posing import pose
 from ots.search.explain import prune
 from ots.search.search import Search
 from ots.settings import Settings
@@ -26,7 +38,7 @@ seeds = st.integers(0, 10_000)
 
 def search_from(grid, plan, keys):
     evaluators = Team(1, pose(grid, keys)).share(KernelEvaluator)
-    start = evaluators.local.insist(frozenset(plan), Solution(frozenset()), FOREVER)
+    start = evaluators.local.insist(opening(*plan), Solution(frozenset()), FOREVER)
     return Search(evaluators, start, keys.seed, keys.min_saving)
 
 
@@ -37,7 +49,7 @@ def search_from(grid, plan, keys):
 def test_plan_and_bound_hold_against_pypower_enumeration(n_sw, seed):
     ppc = random_case(seed, buses=4)
     best = min(pypower_cost(with_open(ppc, plan)) for plan in connected_plans(ppc, n_sw))
-    result = solve(ppc, n_sw=n_sw, time_limit=15)
+    result = solve_within(10_000, ppc, n_sw=n_sw)
     if best < np.inf:
         assert result.lower_bound <= best * (1 + 1e-6)
         assert result.ac_cost <= best * (1 + 1e-4)
@@ -56,7 +68,7 @@ def test_one_opening_matches_pypower_enumeration():
 
 
 def test_all_pairs_are_tried():
-    result = solve(RTS, n_sw=2, time_limit=8)
+    result = solve_within(4000, RTS, n_sw=2)
     assert result.all_plans_tried
     # The cheapest of all 697 plans in PYPOWER.
     assert pypower_cost(with_open(tables(RTS), result.open_branches)) == pytest.approx(158_007.31, rel=1e-6)
@@ -66,7 +78,7 @@ def test_an_opening_moves_to_the_far_side_of_its_loop():
     ppc = tables("pglib_opf_case39_epri__api")
     search = search_from(network(ppc), [5, 30], Settings(n_sw=2))  # 17-27 is open, and 2-25 would be better
     search.run(FOREVER)
-    assert search.best.plan == {3, 5}
+    assert search.best.plan == opening(3, 5)
     assert search.best.cost == pytest.approx(pypower_cost(with_open(ppc, [4, 6])), rel=1e-5)
 
 
@@ -83,7 +95,7 @@ def test_the_kernel_or_the_pyomo_model_give_the_same_result(monkeypatch):
 
 def test_each_opening_pays_and_each_step_is_feasible():
     ppc = tables("pglib_opf_case30_ieee")
-    result = solve(ppc, min_saving=1e-3, time_limit=2)
+    result = solve_within(1500, ppc, min_saving=1e-3)
     assert len(result.open_branches) > 1
     for row, saving in zip(result.open_branches, result.opening_savings):
         without = pypower_cost(with_open(ppc, set(result.open_branches) - {row}))
@@ -95,28 +107,28 @@ def test_each_opening_pays_and_each_step_is_feasible():
 
 
 def test_savings_that_there_is_no_time_to_measure_again_are_kept_and_marked():
-    useful, idle = {8, 33}, 24  # two openings save 2%, and the third costs a little
+    useful, idle = opening(8, 33), opening(24)  # two openings save 2%, and the third costs a little
     search = search_from(ots.load_case(RTS), [], Settings(min_saving=1e-3))
-    search.best = search.evaluator.insist(frozenset([*useful, idle]), search.base, FOREVER)
+    search.best = search.evaluator.insist(useful | idle, search.base, FOREVER)
     search.solves, search.solving_seconds = 1, 1e6
     savings, outdated = prune(search, Deadline.after(300))
     assert search.best.plan == savings.keys() == outdated == useful
     alone = pypower_cost(with_open(tables(RTS), [34]))
-    assert savings[8] == pytest.approx(alone - search.best.cost, rel=0.1)
+    assert savings[Open(8)] == pytest.approx(alone - search.best.cost, rel=0.1)
 
 
 def test_a_high_min_saving_opens_nothing():
-    assert solve("pglib_opf_case5_pjm", min_saving=0.5, time_limit=2).open_branches == []
+    assert solve_within(500, "pglib_opf_case5_pjm", min_saving=0.5).open_branches == []
 
 
 def test_the_same_seed_gives_the_same_plan_on_one_core_or_two():
-    one, two = (solve(RTS, n_sw=5, switchable=range(1, 15), gap=0.2, time_limit=600, seed=7, workers=n) for n in (1, 2))
+    one, two = (solve(RTS, n_sw=5, switchable=range(1, 15), gap=0.2, seed=7, workers=n) for n in (1, 2))
     assert not one.hit_time_limit
     assert (one.open_branches, one.ac_cost, one.lower_bound) == (two.open_branches, two.ac_cost, two.lower_bound)
 
 
 def test_a_very_short_limit_still_gives_an_honest_result():
-    result = solve("pglib_opf_case118_ieee__api", time_limit=1.5)
+    result = solve_within(300, "pglib_opf_case118_ieee__api")
     assert result.hit_time_limit
     assert (result.status, result.all_plans_tried) == ("feasible", False)
     assert holds_in_pypower(tables("pglib_opf_case118_ieee__api"), result)
@@ -126,7 +138,9 @@ def rejecting(monkeypatch, *plans):
     honest = verify.violations
 
     def violations(grid, point):
-        return honest(grid, point) | {"planted": float(tuple(sorted(k + 1 for k in point.plan)) in plans)}
+        return honest(grid, point) | {
+            "planted": float(tuple(sorted(action.index + 1 for action in point.plan)) in plans)
+        }
 
     monkeypatch.setattr(verify, "violations", violations)
 
@@ -135,15 +149,15 @@ def test_when_the_verifier_rejects_the_best_plan_the_next_is_returned(monkeypatc
     ppc = tables("pglib_opf_case5_pjm")
     best, second = sorted(connected_plans(ppc, 1), key=lambda plan: pypower_cost(with_open(ppc, plan)))[:2]
     rejecting(monkeypatch, best)
-    result = solve(ppc, n_sw=1, time_limit=2)
+    result = solve_within(500, ppc, n_sw=1)
     assert (tuple(result.open_branches), result.status) == (second, "feasible")
 
 
 def test_no_saving_or_order_rests_on_a_rejected_point(monkeypatch):
-    keys = {"case": "pglib_opf_case30_ieee", "switchable": [3, 14], "n_sw": 2, "gap": 0.01, "time_limit": 2}
-    first, second = solve(**keys).opening_order
+    keys = {"case": "pglib_opf_case30_ieee", "switchable": [3, 14], "n_sw": 2, "gap": 0.01}
+    first, second = solve_within(500, **keys).opening_order
     rejecting(monkeypatch, (first,))
-    result = solve(**keys)
+    result = solve_within(500, **keys)
     assert result.opening_order == [second, first]
     assert dict(zip(result.open_branches, result.opening_savings))[second] is None
 

@@ -6,16 +6,17 @@ from functools import cache
 
 import numpy as np
 import pytest
+from grids import network, opening, random_case
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ots.actions.opening import Open
 from ots.clock import Deadline
 from ots.evaluation.evaluator import Solution
 from ots.grid.choices import Choices
-from ots.grid.graph import Graph
-from ots.grid.plan import ALL_CLOSED
+from ots.grid.plan import NO_ACTIONS
 from ots.search.enumeration import try_all_plans
 from ots.search.explain import order_of_actions
 from ots.search.search import Search
@@ -31,17 +32,25 @@ def is_connected(plan):
     return connected_components(coo_array((np.ones(len(kept)), kept.T), (5, 5)), directed=False)[0] == 1
 
 
+def complete_grid():
+    ppc = random_case(0, buses=5, extra=5)
+    ppc["branch"][:, :2] = ppc["bus"][ENDS, 0]
+    return network(ppc)
+
+
 class Quadratic:
     """Each action and each pair has a random cost, and some plans are infeasible."""
 
     def __init__(self, seed, budget, infeasible=0.1):
         self.seed, self.infeasible, self.tried = seed, infeasible, set()
         self.pairs = np.random.default_rng(seed).normal(size=(10, 10))
-        self.choices = Choices(Graph(5, *ENDS.T.tolist()), range(10), budget)
+        self.resolution = 0.0
+        self.choices = Choices(complete_grid(), {k: Open(k) for k in range(10)}, most={"n_sw": budget})
 
     def cost(self, plan):
-        fails = plan and np.random.default_rng([self.seed, *sorted(plan)]).random() < self.infeasible
-        return math.inf if fails else 100 + self.pairs[np.ix_(list(plan), list(plan))].sum()
+        opened = sorted(action.index for action in plan)
+        fails = opened and np.random.default_rng([self.seed, *opened]).random() < self.infeasible
+        return math.inf if fails else 100 + self.pairs[np.ix_(opened, opened)].sum()
 
     def evaluate(self, plan, near, deadline, cutoff=math.inf):
         self.tried.add(plan)
@@ -55,18 +64,18 @@ class Quadratic:
     def confirm(self, solution):
         return solution
 
-    def estimate(self, at, actions, rng, deadline):
-        return np.array([self.cost(at.plan ^ {action}) - at.cost for action in actions])
+    def estimate(self, at, branches, rng, deadline):
+        return np.array([self.cost(at.plan ^ opening(k)) - at.cost for k in branches])
 
 
 def search_on(evaluator):
-    return Search(Team(1).share(lambda _: evaluator), Solution(ALL_CLOSED, 100.0, 100.0), 0, 0.0)
+    return Search(Team(1).share(lambda _: evaluator), Solution(NO_ACTIONS, 100.0, 100.0), 0, 0.0)
 
 
 @cache
 def allowed(budget):
     plans = (plan for size in range(budget + 1) for plan in itertools.combinations(range(10), size))
-    return set(map(frozenset, filter(is_connected, plans)))
+    return {opening(*plan) for plan in plans if is_connected(plan)}
 
 
 def test_it_mostly_finds_the_optimum_and_tries_only_allowed_plans():
@@ -83,7 +92,7 @@ def test_enumeration_tries_exactly_the_allowed_plans(budget):
     search = search_on(evaluator := Quadratic(0, budget))
     assert not try_all_plans(search, Deadline(0))
     assert try_all_plans(search, FOREVER)
-    assert evaluator.tried | {ALL_CLOSED} == allowed(budget)
+    assert evaluator.tried | {NO_ACTIONS} == allowed(budget)
     assert search.best.cost == pytest.approx(min(map(evaluator.cost, allowed(budget))))
 
 
@@ -91,16 +100,16 @@ def test_enumeration_tries_exactly_the_allowed_plans(budget):
 @given(seeds)
 def test_an_order_is_found_unless_there_is_none(seed):
     search = search_on(evaluator := Quadratic(seed, 6, infeasible=0.6))
-    search.best = Solution(frozenset(range(1, 6)), 1.0, 1.0)
+    search.best = Solution(opening(*range(1, 6)), 1.0, 1.0)
 
     def works(order):
         return all(evaluator.cost(frozenset(order[:size])) < math.inf for size in range(1, 5))
 
     order = order_of_actions(search.evaluator, search.base, search.best, {}, FOREVER)
     if order is None:
-        assert not any(map(works, itertools.permutations(range(1, 6))))
+        assert not any(map(works, itertools.permutations(search.best.plan)))
     else:
-        assert (sorted(order), works(order)) == ([1, 2, 3, 4, 5], True)
+        assert (sorted(order), works(order)) == (sorted(search.best.plan), True)
 
 
 def test_pauses_change_nothing():

@@ -1,7 +1,22 @@
+import highspy
 import pytest
+from counted_clock import solve_within
 from grids import is_connected, pypower_cost, solve, tables, with_open
 
 CONGESTED = "pglib_opf_case118_ieee__api"
+
+
+def searched_alone(readings, **keys):
+    """Without branch and bound, which would go on for as long as HiGHS's own clock allows."""
+    run = highspy.Highs.run
+
+    def unless_integer(highs):
+        is_integer = highspy.HighsVarType.kInteger in highs.getLp().integrality_
+        return highspy.HighsStatus.kError if is_integer else run(highs)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(highspy.Highs, "run", unless_integer)
+        return solve_within(readings, CONGESTED, formulation="dc_ots", **keys)
 
 
 @pytest.mark.parametrize(("case", "n_sw"), [("pglib_opf_case39_epri__api", 2), ("pglib_opf_case30_ieee", 3)])
@@ -15,7 +30,7 @@ def test_the_sieve_agrees_with_branch_and_bound(case, n_sw):
 
 
 def test_an_unlimited_plan_is_connected_and_costs_what_pypower_says():
-    result = solve(CONGESTED, formulation="dc_ots", time_limit=4)
+    result = searched_alone(1000)
     switched = with_open(tables(CONGESTED), result.open_branches)
     assert is_connected(switched)
     assert result.objective == pytest.approx(pypower_cost(switched, dc=True), rel=1e-6)
@@ -24,8 +39,8 @@ def test_an_unlimited_plan_is_connected_and_costs_what_pypower_says():
 
 @pytest.mark.slow
 def test_the_search_reaches_what_the_sieve_proves():
-    keys = {"formulation": "dc_ots", "n_sw": 2, "gap": 1e-6}
-    proved, searched = solve(CONGESTED, **keys), solve(CONGESTED, solver="highs", time_limit=4, **keys)
+    proved = solve(CONGESTED, formulation="dc_ots", n_sw=2, gap=1e-6)
+    searched = searched_alone(3000, solver="highs", n_sw=2, gap=1e-6)
     assert proved.status == "optimal"
     assert searched.objective == pytest.approx(proved.objective, rel=1e-6)
 

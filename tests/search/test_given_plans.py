@@ -6,6 +6,7 @@ import json
 
 import numpy as np
 import pytest
+from counted_clock import solve_within
 from grids import FAULTS, QUIET, exported, holds_in_pypower, pypower_cost, random_case, solve, tables, with_open
 from pypower.api import runpf
 from splitting import every_split, with_split
@@ -39,7 +40,7 @@ def test_the_empty_plan_is_the_closed_grid():
 
 
 def test_an_earlier_result_comes_back_with_its_splits(tmp_path):
-    first = solve("pglib_opf_case30_ieee", splits=1, n_sw=1, time_limit=2)
+    first = solve_within(1000, "pglib_opf_case30_ieee", splits=1, n_sw=1)
     (saved := tmp_path / "plan.json").write_text(json.dumps(first.to_dict()))
     for plan in (saved, first):
         again = solve("pglib_opf_case30_ieee", plan=plan)
@@ -97,7 +98,7 @@ def test_a_plan_with_no_feasible_point_names_the_bus_and_the_limit():
     result = solve("pglib_opf_case30_ieee", plan=[1])
     assert (result.status, result.objective) == ("infeasible", None)
     assert all(
-        words in result.reason for words in ("With the plan", "are missing, at bus", "rating of branch row 4 (3-4)")
+        words in result.reason for words in ("With the plan", "are missing, at bus", "rating of branch 3-4 (row 4)")
     )
 
 
@@ -111,7 +112,7 @@ def test_plans_are_swept_and_held_against_a_profile(tmp_path):
 
 def test_alternatives_differ_hold_in_pypower_and_have_their_own_verdicts():
     case = "pglib_opf_case39_epri__api"
-    result = solve(case, n_sw=2, alternatives=3, gap=0.02, time_limit=20)
+    result = solve(case, n_sw=2, alternatives=3, gap=0.02)
     rows = result.alternatives.to_dicts()
     assert [row["rank"] for row in rows] == [1, 2, 3, 4]
     assert (rows[0]["open_branches"], rows[0]["objective"]) == (result.open_branches, result.objective)
@@ -119,7 +120,7 @@ def test_alternatives_differ_hold_in_pypower_and_have_their_own_verdicts():
     for row in rows[1:]:
         assert result.ac_cost <= row["ac_cost"] < result.ac_base_cost
         judged = solve(case, plan=row["open_branches"])
-        assert row["ac_cost"] == pytest.approx(judged.ac_cost, rel=1e-5)
+        assert row["ac_cost"] == pytest.approx(pypower_cost(with_open(tables(case), row["open_branches"])), rel=1e-5)
         assert holds_in_pypower(tables(case), judged)
         assert (row["ac_secure"], row["less_secure"]) == (judged.ac_secure, judged.less_secure)
         assert all(worth is None or worth > 0 for worth in judged.opening_savings)
@@ -162,12 +163,12 @@ def test_a_secure_plan_is_found_so_where_the_closed_grid_has_no_point(price):
 @pytest.mark.parametrize("formulation", ["ac_ots", "dc_opf"])
 def test_under_security_a_new_bridge_is_named(formulation):
     result = solve(PJM, formulation=formulation, plan=[5], security="n-1", violation_price=1)
-    assert (result.status, "row 1 (1-2), row 4 (2-3)" in result.reason) == ("no_solution", True)
+    assert (result.status, "1-2 (row 1), 2-3 (row 4)" in result.reason) == ("no_solution", True)
 
 
 def test_under_security_the_outages_that_a_plan_does_not_survive_are_named():
     result = solve("pglib_opf_case30_ieee", plan=[3], security="n-1", violation_price=10, alternatives=1)
-    assert "With the plan, no dispatch was found that survives these outages: row 2 (1-3)" in result.reason
+    assert "With the plan, no dispatch was found that survives these outages: 1-3 (row 2)" in result.reason
     assert any("No alternatives" in text for text in result.warnings)
 
 

@@ -2,18 +2,20 @@
 
 import copy
 import math
+from collections import Counter
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 import polars as pl
 import pytest
-from grids import QUIET, bridges, exported, is_connected, network, pypower_cost, random_case, solve, with_open
+from counted_clock import solve_within
+from grids import QUIET, bridges, exported, is_connected, network, pypower_cost, random_case, solve, tables, with_open
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from plain_outages import after_outage, violation
 from pypower.api import runpf
-from splitting import every_split, with_split
+from splitting import every_split, sections, with_split
 from sweeps import sweep_without_prefect
 
 import ots
@@ -22,13 +24,13 @@ from ots.clock import Deadline
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.evaluation.verify import is_feasible
-from ots.grid.plan import ALL_CLOSED
+from ots.grid.plan import NO_ACTIONS
+from ots.posing import pose
 from ots.results.actions import plan_fields
 from ots.results.describe import describe
-from ots.run import pose
 from ots.settings import Settings
 
-FOREVER, FLAT = Deadline(math.inf), Solution(ALL_CLOSED)
+FOREVER, FLAT = Deadline(math.inf), Solution(NO_ACTIONS)
 seeds = st.integers(0, 10_000)
 
 
@@ -46,7 +48,7 @@ def ieee30():
 
 
 def test_room_for_more_splits_does_not_lose_the_best_single_one(ieee30):
-    assert solve("pglib_opf_case30_ieee", splits=5, n_sw=0, time_limit=2).ac_cost <= ieee30.ac_cost + 0.01
+    assert solve_within(2000, "pglib_opf_case30_ieee", splits=5, n_sw=0).ac_cost <= ieee30.ac_cost + 0.01
 
 
 def test_the_best_single_split_of_30_buses(ieee30):
@@ -55,9 +57,11 @@ def test_the_best_single_split_of_30_buses(ieee30):
         {"bus": 2, "new_bus": 31, "branches": [1, 5], "generators": [], "load": True, "shunt": False}
     ]
     assert (ieee30.split_savings, ieee30.action_order) == ([pytest.approx(ieee30.ac_saving, rel=1e-4)], ["bus 2"])
+    by_hand = carried_out(tables("pglib_opf_case30_ieee"), ieee30.to_dict())
+    assert ieee30.ac_cost == pytest.approx(pypower_cost(by_hand), rel=1e-5)
     assert ieee30.status == "feasible"
     assert ieee30.lower_bound < ieee30.ac_cost
-    assert "section 31 is new, and takes 1-2, 2-5, the load of 21.7 MW" in describe(ieee30)
+    assert "moving 1-2, 2-5, the load of 21.7 MW" in describe(ieee30)
     old, new = ieee30.buses.filter(pl.col("bus").is_in([2, 31])).iter_rows(named=True)
     assert (old["pd_mw"], new["pd_mw"], new["section_of"]) == (0, pytest.approx(21.7), 2)
     assert old["ac_base_lmp"] == new["ac_base_lmp"]
@@ -75,7 +79,7 @@ def test_the_verifier_makes_the_split_by_itself(ieee30):
     (split,) = point.plan
     assert is_feasible(grid, point)
     for wrong in ({"load": False}, {"generators": (1,)}, {"branches": split.branches[:1]}):
-        assert not is_feasible(grid, replace(point, plan=frozenset([split._replace(**wrong)])))
+        assert not is_feasible(grid, replace(point, plan=frozenset([replace(split, **wrong)])))
 
 
 @pytest.mark.parametrize(
@@ -92,17 +96,23 @@ def test_one_split_matches_pypower_enumeration(seed, formulation):
     assert pypower_cost(carried_out(ppc, result.to_dict()), is_dc) == pytest.approx(result.objective, rel=2e-5)
 
 
+def offered_splits(ppc, keeps_loops):
+    """As a result would give them."""
+    problem = pose(network(ppc), Settings(splits=1, n_sw=0))
+    choices = problem.choices(keeps_loops)
+    plans = [frozenset([split]) for split in choices.additions(NO_ACTIONS, choices.every_action())]
+    assert all(map(choices.allows, plans))
+    return [plan_fields(problem.grid, plan)["bus_splits"][0] for plan in plans]
+
+
 @settings(max_examples=15)
 @given(seeds, st.booleans())
 def test_exactly_the_allowed_splits_are_offered(seed, keeps_loops):
     ppc = random_case(seed, buses=6, extra=4)
     ppc["branch"][seed % 6, 10] = 0
-    problem = pose(network(ppc), Settings(splits=1, n_sw=0))
-    choices = problem.choices(keeps_loops)
-    offered = choices.additions(ALL_CLOSED, choices.every_action())
     wanted = [s for s in every_split(ppc) if not keeps_loops or bridges(with_split(ppc, s)) == bridges(ppc)]
-    assert len(offered) == len(wanted)
-    assert all(choices.allows(frozenset([split])) for split in offered)
+    offered = offered_splits(ppc, keeps_loops)
+    assert Counter(sections(ppc, split) for split in offered) == Counter(sections(ppc, split) for split in wanted)
 
 
 @settings(max_examples=25)
@@ -113,11 +123,11 @@ def test_the_bound_holds_for_any_plan_with_splits(seed):
         np.random.default_rng(seed),
     )
     evaluator, relaxation = KernelEvaluator(problem), Relaxation(problem)
-    bound, base = relaxation.solve(relaxation.root, FOREVER, 1e-3).bound, evaluator.insist(ALL_CLOSED, FLAT, FOREVER)
+    bound, base = relaxation.solve(relaxation.root, FOREVER, 1e-3).bound, evaluator.insist(NO_ACTIONS, FLAT, FOREVER)
     actions = evaluator.choices.every_action()
     assume(len(actions) > 3)
     for _ in range(15):
-        plan = evaluator.choices.flipped(ALL_CLOSED, [actions[n] for n in rng.choice(len(actions), 4, replace=False)])
+        plan = evaluator.choices.flipped(NO_ACTIONS, [actions[n] for n in rng.choice(len(actions), 4, replace=False)])
         assert evaluator.choices.allows(plan)
         assert is_connected(carried_out(ppc, plan_fields(problem.grid, plan)))
         assert evaluator.insist(plan, base, FOREVER).cost >= bound - 1e-6 * abs(bound)
@@ -126,8 +136,8 @@ def test_the_bound_holds_for_any_plan_with_splits(seed):
 def test_estimates_of_mild_splits_are_near_their_true_changes():
     problem = pose(ots.load_case("case118"), Settings(splits=1, n_sw=0))
     evaluator = KernelEvaluator(problem)
-    base = evaluator.insist(ALL_CLOSED, FLAT, FOREVER)
-    proposed = evaluator.propose(base, list(problem.substations), np.random.default_rng(0), FOREVER)
+    base = evaluator.insist(NO_ACTIONS, FLAT, FOREVER)
+    proposed = evaluator.propose(base, list(problem.sites), np.random.default_rng(0), FOREVER)
     true = [evaluator.evaluate(frozenset([split]), base, FOREVER).cost - base.cost for split in proposed]
     assert len(true) >= 20
     assert np.median(np.abs(np.subtract(true, list(proposed.values())))) < 0.2 * np.median(np.abs(true)) + 0.3
@@ -135,7 +145,7 @@ def test_estimates_of_mild_splits_are_near_their_true_changes():
 
 def test_splits_and_openings_together_have_worths_an_order_and_a_verdict():
     ppc = random_case(2, buses=7, extra=6)
-    result = solve(ppc, splits=2, n_sw=2, time_limit=3)
+    result = solve_within(2000, ppc, splits=2, n_sw=2)
     assert result.open_branches
     assert result.bus_splits
     assert sorted(result.action_order) == sorted(
@@ -152,7 +162,7 @@ def test_splits_and_openings_together_have_worths_an_order_and_a_verdict():
 @pytest.mark.parametrize("formulation", ["ac_ots", "dc_ots"])
 def test_a_secure_split_makes_no_bridge_and_prices_its_own_violations(formulation):
     ppc = random_case(5 if formulation == "ac_ots" else 2, buses=6, extra=7)
-    result = solve(ppc, formulation=formulation, splits=1, n_sw=0, security="n-1", violation_price=2, time_limit=20)
+    result = solve(ppc, formulation=formulation, splits=1, n_sw=0, security="n-1", violation_price=2)
     assert result.bus_splits
     assert result.objective < result.base_cost
     solved = exported(result)
@@ -178,16 +188,16 @@ def test_only_listed_buses_are_split_and_the_others_are_named(tmp_path):
     (listed := tmp_path / "buses.csv").write_text("Bus;Name\n6;a\n11;b\n")
     result = solve("pglib_opf_case30_ieee", splits=1, n_sw=0, splittable=listed)
     assert [split["bus"] for split in result.bus_splits] == [6]
-    assert any("stay whole: 11" in text for text in result.warnings)
+    assert any("splittable has no effect at bus 11" in text for text in result.warnings)
     with pytest.raises(ots.InputError, match="names bus 99"):
         solve("case9", splits=1, splittable=[99])
 
 
 def test_a_star_point_is_no_busbar():
     grid = network(random_case(0, extra=6))
-    (bus, *_) = pose(grid, Settings(splits=1)).substations
+    bus = pose(grid, Settings(splits=1)).sites[0].bus
     starred = replace(grid, case=replace(grid.case, star_buses=(int(grid.buses.number[bus]),)))
-    assert bus not in pose(starred, Settings(splits=1)).substations
+    assert bus not in pose(starred, Settings(splits=1)).freedom.divisible
 
 
 @pytest.mark.parametrize("keys", [{"formulation": "misocp_mce_ots"}, {"formulation": "ac_opf"}, {"solver": "scip"}])

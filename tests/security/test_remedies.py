@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from grids import exported, is_connected, random_case, solve, with_open
+from grids import FAULTS, exported, is_connected, random_case, solve, with_open
 from plain_outages import after_outage, excesses, violation
 
 from ots.results.describe import describe
@@ -52,10 +52,21 @@ def test_ranking_finds_nearly_what_trying_all_does(monkeypatch):
 
     every = relief()
     monkeypatch.setattr(remedies, "_ALL_TRIED_UP_TO", 0)
-    monkeypatch.setattr(remedies, "_TRIED", (30,))
+    monkeypatch.setattr(remedies, "_CANDIDATES", (30,))
     assert every >= relief() > 0.9 * every > 0
 
 
 def test_only_switchable_branches_are_opened():
     result = solve("pglib_opf_case118_ieee", formulation="ac_opf", corrective=1, switchable=list(range(1, 100)))
     assert 0 < result.remedies["open_branches"].list.max().max() < 100
+
+
+def test_a_remedy_leaves_what_the_verdict_finds_for_the_same_branches(tmp_path):
+    """This grid has two power flows without those branches, so the start matters."""
+    case, both = FAULTS / "remedy_differs.m", tmp_path / "both.csv"
+    both.write_text("contingency,row\nboth,10\nboth,5\n")
+    remedies = solve(case, plan=[13], contingencies="all", corrective=1).remedies.filter(label="8-2").to_dicts()
+    together = solve(case, plan=[13], contingencies=both).contingencies.row(0, named=True)
+    (left,) = [remedy["violation_after"] for remedy in remedies if remedy["open_branches"] == [5]]
+    assert left == pytest.approx(together["ac_overload_mva"] + 1000 * together["ac_voltage_excess"], abs=1e-4)
+    assert left == pytest.approx(5.778, abs=1e-3)

@@ -2,44 +2,31 @@
 
 import numpy as np
 import pytest
-from grids import bridges, connected_plans, exported, random_case, solve, tables, with_open
+from grids import (
+    AMPLE_TIME,
+    bridges,
+    connected_plans,
+    exported,
+    holds_in_pypower,
+    pypower_cost,
+    pypower_opf,
+    random_case,
+    solve,
+    tables,
+    with_open,
+)
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from plain_outages import after_outage, violation
-from pypower.api import ext2int, makePTDF
-from scipy.optimize import linprog
+from plain_outages import after_outage, secure_dc_cost, violation
 
 import ots
 from ots.clock import Deadline
 from ots.evaluation.secure_ac import SecureAcEvaluator
-from ots.evaluation.secure_closed import secure_closed_grid
-from ots.run import pose
+from ots.evaluation.secure_dispatch import secure_base
+from ots.posing import pose
 from ots.settings import Settings
 
 PJM = "pglib_opf_case5_pjm"
-
-
-def secure_dc_cost(ppc, factor, outages=None, price=None):
-    """A linear program with PYPOWER's PTDF of each outage's own network, for linear costs and no shifters."""
-    rows, sides, prices = [], [], []
-    closed = set((np.flatnonzero(ppc["branch"][:, 10]) + 1).tolist()) - bridges(ppc)
-    for lost in [[], *(outages or ([row] for row in closed))]:
-        case = ext2int(with_open(ppc, lost))
-        ptdf, limit = makePTDF(100, case["bus"], case["branch"]), case["branch"][:, 5] * (factor if lost else 1)
-        at = [list(ppc["bus"][:, 0]).index(bus) for bus in ppc["gen"][:, 0]]
-        for sign in (1, -1):
-            rows.append(sign * ptdf[:, at])
-            sides.append(limit + sign * ptdf @ (case["bus"][:, 2] + case["bus"][:, 4]))
-            prices += [price if lost and price else 0] * len(limit)
-    found = linprog(
-        [*ppc["gencost"][:, 5], *prices],
-        np.hstack([np.vstack(rows), -np.eye(len(prices))]),
-        np.concatenate(sides),
-        [[1] * len(at) + [0] * len(prices)],
-        [ppc["bus"][:, [2, 4]].sum()],
-        [*ppc["gen"][:, [9, 8]], *((0, None if soft else 0) for soft in prices)],
-    )
-    return found.fun + ppc["gencost"][:, 6].sum() if found.success else np.inf
 
 
 def violations(result):
@@ -78,7 +65,7 @@ def test_outages_that_cannot_be_survived_are_named_and_can_be_skipped(formulatio
         solve(ppc, formulation=formulation, security="n-1", skip_outages=flag) for flag in (False, True)
     )
     assert stopped.objective is None
-    assert "row 2 (4-5)" in stopped.reason
+    assert "4-5 (row 2)" in stopped.reason
     assert "skip_outages=true" in stopped.reason
     assert "violation_price" in stopped.reason
     assert 2 in skipped.hopeless_outages
@@ -92,7 +79,10 @@ def test_a_secure_ac_plan_passes_every_outage(ppc, formulation):
     assert result.ac_secure
     assert max(violations(result)) < 0.02
     assert not bridges(with_open(ppc, result.open_branches))
-    assert (result.lower_bound or 0) <= result.ac_cost <= result.ac_base_cost
+    assert result.ac_cost <= result.ac_base_cost
+    if formulation == "ac_ots":
+        cheapest = min(pypower_cost(with_open(ppc, plan)) for plan in [(), result.open_branches])
+        assert 0 < result._raw_bound <= cheapest
 
 
 def test_secure_prices_are_finite_differences():
@@ -153,15 +143,43 @@ def test_an_outage_without_a_power_flow_is_named_and_in_neither_sum():
     result = solve("pglib_opf_case30_ieee", n_sw=1, switchable=[6, 14], security="n-1", violation_price=10)
     assert result.ac_base_diverging_outages == result.hopeless_outages != []
     assert set(result.ac_diverging_outages) <= set(result.hopeless_outages)
-    assert "row 1 (1-2)" in " ".join(result.warnings)
+    assert "1-2 (row 1)" in " ".join(result.warnings)
     assert result.objective == pytest.approx(
         result.ac_cost + 10 * (result.ac_overload_mva + 1000 * result.ac_voltage_excess)
     )
 
 
-@pytest.mark.parametrize("case", [PJM, pytest.param("pglib_opf_case39_epri", marks=pytest.mark.slow)])
-def test_one_opening_matches_solving_each_topology_afresh(case):
-    keys, ppc = {"security": "n-1", "violation_price": 10}, tables(case)
+def priced_in_pypower(ppc, price):
+    """Cost and priced violation at PYPOWER's optimum. A secure dispatch of that topology can only do better."""
+    solved = pypower_opf(ppc)
+    if not solved["success"]:
+        return np.inf
+    outages = [after_outage(solved, [row]) for row in np.flatnonzero(ppc["branch"][:, 10]) + 1]
+    return solved["f"] + price * sum(violation(ppc, after) if after else np.inf for after in outages)
+
+
+def test_one_opening_is_the_best_that_pypower_and_the_plain_study_find():
+    ppc = random_case(9, extra=3)
+    price = 2
+    keys = {"n_sw": 1, "switchable": [2, 7, 8]}
+    plans = [(), (2,), (7,), (8,)]
+    priced = {plan: priced_in_pypower(with_open(ppc, plan), price) for plan in plans}
+    best = min(priced, key=priced.get)
+    assert best not in [(), tuple(solve(ppc, gap=0.01, **keys).open_branches)]  # the outages decide
+
+    result = solve(ppc, security="n-1", violation_price=price, **keys)
+    assert tuple(result.open_branches) == best
+    assert pypower_cost(with_open(ppc, best)) <= result.objective <= priced[best] * (1 + 1e-5)
+    assert holds_in_pypower(ppc, result)
+    output = result.generators["ac_pg_mw"]
+    generation = sum(np.polyval(curve[4:], mw) for curve, mw in zip(ppc["gencost"], output))
+    assert result.objective == pytest.approx(generation + price * sum(violations(result)), rel=1e-5)
+
+
+@pytest.mark.slow
+def test_the_search_loses_nothing_by_starting_from_other_plans_dispatches():
+    keys = {"security": "n-1", "violation_price": 10}
+    ppc = tables("pglib_opf_case39_epri")
     plans = [with_open(ppc, plan) for plan in connected_plans(ppc, 1)]
     each = [solve(plan, formulation="ac_opf", **keys) for plan in plans if bridges(plan) == bridges(ppc)]
     best = min(found.objective for found in each if found.objective and not found.ac_diverging_outages)
@@ -184,16 +202,16 @@ def test_the_derivatives_after_an_outage_are_finite_differences(seed):
     problem = pose(
         ots.load_case(random_case(seed, extra=3)), Settings(security="n-1", violation_price=0, emergency_rating=1)
     )
-    evaluator, deadline = SecureAcEvaluator(problem), Deadline.after(60)
-    assume(start := secure_closed_grid(problem, evaluator, deadline, deadline).solution.state)
-    exposures, point = evaluator.secure.exposures, start.trial.point
-    flow, rows = exposures.flow, exposures.rows(start.trial.exposure)
-    by_setting = exposures.gradients(point, rows, deadline)[0]
+    evaluator, deadline = SecureAcEvaluator(problem), Deadline.after(AMPLE_TIME)
+    assume(start := secure_base(problem, evaluator, deadline, deadline).solution.state)
+    limits, point = evaluator.secure.limits, start.trial.point
+    flow, rows = limits.flow, limits.rows(start.trial.post_contingency)
+    by_setting = limits.gradients(point, rows, deadline)[0]
 
     def values(step):
         before = flow.before(point)
         before.setting[1] += step
-        after = flow.after(before, point.plan, exposures.outages, rows.outage)
+        after = flow.after(before, flow.grid.topology(point.plan), limits.outages, rows.outage)
         return np.hstack([after.apparent, after.vm, -after.vm])[np.arange(len(rows.limit)), rows.limit]
 
     assert len(rows.limit)

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from grids import FAULTS, QUIET, exported, random_case, solve, tables, with_open
+from grids import AMPLE_TIME, FAULTS, QUIET, exported, random_case, solve, tables, with_open
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from plain_outages import after_outage, excesses
@@ -12,12 +12,12 @@ from pypower.api import ppoption, runpf
 
 import ots
 from ots.clock import Deadline
+from ots.engine.flow import KernelFlow
 from ots.evaluation.dispatch import dispatch
+from ots.posing import pose
 from ots.results.describe import describe
-from ots.run import pose
 from ots.security import verdict
 from ots.settings import Settings
-from ots.solvers.kernel_flow import KernelFlow
 
 PJM = "pglib_opf_case5_pjm"
 
@@ -60,7 +60,7 @@ def tight_case(seed):
 @settings(max_examples=12)
 @given(st.integers(0, 10_000))
 def test_random_plans_match_the_plain_implementation(seed):
-    result = solve(tight_case(seed), n_sw=1, gap=0.1, time_limit=5, contingencies="all")
+    result = solve(tight_case(seed), n_sw=1, gap=0.1, contingencies="all")
     assume(result.ac_feasible)
     check_against_plain(result)
 
@@ -132,8 +132,7 @@ def test_pandapower_with_distributed_slack_agrees_where_no_limit_is_reached():
         after.gen.loc[[g - 1 for g in row["generators"]], "in_service"] = False
         after.gen["slack"] = after.gen.index == after.gen.index[after.gen.in_service][0]
         pp.runpp(after, distributed_slack=True, numba=False, tolerance_mva=1e-9)
-        ends = [np.hypot(after.res_line[f"p_{end}_mw"], after.res_line[f"q_{end}_mvar"]) for end in ("from", "to")]
-        assert row["ac_worst_loading"] == pytest.approx(np.nanmax(ends) / (1.25 * 110 * 0.5 * 3**0.5), abs=1e-6)
+        assert row["ac_worst_loading"] == pytest.approx(after.res_line.loading_percent.max() / 125, abs=1e-6)
     assert len(result.contingencies) == 8
 
 
@@ -146,11 +145,13 @@ def lowest_voltage(name):
     """After any outage, at the closed grid's optimum."""
     problem = pose(ots.load_case(FAULTS / name), Settings(costs="losses"))
     point, flow = (
-        dispatch(problem.using("ac_opf").fixed(frozenset()), Deadline.after(60)).point,
+        dispatch(problem.using("ac_opf").fixed(frozenset()), Deadline.after(AMPLE_TIME)).point,
         KernelFlow(problem.grid),
     )
     outages = problem.criterion.contingencies
-    return flow.after(flow.before(point), point.plan, flow.packed(outages), range(len(outages))).vm.min(axis=0)
+    return flow.after(
+        flow.before(point), flow.grid.topology(point.plan), flow.packed(outages), range(len(outages))
+    ).vm.min(axis=0)
 
 
 def test_units_at_one_bus_share_one_reactive_limit():
@@ -277,10 +278,12 @@ def test_low_voltage_and_collapse_on_one_of_two_lines(load_mw, vmin, wider, volt
 def test_outages_that_were_only_screened_settle_nothing():
     problem = pose(ots.load_case(two_buses(100, 0.25, 0.9)), Settings(n_sw=0))
     point, flow = (
-        dispatch(problem.using("ac_opf").fixed(frozenset()), Deadline.after(60)).point,
+        dispatch(problem.using("ac_opf").fixed(frozenset()), Deadline.after(AMPLE_TIME)).point,
         KernelFlow(problem.grid),
     )
-    hurried, whole = (verdict.assess(flow, point, problem.criterion, Deadline.after(seconds)) for seconds in (0, 60))
+    hurried, whole = (
+        verdict.assess(flow, point, problem.criterion, Deadline.after(seconds)) for seconds in (0, AMPLE_TIME)
+    )
     assert (hurried.secure, hurried.unconfirmed, whole.secure, whole.unconfirmed) == (None, 2, True, 0)
     assert hurried.worst_loading == pytest.approx(whole.worst_loading, rel=0.05)
 

@@ -36,11 +36,11 @@ def test_any_number_of_scip_solves_from_any_number_of_threads():
 import threading, ots
 from ots.clock import Deadline
 from ots.evaluation.dispatch import dispatch
-from ots.run import pose
+from ots.posing import pose
 from ots.settings import Settings
 problem, done = pose(ots.load_case("case9"), Settings("dc_opf")), threading.Event()
 def solve(solved):
-    print(round(dispatch(problem, Deadline.after(60), "scip").cost), flush=True)
+    print(round(dispatch(problem, Deadline.after(600), "scip").cost), flush=True)
     solved.set()
     done.wait()
 for _ in range(70):
@@ -48,7 +48,7 @@ for _ in range(70):
     solved.wait()
 done.set()
 """
-    assert python(script, timeout=300) == ["5216"] * 70
+    assert python(script) == ["5216"] * 70
 
 
 def test_blas_has_one_thread_during_a_solve_and_the_users_own_after_it():

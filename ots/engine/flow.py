@@ -1,0 +1,199 @@
+"""Our own compiled power flow, for any topology of one network and any outage, with the grid's response."""
+
+import copy
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ots.engine.arrays import admittances, contiguous, pattern_of
+from ots.grid.columns import BUS, BusType
+from ots.grid.contingency import Contingency
+from ots.grid.factors import Factors, SingularError
+from ots.grid.loading import has_current_ratings, rated_flows
+from ots.grid.network import Network
+from ots.grid.point import Point
+from ots.grid.topology import Layout, Topology
+from ots.kernel.flow_system import FlowSystem, Outages, PostContingency, PreContingency
+from ots.kernel.pattern import Pattern
+from ots.kernel.power_flow import after_outages
+from ots.kernel.sensitivity import sensitivities
+
+_LARGEST = 1e4  # per unit; stands in for a limit that a case gives as infinite
+
+
+class After(NamedTuple):
+    """A row for each outage, in per unit. Where there is no power flow, only `lost_load` has a meaning."""
+
+    apparent: np.ndarray  # by branch, at the worse end
+    vm: np.ndarray  # by bus; NaN where it is cut off
+    lost_load: np.ndarray
+    converged: np.ndarray
+
+
+class KernelFlow:
+    """`shares` says who makes up for real power; by default all generators do, by their capacity."""
+
+    def __init__(self, grid: Network, shares: np.ndarray | None = None, original: Pattern | None = None) -> None:
+        self.grid = grid
+        gens = grid.generators
+        _, island = np.unique(grid.islands, return_inverse=True)
+        self.target = regulated_buses(grid, island)  # by generator, or -1
+        self.regulated = np.unique(self.target[self.target >= 0])
+        capacity = np.where(gens.is_converter, 0.0, gens.pmax.clip(0, _LARGEST))
+        capacity[capacity < 1e-9] = 0.0
+        reactive_range = np.where(self.target >= 0, (gens.qmax - gens.qmin).clip(0, _LARGEST), 0.0)
+        self.shares = _by_output(capacity if shares is None else shares, reactive_range)
+        self.system = self._system(island, capacity, original)
+        self.flow = PostContingency.for_system(self.system)
+        self._parallel_shares = cache(lambda: _parallel_shares(grid))
+
+    def _system(self, island: np.ndarray, capacity: np.ndarray, original: Pattern | None) -> FlowSystem:
+        grid = self.grid
+        gens = grid.generators
+        lines = grid.branches
+        # Real power belongs to its island's group, and reactive power to that of the bus which it regulates.
+        islands = island.max() + 1
+        group = _by_output(island[gens.bus], islands + np.searchsorted(self.regulated, self.target))
+        members = np.flatnonzero(self.shares)[np.argsort(group[self.shares > 0], kind="stable")]
+        other_end = gens.bus.copy()
+        for line in grid.dc_lines:
+            other_end[line.sender] = gens.bus[line.receiver]
+            other_end[line.receiver] = gens.bus[line.sender]
+        ends = np.column_stack([lines.from_bus, lines.to_bus])
+        arrays = contiguous(
+            ends=ends,
+            admittance=admittances(lines).T,
+            end_shunts=np.column_stack([lines.from_shunt, lines.to_shunt]).conj(),
+            demand=grid.buses.pd + 1j * grid.buses.qd,
+            shunt=grid.shunts(()).conj(),
+            island=island,
+            generator_bus=gens.bus,
+            other_end=other_end,
+            capacity=capacity,
+            first_member=np.searchsorted(group[members], np.arange(islands + len(self.regulated) + 1)),
+            member=members,
+            regulated=np.append(np.full(islands, -1), self.regulated),
+        )
+        controls = np.column_stack([gens.bus, np.where(self.target < 0, gens.bus, self.target)])
+        return FlowSystem(pattern_of(grid, np.vstack([ends, controls]), original), **arrays)
+
+    def under(self, layout: Layout) -> "KernelFlow":
+        """Of the same network with these sections, taps and shunts."""
+        if layout == self.grid.layout:
+            return self
+        original = None if self.grid.layout.sections else self.system.pattern
+        return KernelFlow(self.grid.under(layout), original=original)
+
+    def for_another_thread(self) -> "KernelFlow":
+        twin = copy.copy(self)
+        twin.flow = PostContingency.for_system(self.system)
+        return twin
+
+    def before(self, point: Point) -> PreContingency:
+        """A generator that is beyond a limit already goes no further."""
+        gens = self.grid.generators
+        regulated = self.system.regulated
+        settings = (point.vm if point.settings is None else point.settings)[regulated]
+        # A group whose voltage is off its setting is at the reactive limit on that side.
+        error = settings - point.vm[regulated]
+        is_at_limit = (np.abs(error) > 1e-7) & (regulated >= 0)
+        output = _by_output(point.pg, point.qg)
+        return PreContingency(
+            voltage=point.vm * np.exp(1j * point.va),
+            mode=np.where(is_at_limit, np.sign(error), 0).astype(np.int64),
+            setting=settings,
+            output=output,
+            lowest=np.minimum(_by_output(gens.pmin, gens.qmin), output),
+            highest=np.maximum(_by_output(gens.pmax, gens.qmax), output),
+            share=self.shares,
+        )
+
+    def packed(self, contingencies: Iterable[Contingency]) -> Outages:
+        lost = [[*c.branches, *(len(self.flow.closed) + g for g in c.generators)] for c in contingencies]
+        first = np.cumsum([0, *map(len, lost)], dtype=np.int64)
+        return Outages(first, np.array([element for group in lost for element in group], dtype=np.int64))
+
+    def after(
+        self, before: PreContingency, topology: Topology, outages: Outages, chosen: Sequence[int] | np.ndarray
+    ) -> After:
+        """Solves the chosen outages. `flow` is left with the whole state of the last."""
+        branches = len(self.flow.closed)
+        results = np.empty((len(chosen), branches + len(self.flow.live) + 2))
+        closed = topology.closed
+        chosen = np.array(chosen, np.int64)
+        if has_current_ratings(self.grid):  # that takes both ends' flows, which the kernel keeps for one outage only
+            for outage, row in zip(chosen[:, None], results[:, None]):
+                after_outages(self.system, before, closed, outages, outage, self.flow, row)
+                if row[0, -1]:
+                    row[0, :branches] = rated_flows(self.grid, self.flow.power, row[0, branches:-2], self.flow.closed)
+        else:
+            after_outages(self.system, before, closed, outages, chosen, self.flow, results)
+        return After(results[:, :branches], results[:, branches:-2], results[:, -2], results[:, -1] > 0)
+
+    def sensitivities(
+        self, before: PreContingency, sums: np.ndarray, elements: np.ndarray, weights: np.ndarray, slight: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """After the last outage, of weighted sums of elements: branches' apparent powers, then buses' voltages.
+
+        Sum n has the terms from `sums[n]` up to `sums[n + 1]`. Gives for each sum its derivatives by each bus's real
+        and reactive injection, and by each voltage setting.
+        """
+        by_injection = np.empty((len(sums) - 1, len(self.flow.live), 2))
+        by_setting = np.empty((len(sums) - 1, len(self.flow.mode)))
+        sums = np.array(sums, np.int64)
+        elements = np.array(elements, np.int64)
+        weights = np.array(weights, float)
+        sensitivities(self.system, before, self.flow, slight, sums, elements, weights, by_injection, by_setting)
+        return by_injection, by_setting[:, len(self.flow.reference) :]
+
+    def flip_slopes(self, by_injection: np.ndarray, elements: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """After the last outage: by branch, how such a sum moves if it is opened or closed, from its derivatives.
+
+        What the branch carries is scaled by the share of a transfer that the other paths take, as in the LODF.
+        """
+        system = self.system
+        flow = self.flow
+        near = flow.voltage[system.ends]  # by branch and end
+        far = near[:, ::-1]
+        own, mutual = system.admittance.reshape(-1, 2, 2).transpose(2, 0, 1)
+        power = own * np.abs(near) ** 2 + mutual * near * far.conj()
+        slopes = (by_injection[system.ends] * power.view(float).reshape(-1, 2, 2)).sum(axis=(1, 2))
+        is_branch = elements < len(slopes)
+        slopes[elements[is_branch]] -= weights[is_branch] * np.abs(power[elements[is_branch]]).max(axis=1)
+        return slopes * np.where(flow.closed, 1 / self._parallel_shares(), -self._parallel_shares())
+
+
+def _by_output(real: np.ndarray, reactive: np.ndarray) -> np.ndarray:
+    """In the kernel's order: each generator's real power, then its reactive power."""
+    return np.column_stack([real, reactive]).ravel()
+
+
+def _parallel_shares(grid: Network) -> np.ndarray:
+    """By branch, the share of a transfer between its ends that takes other paths."""
+    try:
+        return (1 - Factors(grid).own_transfers()).clip(1e-3, 1.0)
+    except SingularError:
+        return np.full(len(grid.branches), 0.5)
+
+
+def regulated_buses(grid: Network, island: np.ndarray) -> np.ndarray:
+    """By generator, the bus whose voltage it holds, or -1. As in MATPOWER, one at a bus of type 1 holds none."""
+    gens = grid.generators
+    case = grid.case
+    target = gens.bus.copy()
+    if case.regulated_buses:
+        index = {number: i for i, number in enumerate(grid.buses.number.tolist())}
+        for g in np.flatnonzero(~gens.is_converter).tolist():
+            remote = index.get(case.regulated_buses[gens.row[g]], target[g])
+            if island[remote] == island[target[g]]:
+                target[g] = remote
+
+    has_range = gens.qmax - gens.qmin > 1e-9
+    is_at_pq_bus = case.bus[grid.buses.row[gens.bus], BUS.BUS_TYPE] == BusType.PQ
+    regulates = has_range & ~gens.is_converter & np.isnan(gens.q_per_p) & ~is_at_pq_bus
+    if rules := case.rules_in_force:
+        regulates &= ~np.isin(gens.row, rules.fixed_reactive)
+        regulates |= gens.is_converter & has_range
+    return np.where(regulates, target, -1)

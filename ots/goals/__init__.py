@@ -1,0 +1,1 @@
+"""What a run minimises, one goal in each file. `goals.py` lists them."""

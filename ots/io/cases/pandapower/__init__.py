@@ -1,0 +1,1 @@
+"""pandapower networks, read as its runopp and its runpp read them."""

@@ -1,0 +1,1 @@
+"""Side files that list equipment: branches, buses and contingencies."""

@@ -1,0 +1,1 @@
+"""Profiles: the times of their periods, and what their columns set in each."""

@@ -1,0 +1,89 @@
+"""Reads the files that a run's keys name, once, before it starts."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ots.actions.kinds import KINDS
+from ots.actions.plan_file import read_plan
+from ots.actions.written import canonical
+from ots.errors import InputError
+from ots.goals.goals import GOALS
+from ots.grid.case import Case
+from ots.grid.interpret import interpret
+from ots.grid.network import Network
+from ots.io.lists.branch_list import read_branch_rows
+from ots.io.lists.bus_list import read_bus_numbers
+from ots.io.lists.contingency_list import read_contingencies
+from ots.io.lists.cost_table import with_costs
+from ots.io.lists.generator_list import read_generator_rows
+from ots.io.lists.maintenance import read_maintenance
+from ots.io.lists.psse.monitored import read_mon
+from ots.settings import KEYS, Settings
+
+_KINDS_BY_KEY = {kind.key: kind for kind in KINDS.values()}
+
+
+def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Settings]:
+    """With every file that the keys name read into the grid or into the keys, so that none is needed again.
+
+    Lists then hold numbers alone: rows counted from 1, or buses' numbers.
+    """
+    if settings.costs not in GOALS:
+        grid = with_costs(grid, str(settings.costs))
+        settings = replace(settings, costs=None)
+    read: dict[str, Any] = {}
+    for name, key in KEYS.items():
+        value = getattr(settings, name)
+        if key.takes_file and name != "costs" and value != key.default:
+            read[name], warnings = read_value(grid.case, name, value)
+            grid = with_warnings(grid, warnings)
+    return grid, replace(settings, **read)
+
+
+def read_value(case: Case, key: str, value: Any) -> tuple[Any, list[str]]:
+    """With the warnings. What has been read already comes back as it is."""
+    if key == "plan":
+        plan, warnings = read_plan(case, _as_list_if_an_id(case, value))
+        return canonical(case, plan), warnings
+    if key == "maintenance":
+        return read_maintenance(case, _as_list_if_an_id(case, value))
+    kind = _KINDS_BY_KEY.get(key)
+    is_read_already = isinstance(value, tuple) and any(isinstance(item, tuple) for item in value)
+    if is_read_already or (kind and value == "none"):
+        return value, []
+    if kind and isinstance(value, str) and value != "all" and not Path(value).suffix:
+        value = _as_list_if_an_id(case, value)
+        if isinstance(value, str) and not os.path.exists(value):
+            raise InputError(f"{key} must be none, all, a list or a file, and there is no file or id '{value}'")
+    if kind and kind.read:
+        return kind.read(case, _as_list_if_an_id(case, value))
+    if value == "all":
+        return value, []
+    if key == "contingencies":
+        return read_contingencies(case, value)
+    _check_suffix(key, value)
+    if isinstance(value, str) and value.lower().endswith(".mon"):
+        return read_mon(case, Path(value))
+    readers = {"branch": read_branch_rows, "bus": read_bus_numbers, "gen": read_generator_rows}
+    return readers[kind.action.table if kind else "branch"](case, key, _as_list_if_an_id(case, value))
+
+
+def _as_list_if_an_id(case: Case, value: Any) -> Any:
+    """One id needs no brackets, unless there is a file of that name."""
+    is_id = isinstance(value, str) and any(value in ids for ids in case.rows_by_id.values())
+    return (value,) if is_id and value != "all" and not os.path.isfile(value) else value
+
+
+def _check_suffix(key: str, value: Any) -> None:
+    suffix = Path(value).suffix.lower() if isinstance(value, str) else ""
+    owner = {".con": "contingencies", ".mon": "monitored"}.get(suffix)
+    if owner not in (None, key):
+        raise InputError(f"{value}: belongs to the key {owner}, not {key}")
+
+
+def with_warnings(grid: Network, warnings: list[str]) -> Network:
+    """They go into the case, so that they outlast any later change to it."""
+    new = [text for text in warnings if text not in grid.case.warnings]
+    return interpret(replace(grid.case, warnings=(*grid.case.warnings, *new))) if new else grid
