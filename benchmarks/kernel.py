@@ -18,7 +18,7 @@ from common import markdown
 
 import ots
 from ots.clock import Deadline
-from ots.engine.opf import load_kernel
+from ots.engine.compiling import load_kernel
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.posing import pose
@@ -82,7 +82,7 @@ def growth(name: str) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    load_kernel()
+    load_kernel("opf")
     table = pl.DataFrame([against_ipopt(Path(sys.argv[1]) / f"pglib_opf_case{n}.m", sys.argv[2]) for n in COMPARED])
     print(markdown(table))
     print(f"\ngeometric mean {math.exp(table['Ratio'].log().mean()):.0f}, least {table['Ratio'].min()};", end=" ")

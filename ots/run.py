@@ -37,12 +37,19 @@ def solve(case: CaseLike, *, workers: int | None = None, **keys: Any) -> Result:
     return run(load_case(case), settings, core_count(workers))
 
 
-def prepare(settings: Settings) -> None:
-    """Loads the kernel if the run needs it. The first time that means compiling it, which no time limit pays for."""
-    if settings.studies_outages or settings.value("tighten"):
-        from ots.engine.opf import load_kernel
+def prepare(settings: Settings, cores: int = 1) -> None:
+    """Loads the parts of the kernel that the run needs. The first time they compile, which no time limit pays for."""
+    name = settings.formulation
+    is_needed = {
+        "opf": settings.studies_outages and name != "ac_pf",
+        "bounds": bool(settings.value("tighten")) or (bool(settings.model.switching) and name != "dc_ots"),
+        "outages": settings.studies_outages,
+        "splits": bool(settings.value("splits")),
+    }
+    if parts := [part for part in is_needed if is_needed[part]]:
+        from ots.engine.compiling import load_kernel
 
-        load_kernel()
+        load_kernel(*parts, cores=cores)
 
 
 def run(
@@ -55,7 +62,7 @@ def run(
     grid, read = with_side_files(grid, settings)
     problem = pose(grid, read)
     remedial = with_actions(problem, read) if settings.corrective and not settings.model.switching else problem
-    prepare(settings)
+    prepare(settings, cores)
     job = Job(problem, settings, Progress(listener), cores, log)
     if settings.studies_outages:
         from ots.methods.outage_study import seconds_to_reserve, study_outages  # SciPy and Numba are slow to import

@@ -13,8 +13,8 @@ from ots.bounds.envelopes import Envelopes
 from ots.bounds.layout import BUDGET_SLACK, CHORD_TURN, CONSTANT, COST_SLACK, EQUALITY_TURN, Layout
 from ots.bounds.node import Node, Switching
 from ots.clock import Deadline
+from ots.engine.compiling import load_kernel
 from ots.engine.conic import Affine, Columns, KernelConic
-from ots.engine.opf import load_kernel
 from ots.grid.network import Network
 from ots.models.problem import Problem
 
@@ -52,7 +52,7 @@ class Relaxation:
     """What all nodes of one problem share."""
 
     def __init__(self, problem: Problem) -> None:
-        load_kernel()
+        load_kernel("bounds")
         assert not problem.freedom.other, "the relaxation does not hold for these actions"
         self.problem = problem
         self.grid = problem.grid

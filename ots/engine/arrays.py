@@ -15,6 +15,10 @@ def contiguous(**arrays: np.ndarray) -> dict[str, Any]:
     return {name: np.array(array, order="C") for name, array in arrays.items()}
 
 
+def unsigned(**arrays: np.ndarray) -> dict[str, Any]:
+    return {name: np.array(array, np.uint32, order="C") for name, array in arrays.items()}
+
+
 def opf_system(grid: Network, is_dc: bool, units: Units, price: float, original: Pattern | None = None) -> System:
     """With costs counted in `price`."""
     buses = grid.buses
@@ -62,21 +66,23 @@ def pattern_of(grid: Network, pairs: np.ndarray, original: Pattern | None) -> Pa
     return analyse(len(grid.buses), pairs, order)
 
 
-def admittances(lines: Branches) -> np.ndarray:
-    """Yff, Yft, Ytt and Ytf, conjugated."""
+def ac_factors(lines: Branches) -> np.ndarray:
+    """By branch, the factors of w, c and s in pf, qf, pt and qt, where  c + js = Vf conj(Vt)  and
+
+    pf + j qf = conj(Yff) wf + conj(Yft) (c + js)        pt + j qt = conj(Ytt) wt + conj(Ytf) (c - js)
+    """
     series = 1 / (lines.r + 1j * lines.x)
     ratio = lines.tap * np.exp(1j * lines.shift)
     ytt = series + 0.5j * lines.charging
-    return np.conj([ytt / lines.tap**2, -series / ratio.conj(), ytt, -series / ratio])
+    ff, ft, tt, tf = np.conj([ytt / lines.tap**2, -series / ratio.conj(), ytt, -series / ratio])
+    factors = np.array([[ff, tt], [ft, tf], [1j * ft, -1j * tf]])
+    return np.ascontiguousarray(factors.transpose(2, 0, 1)).view(float)
 
 
 def _ac_branches(grid: Network) -> dict[str, np.ndarray]:
-    """pf + j qf = conj(Yff) wf + conj(Yft) (c + js), and pt + j qt = conj(Ytt) wt + conj(Ytf) (c - js)."""
     lines = grid.branches
-    ff, ft, tt, tf = admittances(lines)
-    factors = np.array([[ff, tt], [ft, tf], [1j * ft, -1j * tf]])
     return {
-        "admittance": np.ascontiguousarray(factors.transpose(2, 0, 1)).view(float),
+        "admittance": ac_factors(lines),
         "rating": lines.rating,
         "angle_range": np.column_stack([lines.angle_min, lines.angle_max]),
         "angle_weight": np.ones(len(lines)),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ots.engine.arrays import admittances, contiguous, pattern_of
+from ots.engine.arrays import ac_factors, contiguous, pattern_of, unsigned
 from ots.grid.columns import BUS, BusType
 from ots.grid.contingency import Contingency
 from ots.grid.factors import Factors, SingularError
@@ -16,6 +16,7 @@ from ots.grid.network import Network
 from ots.grid.point import Point
 from ots.grid.topology import Layout, Topology
 from ots.kernel.flow_system import FlowSystem, Outages, PostContingency, PreContingency
+from ots.kernel.lu import block_indices
 from ots.kernel.pattern import Pattern
 from ots.kernel.power_flow import after_outages
 from ots.kernel.sensitivity import sensitivities
@@ -62,22 +63,32 @@ class KernelFlow:
             other_end[line.sender] = gens.bus[line.receiver]
             other_end[line.receiver] = gens.bus[line.sender]
         ends = np.column_stack([lines.from_bus, lines.to_bus])
-        arrays = contiguous(
-            ends=ends,
-            admittance=admittances(lines).T,
-            end_shunts=np.column_stack([lines.from_shunt, lines.to_shunt]).conj(),
+        controls = np.column_stack([gens.bus, np.where(self.target < 0, gens.bus, self.target)])
+        pairs = np.vstack([ends, controls])
+        pattern = pattern_of(grid, pairs, original)
+
+        admittance = ac_factors(lines)
+        own = admittance.view(complex)[:, 0]  # by branch and end
+        self_admittance = grid.shunts(()).conj()
+        np.add.at(self_admittance, ends, own)
+        numbers = contiguous(
+            admittance=admittance,
+            end_admittance=own + np.column_stack([lines.from_shunt, lines.to_shunt]).conj(),
             demand=grid.buses.pd + 1j * grid.buses.qd,
-            shunt=grid.shunts(()).conj(),
+            self_admittance=self_admittance,
+            capacity=capacity,
+            regulated=np.append(np.full(islands, -1), self.regulated),
+        )
+        indices = unsigned(
+            block=block_indices(pattern, pairs),
+            ends=ends,
             island=island,
             generator_bus=gens.bus,
             other_end=other_end,
-            capacity=capacity,
             first_member=np.searchsorted(group[members], np.arange(islands + len(self.regulated) + 1)),
             member=members,
-            regulated=np.append(np.full(islands, -1), self.regulated),
         )
-        controls = np.column_stack([gens.bus, np.where(self.target < 0, gens.bus, self.target)])
-        return FlowSystem(pattern_of(grid, np.vstack([ends, controls]), original), **arrays)
+        return FlowSystem(pattern, **numbers, **indices)
 
     def under(self, layout: Layout) -> "KernelFlow":
         """Of the same network with these sections, taps and shunts."""
@@ -127,7 +138,8 @@ class KernelFlow:
             for outage, row in zip(chosen[:, None], results[:, None]):
                 after_outages(self.system, before, closed, outages, outage, self.flow, row)
                 if row[0, -1]:
-                    row[0, :branches] = rated_flows(self.grid, self.flow.power, row[0, branches:-2], self.flow.closed)
+                    power = self.flow.power.view(complex)
+                    row[0, :branches] = rated_flows(self.grid, power, row[0, branches:-2], self.flow.closed)
         else:
             after_outages(self.system, before, closed, outages, chosen, self.flow, results)
         return After(results[:, :branches], results[:, branches:-2], results[:, -2], results[:, -1] > 0)
@@ -156,9 +168,9 @@ class KernelFlow:
         system = self.system
         flow = self.flow
         near = flow.voltage[system.ends]  # by branch and end
-        far = near[:, ::-1]
-        own, mutual = system.admittance.reshape(-1, 2, 2).transpose(2, 0, 1)
-        power = own * np.abs(near) ** 2 + mutual * near * far.conj()
+        product = (near[:, 0] * near[:, 1].conj())[:, None]
+        own, by_c, by_s = system.admittance.view(complex).transpose(1, 0, 2)
+        power = own * np.abs(near) ** 2 + by_c * product.real + by_s * product.imag
         slopes = (by_injection[system.ends] * power.view(float).reshape(-1, 2, 2)).sum(axis=(1, 2))
         is_branch = elements < len(slopes)
         slopes[elements[is_branch]] -= weights[is_branch] * np.abs(power[elements[is_branch]]).max(axis=1)

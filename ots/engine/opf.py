@@ -1,27 +1,17 @@
 """Our own compiled OPF, for any topology of one network. It proves nothing, and its points are still to be verified."""
 
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ots.clock import Deadline
 from ots.engine.arrays import opf_system
-from ots.engine.conic import Affine, Columns, KernelConic
-from ots.engine.flow import KernelFlow
-from ots.engine.splits import SplitScreen
 from ots.engine.units import Units, units_of
-from ots.errors import InputError
 from ots.grid.angles import unwound
-from ots.grid.case import Case
-from ots.grid.contingency import Contingency
-from ots.grid.interpret import interpret
 from ots.grid.network import Network
-from ots.grid.plan import NO_ACTIONS
 from ots.grid.point import Point, where_binding
 from ots.grid.topology import Topology
-from ots.kernel.cache import can_compile, compile_once
 from ots.kernel.opf import Ending, Request, minimise
 from ots.kernel.screening import repair_costs, screen
 from ots.kernel.system import ANGLE, P_PRICE, VOLTAGE, State, System, Work
@@ -186,44 +176,3 @@ def _limit_spans(system: System) -> np.ndarray:
     by_branch = np.column_stack([system.rating / 2, system.rating / 2, angle, angle])
     ranges = np.ptp(np.vstack([system.voltage_range, system.unit_range]), axis=1)
     return np.append(by_branch, ranges.repeat(2)).clip(1e-3, 100)
-
-
-@cache
-def load_kernel() -> None:
-    """Compiles it if this installation has not yet, so that no time limit has to pay for that."""
-    if not can_compile():
-        raise InputError("NUMBA_DISABLE_JIT is set, but this run needs the compiled AC kernel; unset it")
-
-    compile_once(_call_everything)
-
-
-def _call_everything() -> None:
-    """Numba compiles a function when it is first called."""
-    grid = _two_buses()
-    as_it_is = grid.topology(NO_ACTIONS)
-    opf = KernelOpf(grid)
-    state = opf.flat_start()
-    opf.minimise(as_it_is, state, Request(1.0, 1e5, 1e-6, np.inf, 20))
-    opf.screen(as_it_is, state, 1.0, 1.0)
-    opf.repair_costs(as_it_is, np.zeros(1))
-    splits = SplitScreen(grid, opf.units, [])
-    splits.best(opf.system, opf.work, as_it_is, state, [], [0], np.random.default_rng(0), 1)
-
-    flow = KernelFlow(grid)
-    before = flow.before(opf.point(as_it_is, state))
-    flow.after(before, as_it_is, flow.packed([Contingency("")]), [0])
-    flow.sensitivities(before, np.arange(2), np.zeros(1), np.ones(1))
-
-    one = Affine.from_table(np.array([[0, 1]]), np.array([[-1.0, 1.0]]))
-    columns = Columns(np.ones(2), np.array([1.0, 2.0]), np.zeros(2))
-    conic = KernelConic(columns, one, np.ones(1), one, Affine.joined([one] * 4), np.array([2], dtype=np.int64))
-    conic.minimise(np.ones(2), np.ones(2), Deadline(0), 1.0)
-
-
-def _two_buses() -> Network:
-    """In MATPOWER's columns."""
-    bus = np.array([[number, 1, 10, 0, 0, 0, 1, 1, 0, 1, 1, 1.1, 0.9] for number in (1, 2)])
-    gen = np.pad([[1.0, 0, 0, 50, -50, 1, 100, 1, 50]], ((0, 0), (0, 12)))
-    branch = np.array([[1, 2, 0, 0.1, 0, 0, 0, 0, 0, 0, 1, 0, 0]])
-    none = np.zeros((0, 17))
-    return interpret(Case("", "", 100.0, bus, gen, branch, none, none, none)).scenario(1.0, 60.0)

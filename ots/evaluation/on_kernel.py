@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ots.clock import Deadline
-from ots.engine.opf import KernelOpf, load_kernel
+from ots.engine.compiling import load_kernel
+from ots.engine.opf import KernelOpf
 from ots.engine.splits import SplitScreen
 from ots.evaluation.dispatch import Dispatch
 from ots.evaluation.estimates import Estimates
@@ -39,7 +40,7 @@ class _Start(NamedTuple):
 
 class KernelEvaluator:
     def __init__(self, problem: Problem) -> None:
-        load_kernel()
+        load_kernel("opf")
         self.grid = problem.grid
         self.choices = problem.choices()
         self.resolution = resolution_of(problem.grid)

@@ -16,8 +16,7 @@ _HEADERS = {"bus": BUS, "gen": GEN, "branch": BRANCH, "dcline": DCLINE}
 
 
 def write_case(path: Path, grid: Network, point: Point) -> None:
-    topology = grid.topology(point.plan)
-    grid = grid.under(topology.layout)
+    grid = grid.after(point.plan)
     function = re.sub(r"\W", "_", path.stem, flags=re.ASCII).lstrip("_0123456789") or "plan"
     lines = [
         f"function mpc = {function}",
@@ -26,7 +25,7 @@ def write_case(path: Path, grid: Network, point: Point) -> None:
         f"mpc.baseMVA = {grid.base_mva!r};",
         f"mpc.f = {point.cost!r};",
     ]
-    for table, values in _solved_tables(grid, topology, point).items():
+    for table, values in solved_tables(grid, point).items():
         if len(values) or table in ("gen", "branch"):
             lines += _matrix(table, values)
     for table, names in _names(grid).items():
@@ -34,8 +33,9 @@ def write_case(path: Path, grid: Network, point: Point) -> None:
     write_text(path, "\n".join(lines) + "\n")
 
 
-def _solved_tables(grid: Network, topology: Topology, point: Point) -> dict[str, np.ndarray]:
-    """`grid` has the topology's sections and settings."""
+def solved_tables(grid: Network, point: Point) -> dict[str, np.ndarray]:
+    topology = grid.topology(point.plan)
+    grid = grid.under(topology.layout)
     return {
         "bus": _bus_table(grid, topology, point),
         "gen": _generator_table(grid, point),

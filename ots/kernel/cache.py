@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from llvmlite import binding
 
 from ots.kernel.checksums import remove_damaged, write_with_checksums
@@ -57,7 +57,8 @@ def folder() -> Path:
 def _checked_folder() -> Path:
     """Checked once in each process, before anything is loaded from it."""
     if remove_damaged(folder()):
-        (folder() / "done").unlink(missing_ok=True)
+        for marker in folder().glob("*.done"):
+            marker.unlink(missing_ok=True)
     return folder()
 
 
@@ -103,12 +104,13 @@ def can_compile() -> bool:
     return not numba.config.DISABLE_JIT
 
 
-def compile_once(call_everything: Callable[[], None]) -> None:
-    """Of processes that start together, one compiles and the others wait for it."""
-    if not (done := folder() / "done").exists():
-        with FileLock(folder() / "lock"):
-            if not done.exists():
-                print("Compiling the AC kernel, once for this installation...", file=sys.stderr, flush=True)
-                call_everything()
-                done.touch()
-    call_everything()
+def is_compiled(part: str) -> bool:
+    return (_checked_folder() / f"{part}.done").exists()
+
+
+def compile_once(part: str, call: Callable[[], None], waits: bool = True) -> None:
+    """Of processes that start together, one compiles the part by calling it. The others wait for that, or go on."""
+    with suppress(Timeout), FileLock(folder() / f"{part}.lock", timeout=-1 if waits else 0):
+        if not is_compiled(part):
+            call()
+            (folder() / f"{part}.done").touch()

@@ -1,5 +1,7 @@
 """The power flow's data, and the states before and after an outage. All in per unit.
 
+Indices have no sign, or each use of one would be tested for it.
+
 Generators act in groups. First comes one group for each island, whose members share its real power (a distributed
 slack). Then comes one for each regulated bus, whose members share the reactive power that holds its voltage.
 
@@ -21,15 +23,16 @@ IDLE = 2  # it has no member running, or its bus is cut off; an island's group a
 
 class FlowSystem(NamedTuple):
     pattern: Pattern  # its pairs are the branches, then each generator's bus with the bus that it regulates
+    block: np.ndarray  # by pair: its block of the Jacobian in the first bus's row, and in the second's
 
     # By branch
     ends: np.ndarray  # the from bus and the to bus
-    admittance: np.ndarray  # Yff, Yft, Ytt and Ytf, conjugated
-    end_shunts: np.ndarray  # the part of its buses' shunts that leaves with it
+    admittance: np.ndarray  # the factors of pf, qf, pt and qt, as in the OPF's `System`
+    end_admittance: np.ndarray  # the part of its buses' self admittances that leaves with it
 
     # By bus
     demand: np.ndarray
-    shunt: np.ndarray  # what it takes at 1 per unit
+    self_admittance: np.ndarray  # conj(Y_ii), with every branch closed
     island: np.ndarray  # counted from 0
 
     # By generator
@@ -86,11 +89,11 @@ class PostContingency(NamedTuple):
 
     # By bus
     voltage: np.ndarray
-    shunt: np.ndarray
+    self_admittance: np.ndarray
     mismatch: np.ndarray
     sides: np.ndarray  # two right-hand sides, then their solutions
 
-    power: np.ndarray  # by branch: into its from end and its to end
+    power: np.ndarray  # by branch: pf, qf, pt and qt
     blocks: np.ndarray  # the Jacobian, then its factors
 
     @classmethod
@@ -104,7 +107,7 @@ class PostContingency(NamedTuple):
             closed=np.zeros(branches, bool),
             running=np.zeros(generators, bool),
             live=np.zeros(buses, bool),
-            component=np.zeros(buses, np.int64),
+            component=np.zeros(buses, np.uint32),
             component_size=np.zeros((buses, 2)),
             reference=np.zeros(islands, np.int64),
             mode=np.zeros(groups, np.int64),
@@ -114,9 +117,9 @@ class PostContingency(NamedTuple):
             output=np.zeros(2 * generators),
             participation=np.zeros(2 * generators),
             voltage=np.zeros(buses, complex),
-            shunt=np.zeros(buses, complex),
+            self_admittance=np.zeros(buses, complex),
             mismatch=np.zeros(buses, complex),
             sides=np.zeros((buses, 4)),
-            power=np.zeros((branches, 2), complex),
+            power=np.zeros((branches, 4)),
             blocks=np.zeros((2 * len(system.pattern.row), 4)),
         )

@@ -27,11 +27,16 @@ def _transposed(a: Quad) -> Quad:
     return quad(a[0], a[2], a[1], a[3])
 
 
+def block_indices(pattern: Pattern, pairs: np.ndarray) -> np.ndarray:
+    """By pair of buses: its block in the first one's row, and that in the second one's."""
+    slot = pattern.pair_slot[:, None]
+    return 2 * slot + (pattern.row[slot] != pairs)
+
+
 @inlined
-def block_index(pattern: Pattern, pair: int, row: int) -> int:
-    """Of the two blocks of a pair of buses, the one that lies in this bus's row."""
-    slot = pattern.pair_slot[pair]
-    return 2 * slot + (pattern.row[slot] != row)
+def _slots(pattern: Pattern, place: int) -> range:
+    """Of a column. They have no sign, or each use of one would be tested for it."""
+    return range(np.uint64(pattern.start[np.uint64(place)]), np.uint64(pattern.start[np.uint64(place + 1)]))
 
 
 @internal
@@ -49,7 +54,7 @@ def decompose(pattern: Pattern, blocks: np.ndarray) -> None:
             lower = load(blocks, 2 * a)
             upper = load(blocks, 2 * a + 1)
             for b in range(a, end):
-                at = 2 * pattern.updated[update]
+                at = 2 * pattern.updated[np.uint64(update)]
                 store(blocks, at, load(blocks, at) - _times(load(blocks, 2 * b), upper))
                 store(blocks, at + 1, load(blocks, at + 1) - _times(lower, load(blocks, 2 * b + 1)))
                 update += 1
@@ -61,13 +66,13 @@ def solve(pattern: Pattern, factors: np.ndarray, x: np.ndarray) -> None:
     for place, bus in enumerate(pattern.order):
         known = _times(load(factors, 2 * bus), load(x, bus))
         store(x, bus, known)
-        for slot in range(pattern.start[place], pattern.start[place + 1]):
+        for slot in _slots(pattern, place):
             row = pattern.row[slot]
             store(x, row, load(x, row) - _times(load(factors, 2 * slot), known))
     for place in range(len(pattern.order) - 1, -1, -1):
         bus = pattern.order[place]
         value = load(x, bus)
-        for slot in range(pattern.start[place], pattern.start[place + 1]):
+        for slot in _slots(pattern, place):
             value = value - _times(load(factors, 2 * slot + 1), load(x, pattern.row[slot]))
         store(x, bus, value)
 
@@ -77,12 +82,12 @@ def solve_transposed(pattern: Pattern, factors: np.ndarray, x: np.ndarray) -> No
     """Overwrites x with J'^-1 x: forward with U', then backward with (L D)'."""
     for place, bus in enumerate(pattern.order):
         known = load(x, bus)
-        for slot in range(pattern.start[place], pattern.start[place + 1]):
+        for slot in _slots(pattern, place):
             row = pattern.row[slot]
             store(x, row, load(x, row) - _times(_transposed(load(factors, 2 * slot + 1)), known))
     for place in range(len(pattern.order) - 1, -1, -1):
         bus = pattern.order[place]
         value = load(x, bus)
-        for slot in range(pattern.start[place], pattern.start[place + 1]):
+        for slot in _slots(pattern, place):
             value = value - _times(_transposed(load(factors, 2 * slot)), load(x, pattern.row[slot]))
         store(x, bus, _times(_transposed(load(factors, 2 * bus)), value))

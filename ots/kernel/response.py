@@ -21,10 +21,32 @@ def keep_main_components(system: FlowSystem, flow: PostContingency) -> float:
 
     All else is taken out of service. Gives the load that is lost.
     """
+    lost_load = 0.0
+    if _find_components(system, flow) > len(flow.reference):
+        lost_load = _take_out_the_lesser(system, flow)
+    else:
+        for i in range(len(flow.live)):
+            flow.live[i] = True
+
+    # The reference is the bus that is eliminated last, whose pivot would otherwise be singular
+    for i in system.pattern.order:
+        if flow.live[i]:
+            flow.reference[system.island[i]] = i
+    return lost_load
+
+
+@inlined
+def _take_out_the_lesser(system: FlowSystem, flow: PostContingency) -> float:
     component = flow.component
     size = flow.component_size
     buses = len(component)
-    _find_components(system, flow)
+    for i in range(buses):
+        size[i, _CAPACITY] = size[i, _LOAD] = 0.0
+        component[i] = component[component[i]]  # that is a lower bus, so it already points to its root
+        size[component[i], _LOAD] += max(system.demand[i].real, 0.0)
+    for g, bus in enumerate(system.generator_bus):
+        if flow.running[g]:
+            size[component[bus], _CAPACITY] += system.capacity[g]
 
     # Choose the main ones
     main = flow.reference  # free until the references are chosen
@@ -46,32 +68,22 @@ def keep_main_components(system: FlowSystem, flow: PostContingency) -> float:
         flow.closed[k] &= flow.live[system.ends[k, 0]]
     for g, bus in enumerate(system.generator_bus):
         flow.running[g] &= flow.live[bus] & flow.live[system.other_end[g]]
-
-    # The reference is the bus that is eliminated last, whose pivot would otherwise be singular
-    for i in system.pattern.order:
-        if flow.live[i]:
-            flow.reference[system.island[i]] = i
     return lost_load
 
 
 @inlined
-def _find_components(system: FlowSystem, flow: PostContingency) -> None:
-    """By union-find. Also fills in their sizes."""
+def _find_components(system: FlowSystem, flow: PostContingency) -> int:
+    """By union-find, which leaves each bus pointing to a lower one of its component. Gives their number."""
     component = flow.component
-    size = flow.component_size
+    count = len(component)
     for i in range(len(component)):
         component[i] = i
-        size[i, _CAPACITY] = size[i, _LOAD] = 0.0
     for k in range(len(flow.closed)):
         if flow.closed[k]:
             i, j = _root(component, system.ends[k, 0]), _root(component, system.ends[k, 1])
             component[max(i, j)] = min(i, j)
-    for i in range(len(component)):
-        component[i] = component[component[i]]  # that is a lower bus, so it already points to its root
-        size[component[i], _LOAD] += max(system.demand[i].real, 0.0)
-    for g, bus in enumerate(system.generator_bus):
-        if flow.running[g]:
-            size[component[bus], _CAPACITY] += system.capacity[g]
+            count -= i != j
+    return count
 
 
 @inlined
@@ -94,13 +106,13 @@ def start(system: FlowSystem, before: PreContingency, flow: PostContingency) -> 
 
     for i in range(len(flow.voltage)):
         flow.voltage[i] = before.voltage[i]
-        flow.shunt[i] = system.shunt[i]
+        flow.self_admittance[i] = system.self_admittance[i]
         if not flow.live[i]:
             flow.change[system.island[i]] -= system.demand[i].real
     for k in range(len(flow.closed)):
         if not flow.closed[k]:
             for end in range(2):
-                flow.shunt[system.ends[k, end]] -= system.end_shunts[k, end]
+                flow.self_admittance[system.ends[k, end]] -= system.end_admittance[k, end]
     for n in range(len(flow.output)):
         flow.output[n] = before.output[n] * flow.running[n // 2]
         flow.participation[n] = 0.0
@@ -115,7 +127,7 @@ def start(system: FlowSystem, before: PreContingency, flow: PostContingency) -> 
         share_out(system, before, flow, group)
 
 
-@internal
+@inlined
 def share_out(system: FlowSystem, before: PreContingency, flow: PostContingency, group: int) -> None:
     """Divides a group's change among its members:  output = clip(output before + level * share, lowest, highest).
 

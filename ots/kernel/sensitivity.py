@@ -12,25 +12,23 @@ import math
 import numpy as np
 
 from ots.kernel.cache import compiled, inlined
-from ots.kernel.flow_system import IDLE, REGULATING, FlowSystem, PostContingency, PreContingency
-from ots.kernel.lu import decompose, solve_transposed
-from ots.kernel.power_flow import (
-    ANGLE,
+from ots.kernel.flow_equations import (
     GAIN,
     P_BY_ANGLE,
     P_BY_VOLTAGE,
     Q_BY_ANGLE,
     Q_BY_VOLTAGE,
-    SLACK_P,
-    SLACK_Q,
-    VOLTAGE,
-    P,
-    Q,
-    end_jacobian,
-    end_powers,
-    linearise,
+    by_far_bus,
+    by_own_bus,
+    mutual_powers,
+    set_branch_powers,
+    set_jacobian,
+    set_mismatches,
     squared,
 )
+from ots.kernel.flow_system import IDLE, REGULATING, FlowSystem, PostContingency, PreContingency
+from ots.kernel.lu import decompose, solve_transposed
+from ots.kernel.power_flow import ANGLE, SLACK_P, SLACK_Q, VOLTAGE, P, Q
 from ots.kernel.quads import quad, store
 from ots.kernel.response import voltage_error
 
@@ -59,7 +57,9 @@ def sensitivities(
     for group in range(islands, len(flow.mode)):
         if flow.mode[group] != IDLE and abs(voltage_error(system, before, flow, group)) < slight:
             flow.mode[group] = REGULATING
-    linearise(system, flow)
+    set_mismatches(system, flow)
+    set_jacobian(system, flow)
+    set_branch_powers(system, flow)
     decompose(system.pattern, flow.blocks)
 
     for row in range(len(sums) - 1):
@@ -98,11 +98,13 @@ def _add_gradient(system: FlowSystem, flow: PostContingency, element: int, weigh
         flow.sides[bus, VOLTAGE] += weight * math.sqrt(squared(flow.voltage[bus]))
     elif flow.closed[element]:
         # At the worse end,  d|S| = (P dP + Q dQ) / |S|
-        end = int(squared(flow.power[element, 1]) > squared(flow.power[element, 0]))
-        power = flow.power[element, end]
+        pf, qf, pt, qt = flow.power[element]
+        end = int(pt**2 + qt**2 > pf**2 + qf**2)
+        power = complex(pt, qt) if end else complex(pf, qf)
         by_power = power * (weight / math.sqrt(squared(power) + 1e-30))
-        own, mutual = end_powers(system, flow, element, end)
-        for is_far, block in enumerate(end_jacobian(own, mutual)):
+        terms = mutual_powers(system, flow, element)
+        mutual = complex(terms[2 * end], terms[2 * end + 1])
+        for is_far, block in enumerate((by_own_bus(power - mutual, mutual), by_far_bus(mutual))):
             bus = system.ends[element, end ^ is_far]
             flow.sides[bus, ANGLE] += by_power.real * block[P_BY_ANGLE] + by_power.imag * block[Q_BY_ANGLE]
             flow.sides[bus, VOLTAGE] += by_power.real * block[P_BY_VOLTAGE] + by_power.imag * block[Q_BY_VOLTAGE]

@@ -170,7 +170,7 @@ def _solved(flow: KernelFlow, slacks: SlackAngles, start: Point) -> Point:
         va=va + slacks.offsets(va),
         pg=pg,
         qg=qg,
-        flows=flow.flow.power.view(float).copy(),
+        flows=flow.flow.power.copy(),
     )
 
 

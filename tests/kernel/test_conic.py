@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from ots.clock import Deadline
 from ots.engine import conic as kernel_conic
 from ots.engine.conic import Affine, Columns, KernelConic
-from ots.engine.opf import load_kernel
+from ots.engine.compiling import load_kernel
 from ots.kernel import conic, conic_factors
 
 FOREVER = Deadline(math.inf)
@@ -19,7 +19,7 @@ FOREVER = Deadline(math.inf)
 
 def program(zero, nonnegative, matrices, sizes, reach):
     """From dense rows, whose first entry is the constant."""
-    load_kernel()
+    load_kernel("bounds")
     width = nonnegative.shape[1]
     zero, nonnegative, matrices = (
         Affine.from_table(np.tile(np.arange(width), (len(rows), 1)), np.reshape(rows, (-1, width)))
