@@ -5,7 +5,8 @@ A cut is the tangent, at some controls u0, of a limit's excess after an outage:
     excess(u) ~ excess(u0) + gradient @ (u - u0)
 
 A voltage after an outage has kinks where generators reach their reactive limits, which one tangent cannot show. So
-earlier cuts are kept, as in any bundle method. `secure_opf.py` has the reference.
+earlier cuts are kept, as in any bundle method. The excess need not be convex, so an earlier cut may lie above it, and
+would then hold the dispatch at a limit that is not there. So each round tests them against its power flows.
 """
 
 from typing import NamedTuple
@@ -13,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ots.grid.contingency import TOLERANCE
-from ots.security.post_contingency import PostContingencyLimits, Rows
+from ots.security.post_contingency import PostContingencyLimits, PostContingencyState, Rows
 
 _MARGIN = TOLERANCE  # how far inside a limit a new cut aims, so that the last small errors break none
 _CLEARLY_BROKEN = 1e-3  # share of a rating, or per unit of voltage
+_SLIGHT = 1e-3  # likewise
 _IDLE_ROUNDS = 3  # after which an earlier cut goes
 
 
@@ -43,7 +45,12 @@ class Bundle(NamedTuple):
 
 
 def bundled(
-    limits: PostContingencyLimits, rows: Rows, gradients: np.ndarray, controls: np.ndarray, old: Bundle | None
+    limits: PostContingencyLimits,
+    after: PostContingencyState,
+    rows: Rows,
+    gradients: np.ndarray,
+    controls: np.ndarray,
+    old: Bundle | None,
 ) -> Bundle:
     """New cuts for these rows at these controls, and those of the old bundle that still hold."""
     scale = limits.scale[rows.limit]
@@ -51,6 +58,9 @@ def bundled(
     new = Bundle(rows, tangents, cuts=tangents, margin=_MARGIN * scale, age=np.zeros(len(tangents), int))
     if old is None:
         return new
+
+    at = np.append(controls, 1.0)
+    old = _below(old, limits.most_excess(after, old.rows), _SLIGHT * limits.scale[old.rows.limit], at)
 
     # Where a limit is clearly broken, an earlier cut adds only what it has above the new one, or both would count.
     is_broken = rows.excess > _CLEARLY_BROKEN * scale
@@ -61,5 +71,13 @@ def bundled(
     cuts[has_successor] -= tangents[successor[has_successor]]
 
     earlier = old._replace(cuts=cuts, margin=np.zeros_like(old.margin), age=old.age.clip(1))
-    holds = cuts @ np.append(controls, 1.0) <= 1e-9  # else the power flow here contradicts it
+    holds = cuts @ at <= 1e-9  # else the power flow here contradicts it
     return new.joined(earlier.chosen(holds))
+
+
+def _below(bundle: Bundle, excess: np.ndarray, slight: np.ndarray, at: np.ndarray) -> Bundle:
+    """With no tangent above the true excess there: one that is slightly above it is shifted down, and the others go."""
+    above = bundle.tangents @ at - excess
+    tangents = bundle.tangents.copy()
+    tangents[:, -1] -= above.clip(0)
+    return bundle._replace(tangents=tangents).chosen(above <= slight)

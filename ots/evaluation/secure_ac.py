@@ -25,7 +25,10 @@ from ots.kernel.system import State
 from ots.models.problem import Problem
 
 _HARD_PRICES = 3.0, 30.0, 300.0  # times a typical marginal cost; they are tried in turn until nothing is broken
-_PROXIMAL_WEIGHT = 3.0  # likewise; it keeps a new topology's first dispatch near the last one
+_FIRST_PROXIMAL_WEIGHT = 3.0  # likewise; it keeps a new topology's first dispatch near the last one
+_PROXIMAL_WEIGHT = 0.3  # likewise, for the rounds after that
+_CURVATURE = 0.02  # of the violations, as a share of what is paid for them; it adds to that weight
+_FEW_WATCHED = 0.7  # share of the outages up to which a plan is first tried on those that mattered before
 
 
 class _Start(NamedTuple):
@@ -70,33 +73,33 @@ class SecureAcEvaluator:
         if near.state is None or deadline.passed or self.choices.lacks_a_closing(plan):
             return Solution(plan)
         last, price = near.state
-        opf = self.secure_for(plan).opf
-        other = self.grid.after(near.plan)
-        if other.layout.sections != opf.grid.layout.sections:
-            last = replace(last, state=opf.carried(last.state, other), bundle=None)  # its controls are others
-        proximal_weight = _PROXIMAL_WEIGHT * opf.price
-        start = self._first_trial(plan, last, price, proximal_weight, deadline)
-        if start is None:
-            return Solution(plan)
-        trial, price = self.descend(start, price, deadline, cutoff, proximal_weight / 10)
-        return self.solution(plan, trial, price)
-
-    def _first_trial(
-        self, plan: Plan, last: Trial, price: float, proximal_weight: float, deadline: Deadline
-    ) -> Trial | None:
-        """A dispatch at which every outage has a power flow: near the last one, or else with most reactive reserve."""
         secure = self.secure_for(plan)
         outages = self.outages(plan)
-        state = secure.moved(plan, last, price, proximal_weight)
-        trial = None if state is None else secure.trial(plan, state, outages, deadline)
+        watched = np.intersect1d(self.secure_for(near.plan).worth_watching(last), outages)
+        other = self.grid.after(near.plan)
+        if other.layout.sections != secure.grid.layout.sections:
+            last = replace(last, state=secure.opf.carried(last.state, other), bundle=None)  # its controls are others
+
+        state = secure.moved(plan, last, price, _FIRST_PROXIMAL_WEIGHT * secure.opf.price)
+        penalty = 0.0 if self.is_hard else price * last.post_contingency.total_violation
+        proximal_weight = _PROXIMAL_WEIGHT * secure.opf.price + _CURVATURE * penalty
+        if state is not None and cutoff < math.inf and len(watched) < _FEW_WATCHED * len(outages):
+            partial = self._solvable(plan, state, watched, deadline)
+            state = None if partial is None else secure.screened(partial, price, deadline, cutoff, proximal_weight)
+        start = None if state is None else self._solvable(plan, state, outages, deadline)
+        if start is None:
+            return Solution(plan)
+        trial, price = self.descend(start, price, deadline, cutoff, proximal_weight)
+        return self.solution(plan, trial, price) if trial.merit(price) < cutoff else Solution(plan)
+
+    def _solvable(self, plan: Plan, state: State, outages: np.ndarray, deadline: Deadline) -> Trial | None:
+        """A dispatch at which these outages have a power flow: this one, or else that with most reactive reserve."""
+        secure = self.secure_for(plan)
+        trial = secure.trial(plan, state, outages, deadline)
         if trial is not None and trial.post_contingency.diverging:
-            state = secure.opf.with_most_reserve(self.grid.topology(plan), trial.state)
-            trial = None if state is None else secure.trial(plan, state, outages, deadline)
-        if trial is None or trial.post_contingency.diverging:
-            return None
-        if last.bundle is None:
-            return trial
-        return replace(trial, bundle=last.bundle.chosen(np.isin(last.bundle.rows.outage, outages)))
+            safest = secure.opf.with_most_reserve(self.grid.topology(plan), state)
+            trial = None if safest is None else secure.trial(plan, safest, outages, deadline)
+        return None if trial is None or trial.post_contingency.diverging else trial
 
     def descend(
         self, start: Trial, price: float, deadline: Deadline, cutoff: float = math.inf, proximal_weight: float = 0.0

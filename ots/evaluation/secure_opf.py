@@ -29,12 +29,14 @@ from ots.security.post_contingency import PostContingencyLimits, PostContingency
 
 _RESOLUTION = 1e-5  # share of the merit below which a round's predicted decrease ends the descent
 _ROUNDS = 60
-_WHOLE_STUDY_EVERY = 6  # rounds; the others solve only the outages that have come near a limit
+_SCREENING_ROUNDS = 3
+_LEAST_ROUND = 30  # a round's OPF takes about as long as so many power flows
 _WATCHED_VIOLATION = 1e-3  # MVA; an outage with more is solved in every round
 
-# How many times a round's predicted decrease might still be gained
-_FIRST_SAFETY_FACTOR = 2.0
-_LATER_SAFETY_FACTOR = 6.0
+_COARSE = 0.005  # share of its gain on the cut-off, below which a predicted decrease ends a search's descent
+# What a descent might gain beyond a round's model: times the proximal term, and as a share of the predicted decrease
+_HELD_BACK = 8.0
+_MISJUDGED = 0.2
 
 # The actual decrease as a share of the predicted one. A poor step raises the proximal weight, and a good one lowers it.
 _POOR_STEP = 0.25
@@ -52,7 +54,7 @@ class Trial:
     point: Point
     post_contingency: PostContingencyState
     binding: tuple[Rows, np.ndarray] | None = None  # rows of the last model here, and their $/h for each per unit
-    bundle: Bundle | None = None  # those rows in full, which are a fair guess for a topology much like this one
+    bundle: Bundle | None = None  # those rows in full, a fair guess for a first step in a topology much like this one
 
     def merit(self, price: float) -> float:
         if self.post_contingency.diverging:
@@ -86,6 +88,11 @@ class SecureOpf:
         step = self.opf.step(self.grid.topology(plan), last.state, proximal_weight, expected_decrease, cuts)
         return None if step is None else step.state
 
+    def worth_watching(self, trial: Trial) -> np.ndarray:
+        """The outages that break a limit there, or come nearest to one."""
+        after = trial.post_contingency
+        return _worth_watching(after, self.limits.rows(after))
+
     def priced_cuts(self, bundle: Bundle, price: float) -> Cuts:
         penalties = price * self.limits.mva[bundle.rows.limit] * bundle.rows.size
         return Cuts(bundle.cuts, bundle.margin, penalties)
@@ -99,20 +106,23 @@ class SecureOpf:
         cutoff: float = math.inf,
         proximal_weight: float = 0.0,
     ) -> Trial:
-        """The best that has been through all `outages`, as the start has. It stops once the cut-off is out of reach."""
-        descent = _Descent(self, start, price, proximal_weight)
+        """The best that has been through all `outages`, as the start has. It stops once the cut-off is out of reach.
+
+        Rounds solve only the outages that have come near a limit, until they have taken as long as a whole study.
+        """
+        descent = _Descent(self, start, price, proximal_weight, cutoff)
         studied = start
+        work = 0
         for number in range(1, _ROUNDS + 1):
             has_advanced = descent.advance(deadline)
-            if not has_advanced and deadline.passed:
-                break
-            safety_factor = _FIRST_SAFETY_FACTOR if number == 1 else _LATER_SAFETY_FACTOR
-            if descent.best_merit - safety_factor * descent.predicted_decrease > cutoff:
+            if descent.is_hopeless or (not has_advanced and deadline.passed):
                 break
 
-            needs_whole_study = descent.has_settled or number == _ROUNDS or number % _WHOLE_STUDY_EVERY == 0
-            if needs_whole_study and not descent.study_all(outages, deadline):
-                break
+            work += _LEAST_ROUND + 2 * len(descent.watched)
+            if descent.has_settled or number == _ROUNDS or work >= 2 * len(outages):
+                work = 0
+                if not descent.study_all(outages, deadline):
+                    break
             if len(descent.best.post_contingency.solved) == len(outages):
                 if descent.best.post_contingency.diverging and not descent.retreat_to(studied):
                     break
@@ -120,6 +130,17 @@ class SecureOpf:
             if descent.has_settled:
                 break
         return studied
+
+    def screened(
+        self, start: Trial, price: float, deadline: Deadline, cutoff: float, proximal_weight: float
+    ) -> State | None:
+        """A few rounds on the start's own outages. None if these alone keep the merit above the cut-off."""
+        descent = _Descent(self, start, price, proximal_weight, cutoff)
+        for _ in range(_SCREENING_ROUNDS):
+            if descent.best_merit < cutoff or descent.has_settled or not descent.advance(deadline):
+                break
+        is_too_dear = descent.is_hopeless or (descent.has_settled and descent.best_merit > cutoff)
+        return None if is_too_dear else descent.best.state
 
     def polished(self, start: Trial, outages: np.ndarray, price: float, deadline: Deadline) -> Trial:
         """A high proximal weight or a stale cut can end a descent early, so it restarts until that gains little."""
@@ -141,10 +162,14 @@ class SecureOpf:
         return replace(trial.point, prices=trial.point.prices + by_demand, outage_limits=limits)
 
 
+def _worth_watching(after: PostContingencyState, rows: Rows) -> np.ndarray:
+    return np.union1d(rows.outage, after.solved[after.violation > _WATCHED_VIOLATION])
+
+
 class _Descent:
     """The cuts are made at the latest dispatch, even a worse one, and the proximal term is centred on the best."""
 
-    def __init__(self, secure: SecureOpf, start: Trial, price: float, proximal_weight: float) -> None:
+    def __init__(self, secure: SecureOpf, start: Trial, price: float, proximal_weight: float, cutoff: float) -> None:
         self.secure = secure
         self.opf = secure.opf
         self.price = price
@@ -154,10 +179,13 @@ class _Descent:
         self.latest = start
         self.proximal_weight = proximal_weight
         self.predicted_decrease = 1e-3 * abs(start.point.cost) + 0.3 * price * start.post_contingency.total_violation
-        self.bundle = start.bundle if proximal_weight else None
+        self.cutoff = cutoff
+        self.bundle: Bundle | None = None
+        self.linearised: tuple[Trial, Bundle] | None = None
         self.watched = np.zeros(0, int)  # outages that are solved in every round
         self.failures = 0
         self.has_settled = False
+        self.is_hopeless = False  # the cut-off is out of reach
 
     @property
     def best_merit(self) -> float:
@@ -165,7 +193,8 @@ class _Descent:
 
     @property
     def tolerance(self) -> float:
-        return _RESOLUTION * max(abs(self.best_merit), 1.0)
+        gain = self.cutoff - self.best_merit if self.cutoff < math.inf else 0.0
+        return max(_RESOLUTION * max(abs(self.best_merit), 1.0), _COARSE * gain)
 
     def advance(self, deadline: Deadline) -> bool:
         """One round. False if it gave no new dispatch."""
@@ -185,26 +214,33 @@ class _Descent:
         is_active = has_price & (cut_values > -1e-3)
         self.bundle = bundle.kept(is_active)
 
-        trial = self.secure.trial(self.plan, step.state, self.watched, deadline)
-        if trial is None:
+        point = self.opf.point(self.topology, step.state)
+        predicted_merit = point.cost + cuts.penalties @ cut_values.clip(0)
+        proximal_term = self.proximal_weight / 2 * self.opf.squared_distance(step.state, self.best.state)
+        hoped_for = _HELD_BACK * proximal_term + _MISJUDGED * abs(self.best_merit - predicted_merit)
+        self.is_hopeless = min(self.best_merit, predicted_merit - hoped_for) > self.cutoff
+        after = None if self.is_hopeless else self.secure.limits.state_at(point, self.watched, deadline)
+        if after is None:
             return False
         binding = bundle.rows.chosen(is_active), step.cut_prices[is_active]
-        predicted_merit = trial.point.cost + cuts.penalties @ cut_values.clip(0)
-        self._judge(replace(trial, binding=binding, bundle=self.bundle), predicted_merit)
+        self._judge(Trial(step.state, point, after, binding, self.bundle), predicted_merit)
         return True
 
     def _linearise(self, deadline: Deadline) -> Bundle | None:
         """The bundle, with new cuts at the latest dispatch. Their outages are watched from now on."""
+        if self.linearised and self.linearised[0] is self.latest:
+            return self.linearised[1]
         limits = self.secure.limits
         after = self.latest.post_contingency
         rows = limits.rows(after)
-        violating = after.solved[after.violation > _WATCHED_VIOLATION]
-        self.watched = np.union1d(self.watched, np.append(rows.outage, violating))
+        self.watched = np.union1d(self.watched, _worth_watching(after, rows))
         gradients = limits.gradients(self.latest.point, rows, deadline)
         if gradients is None:
             return None
         controls = self.opf.controls(self.latest.state)
-        return bundled(limits, rows, self.opf.by_control(*gradients), controls, self.bundle)
+        bundle = bundled(limits, after, rows, self.opf.by_control(*gradients), controls, self.bundle)
+        self.linearised = self.latest, bundle
+        return bundle
 
     def _judge(self, trial: Trial, predicted_merit: float) -> None:
         """Keeps a better trial (a serious step) and not a worse one (a null step), and adapts the proximal weight."""

@@ -38,7 +38,8 @@ def _solved_by_the_evaluator(job: Job, evaluator: Evaluator) -> tuple[Solution, 
 @dataclass(frozen=True)
 class Recipe:
     evaluator: Callable[[Problem], Evaluator]
-    effort: float = 1.0  # how long the search goes on without a gain, against a plain search in AC
+    effort: float = 1.0  # how long the search goes on without a gain before it is stagnant, against one in AC
+    is_final: bool = True  # its plan is the run's, so only a proof ends it early. Any other ends once it is stagnant
     as_it_is: Callable[[Job, Evaluator], tuple[Solution, Dispatch]] = _solved_by_the_evaluator
     bound: Callable[[Job, Team, Search], Bound] = NoBound
     head_start: float = 0.0  # seconds that the search has before the first bound, which a good plan makes quicker
@@ -126,8 +127,13 @@ class _Turns:
         self._first_turn()
         if self.recipe.tries_all_plans(self.job, search, self.deadline):
             self._enumerate()
+        search.persists = self.recipe.is_final
         self._later_turns()
-        self.hit_time_limit = not (search.finished and self.bound.finished) or self.bound.lacked_time
+        self.hit_time_limit = not (self._is_search_over and self.bound.finished) or self.bound.lacked_time
+
+    @property
+    def _is_search_over(self) -> bool:
+        return self.search.finished or self.all_plans_tried
 
     def _first_turn(self) -> None:
         end = self.recipe.first_turn(self.job, self.deadline)
@@ -139,7 +145,7 @@ class _Turns:
 
     def _enumerate(self) -> None:
         self._tighten(pause=self.deadline.share(_BOUND_BEFORE_ENUMERATION))
-        if self.search.best.cost > self.search.target:
+        if not self.search.is_proved:
             self.job.progress.enter("trying every plan")
             self.all_plans_tried = try_all_plans(self.search, self.deadline.share(_ENUMERATION))
 
@@ -151,11 +157,11 @@ class _Turns:
         so_far = [(seconds, before - cost) for (_, before, _), (seconds, cost, _) in pairwise(progress.history)]
         by_search = _Gains(progress.seconds, so_far)
         by_bound = _Gains(0.0, [])
-        while not ((search.finished and bound.finished) or self.deadline.passed):
+        while not ((self._is_search_over and bound.finished) or self.deadline.passed):
             started = progress.seconds
             pause = Deadline.after(_TURN * self.job.settings.time_limit)
             is_search_due = _PLAN_WEIGHT * by_search.rate >= by_bound.rate or 2 * by_search.seconds < by_bound.seconds
-            if bound.finished or (is_search_due and not (search.finished or self.all_plans_tried)):
+            if bound.finished or (is_search_due and not self._is_search_over):
                 before = search.best.cost
                 self._search(pause)
                 by_search.add(progress.seconds - started, before - search.best.cost)

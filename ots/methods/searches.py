@@ -107,15 +107,21 @@ SECURE_AC = Recipe(
 )
 DC = Recipe(KernelEvaluator, bound=Uncongested, tries_all_plans=_are_few, finish=_prune)
 SECURE_DC = Recipe(
-    SecureDcEvaluator, effort=0.003, tries_all_plans=_are_single_actions, finish=_prune, has_true_costs=False
+    SecureDcEvaluator,
+    effort=0.003,
+    is_final=False,
+    tries_all_plans=_are_single_actions,
+    finish=_prune,
+    has_true_costs=False,
 )
 OVER_PERIODS = Recipe(
     OverPeriods,
     effort=0.02,
+    is_final=False,
     first_turn=lambda job, _: job.deadline.share(_SLOW_FIRST_TURN),
     tries_all_plans=_fit_the_time,
     finish=_prune,
 )
 # These two only give branch and bound a plan to start from.
-FIRST_DC_PLAN = Recipe(KernelEvaluator, effort=0.2, bound=UncongestedTarget, improve=search_regions)
-FIRST_CONE_PLAN = Recipe(KernelEvaluator, effort=0.05, has_true_costs=False)
+FIRST_DC_PLAN = Recipe(KernelEvaluator, effort=0.2, is_final=False, bound=UncongestedTarget, improve=search_regions)
+FIRST_CONE_PLAN = Recipe(KernelEvaluator, effort=0.05, is_final=False, has_true_costs=False)

@@ -5,6 +5,7 @@ To flip an action is to take it, or to withdraw it if the plan has it.
 
 import math
 from collections.abc import Callable, Sequence, Set
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,17 @@ from ots.grid.plan import NO_ACTIONS, Action, Plan
 from ots.search.tuning import TUNING
 
 Ranking = list[tuple[float, Action]]  # flips with their estimated changes in score, best first
+
+
+class Outcome(NamedTuple):
+    """Of a walk, or of some pilots."""
+
+    task: Any
+    best: Solution
+    kicks: int
+    misses: np.ndarray
+    solves: int
+    seconds: float
 
 
 def score(solution: Solution, action_cost: float) -> float:
@@ -45,6 +57,10 @@ class Descent:
 
     def score(self, solution: Solution) -> float:
         return score(solution, self.action_cost)
+
+    def rank(self, solution: Solution, handicap: float = 0.0) -> tuple[bool, float]:
+        """Feasible plans come first."""
+        return solution.cost == math.inf, self.score(solution) + handicap
 
     def solve(self, plan: Plan, near: Solution, cutoff: float) -> Solution:
         if self._at_least.get(plan, -math.inf) >= cutoff:
@@ -97,12 +113,13 @@ class Descent:
         weight = TUNING.discount ** self.misses[places].clip(0, 10) * noise
         return np.where(changes < 0, changes * weight, changes / weight)
 
-    def run(self, at: Solution, among: Sequence[Place], kicked_from: Solution | None = None) -> Solution:
-        """A kick's own flips are tabu until the descent has made up for it, or they would just be undone."""
-        kick = at.plan ^ kicked_from.plan if kicked_from else NO_ACTIONS
-        to_beat = self.score(kicked_from) if kicked_from and kicked_from.merit < math.inf else math.inf
-        at = self._descend(at, among, kick, to_beat, after_kick=kicked_from is not None)
-        if self.score(at) < to_beat and (new := other_than_switches(at.plan & kick)):
+    def run(
+        self, at: Solution, among: Sequence[Place], rival: Solution | None = None, tabu: Plan = NO_ACTIONS
+    ) -> Solution:
+        """After a kick, its flips are tabu until the descent has caught up with the rival, or they would be undone."""
+        to_beat = self.score(rival) if rival and rival.merit < math.inf else math.inf
+        at = self._descend(at, among, tabu, to_beat, after_kick=rival is not None)
+        if self.score(at) < to_beat and (new := other_than_switches(at.plan & tabu)):
             at = self.adjusted(at, new)
             self.on_gain(at)
         self._local_optima.add(at.plan)

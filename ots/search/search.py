@@ -1,4 +1,4 @@
-"""The one search, over any evaluator: walks from a few good and different plans, on all of a team's cores."""
+"""The one search, over any evaluator: walks and pilots from a few good and different plans, on all of a team's cores."""
 
 import copy
 import math
@@ -11,14 +11,15 @@ from ots.clock import Deadline
 from ots.evaluation.evaluator import Evaluator, Solution
 from ots.grid.choices import Choices
 from ots.progress import Progress
-from ots.search.descent import Descent, score
+from ots.search.descent import Descent, Outcome, score
+from ots.search.pilots import Pilots, Stems
 from ots.search.tuning import TUNING
-from ots.search.walk import Walk, Walked, run_walk
+from ots.search.walk import Walk
 from ots.workers import Shared, Team
 
 
 class Search:
-    """`effort` scales how long it goes on without finding anything better. `best` is always confirmed."""
+    """`effort` scales how long it goes on without a gain before it is stagnant. `best` is always confirmed."""
 
     def __init__(
         self,
@@ -48,7 +49,8 @@ class Search:
         self.elite_size = min(max(TUNING.elite_work // places, 1), TUNING.elite)
         self.patience = effort * _patience(self.choices)
         self.kicks_per_walk = math.ceil(min(np.clip(TUNING.walk_work // places, *TUNING.walk_kicks), self.patience / 4))
-        self._tries_each_alone = 0 < _site_work(self.choices) <= effort * TUNING.lone_action_work
+        self.stems = Stems(self.choices)
+        self.solves_by_pilots = 0
 
         self.kicks = 0
         self.last_gain = 0  # the number of kicks when it came
@@ -56,7 +58,8 @@ class Search:
         self.solving_seconds = 0.0
         self.has_descended = False
         self._deadline = Deadline(math.inf)
-        self._walked: Iterator[Walked] | None = None
+        self.persists = False  # whether it goes on once it is stagnant
+        self._outcomes: Iterator[Outcome] | None = None
         self.offer(base)
 
     def narrowed(self, choices: Choices, effort: float) -> "Search":
@@ -66,9 +69,17 @@ class Search:
         return Search(Team(1).share(lambda _: evaluator), self.base, self.seed, self.min_saving, effort=effort)
 
     @property
+    def is_proved(self) -> bool:
+        return self.best.cost <= self.target
+
+    @property
+    def is_stagnant(self) -> bool:
+        """It has waited for a gain as long as its patience, and as long again as the last one took."""
+        return self.kicks - self.last_gain >= max(self.patience, self.last_gain)
+
+    @property
     def finished(self) -> bool:
-        """It waits for a gain as long as its patience, or as long again as the last one took."""
-        return self.best.cost <= self.target or self.kicks - self.last_gain >= max(self.patience, self.last_gain)
+        return self.is_proved or not self.choices.places or (self.is_stagnant and not self.persists)
 
     @property
     def seconds_per_solve(self) -> float:
@@ -96,46 +107,54 @@ class Search:
         return solution
 
     def run(self, deadline: Deadline, pause: Deadline | None = None) -> bool:
-        """False if it only paused. The walks in hand then wait for the next call, so a pause changes no plan."""
+        """False if it only paused. The tasks in hand then wait for the next call, so a pause changes no plan."""
         self._deadline = deadline
         if not (self.has_descended or self.finished):
             # Here, since other processes are still starting, and so that every gain is seen at once.
             self.descend_from(self.base, deadline)
-            if self._tries_each_alone and self.base.cost < math.inf:
-                lone = self._best_lone_action(deadline)
-                if lone.merit < math.inf:
-                    self.descend_from(lone, deadline)
             self.has_descended = True
-        self._walked = self._walked or self.evaluators.map(run_walk, self._walks())
-        for walked in self._walked:
-            self._absorb(walked, deadline)
+        self._outcomes = self._outcomes or self.evaluators.map(_run, self._tasks())
+        for outcome in self._outcomes:
+            self._absorb(outcome, deadline)
             if pause and pause.passed:
                 return False
-        self._walked = None
+        self._outcomes = None
         return True
 
     def descend_from(self, start: Solution, deadline: Deadline) -> None:
         started = monotonic()
-        descent = Descent(self.evaluator, self.rng, self.action_cost, self.misses, deadline)
+        descent = self._descent(deadline)
         descent.on_gain = self.offer
         self._admit(descent.run(self.offer(start), self.choices.places))
         self.solves += descent.solves
         self.solving_seconds += monotonic() - started
 
-    def _best_lone_action(self, deadline: Deadline) -> Solution:
-        """Other than a switch. The estimates can miss it, and a plan that has grown around others seldom gives way."""
-        every = [action for site in self.choices.sites.values() for action in site.every()]
-        best = Solution(self.base.plan)
-        for action in self.choices.additions(self.base.plan, every):
-            if deadline.passed:
-                break
-            found = self.evaluator.evaluate(frozenset([action]), self.base, deadline, best.merit + abs(best.merit))
-            best = min(best, found, key=lambda solution: solution.cost)
-        return best
+    def _descent(self, deadline: Deadline) -> Descent:
+        return Descent(self.evaluator, self.rng, self.action_cost, self.misses, deadline)
 
-    def _walks(self) -> Iterator[tuple[Walk]]:
+    def _tasks(self) -> Iterator[tuple[Walk | Pilots]]:
+        share = TUNING.pilots if self.stems.are_few else TUNING.pilots_at_sites
+        is_walk_in_hand = False
         while not (self.finished or self._deadline.passed):
-            yield (self._next_walk(),)
+            are_pilots_due = is_walk_in_hand or self.solves_by_pilots < share * self.solves
+            is_walk_in_hand = self.stems.are_few and not are_pilots_due  # its solves are not counted yet
+            yield (self._next_pilots() if self.stems.places and are_pilots_due else self._next_walk(),)
+
+    def _next_pilots(self) -> Pilots:
+        stem, waiting, passes = self.stems.next(self._descent(self._deadline), self.base, self.elite)
+        count = 1 if self.choices.sites else math.ceil(self.kicks_per_walk / 2)
+        places = waiting[:count]
+        del waiting[:count]
+        self.stems.note(stem.plan, len(places))
+        return Pilots(
+            stem=stem,
+            places=places,
+            allowance=TUNING.pilot_allowance * passes**2 * self._scale(),
+            to_beat=self.best._replace(state=None),
+            seed=int(self.rng.integers(2**32)),
+            action_cost=self.action_cost,
+            deadline=self._deadline,
+        )
 
     def _next_walk(self) -> Walk:
         has_several = self.elite_size > 1
@@ -162,15 +181,17 @@ class Search:
         saving = self.base.cost - self.best.cost if self.base.cost < math.inf else 0.1 * abs(self.best.cost)
         return (max(saving, 0.0) + 0.005 * abs(self.best.cost)) * min(1.0, 200 / self.choices.size)
 
-    def _absorb(self, walked: Walked, deadline: Deadline) -> None:
-        walk = walked.walk
-        self.kicks += walk.kicks
-        self.solves += walked.solves
-        self.solving_seconds += walked.seconds
-        fading = 1 - min(0.5, walk.kicks * 10 / self.choices.size)  # the grid changes, so old misses say less
-        self.misses = fading * np.where(walked.misses != walk.misses, walked.misses, self.misses)
-        self._merge(walk.start, walked.best, deadline)
-        self._admit(self.offer(walked.best))
+    def _absorb(self, outcome: Outcome, deadline: Deadline) -> None:
+        self.kicks += outcome.kicks
+        self.solves += outcome.solves
+        self.solving_seconds += outcome.seconds
+        if isinstance(walk := outcome.task, Walk):
+            fading = 1 - min(0.5, walk.kicks * 10 / self.choices.size)  # the grid changes, so old misses say less
+            self.misses = fading * np.where(outcome.misses != walk.misses, outcome.misses, self.misses)
+            self._merge(walk.start, outcome.best, deadline)
+        else:
+            self.solves_by_pilots += max(1, outcome.solves)
+        self._admit(self.offer(outcome.best))
 
     def _merge(self, start: Solution, found: Solution, deadline: Deadline) -> None:
         """A walk from an older plan made its gain elsewhere, and that may well help the best plan too."""
@@ -194,13 +215,17 @@ class Search:
         del self.elite[self.elite_size :]
 
 
+def _run(evaluator: Evaluator, task: Walk | Pilots) -> Outcome:
+    return task.run(evaluator)
+
+
 def _site_work(choices: Choices) -> float:
     """What it takes to solve each action that is no switch."""
     return sum(site.count for site in choices.sites.values()) * (choices.size + 100)
 
 
 def _patience(choices: Choices) -> float:
-    """Kicks without a gain that end a search. A small budget needs fewer, above all where enumeration may follow."""
+    """Kicks without a gain after which a search is stagnant. A small budget needs fewer, above all where enumeration may follow."""
     at_sites = sum(min(site.count, TUNING.actions_per_site) for site in choices.sites.values())
     room = min(1.0, choices.budget / TUNING.ample_budget)
     if _site_work(choices) <= TUNING.enumeration_work:

@@ -33,17 +33,22 @@ class Tuning:
     loose_kicks: tuple[float, ...] = (0.5, 0.15, 0.15)  # share of its kicks at each penalty
     tightening: float = 3.0  # from one penalty to the next
 
+    # Pilots
+    pilots: float = 0.6  # their share of the solves, where a plan has few actions
+    pilots_at_sites: float = 0.15  # and elsewhere
+    pilot_allowance: float = 0.7  # how much a forced action may cost in the first pass, as for a kick
+    lesser_stems: float = 2.5  # each elite plan's stems have so many times the turns of the next one's
+
     # The search
     elite: int = 6  # plans kept to walk from
     elite_work: int = 1500  # but no more than this over the number of actions: a large grid has no time for several
     variety: float = 0.3  # elite plans differ by at least this share of the best one's actions
     restarts: float = 0.3  # share of walks that begin from the grid as it is
     loose_walks: float = 0.6  # share of loose walks, reached as the search runs out of patience
-    patience: int = 30  # kicks without a gain that end the search, for each action and for 30 more
+    patience: int = 30  # kicks without a gain after which the search is stagnant, for each action and for 30 more
     actions_per_site: int = 50  # the most that count for that
-    ample_budget: int = 6  # below it the patience shrinks, and faster where enumeration may follow
+    ample_budget: int = 6  # up to it a plan has few actions; the patience shrinks, and faster before an enumeration
     worthwhile: float = 1e-5  # share of the cost that counts as a gain for that
-    lone_action_work: float = 3e5  # such actions times (branches + 100) up to which each is tried alone
     enumeration_work: float = 1.5e7  # plans times (branches + 100) up to which all are tried
 
 

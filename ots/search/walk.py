@@ -14,7 +14,7 @@ from ots.clock import Deadline
 from ots.evaluation.evaluator import Evaluator, Solution
 from ots.grid.choices import SWITCHES, Choices
 from ots.grid.plan import Plan
-from ots.search.descent import Descent
+from ots.search.descent import Descent, Outcome
 from ots.search.kicks import kick
 from ots.search.tuning import TUNING
 
@@ -30,27 +30,19 @@ class Walk(NamedTuple):
     misses: np.ndarray
     deadline: Deadline
 
-
-class Walked(NamedTuple):
-    walk: Walk
-    best: Solution
-    misses: np.ndarray
-    solves: int
-    seconds: float
-
-
-def run_walk(evaluator: Evaluator, walk: Walk) -> Walked:
-    started = monotonic()
-    descent = Descent(evaluator, np.random.default_rng(walk.seed), walk.action_cost, walk.misses.copy(), walk.deadline)
-    start = walk.start
-    kicks = walk.kicks
-    if walk.is_loose:
-        kicks //= 2
-        reached = _through_loose_limits(descent, walk)
-        if reached.merit < math.inf or start.merit == math.inf:
-            start = reached
-    best = _iterate(descent, start, kicks, walk)
-    return Walked(walk, best, descent.misses, descent.solves, monotonic() - started)
+    def run(self, evaluator: Evaluator) -> Outcome:
+        started = monotonic()
+        rng = np.random.default_rng(self.seed)
+        descent = Descent(evaluator, rng, self.action_cost, self.misses.copy(), self.deadline)
+        start = self.start
+        kicks = self.kicks
+        if self.is_loose:
+            kicks //= 2
+            reached = _through_loose_limits(descent, self)
+            if reached.merit < math.inf or start.merit == math.inf:
+                start = reached
+        best = _iterate(descent, start, kicks, self)
+        return Outcome(self, best, self.kicks, descent.misses, descent.solves, monotonic() - started)
 
 
 def _through_loose_limits(descent: Descent, walk: Walk) -> Solution:
@@ -68,10 +60,6 @@ def _through_loose_limits(descent: Descent, walk: Walk) -> Solution:
 
 
 def _iterate(descent: Descent, start: Solution, kicks: int, walk: Walk) -> Solution:
-    def rank(solution: Solution, handicap: float = 0.0) -> tuple[bool, float]:
-        """Feasible plans come first."""
-        return solution.cost == math.inf, descent.score(solution) + handicap
-
     choices = descent.choices
     current = descent.run(start, choices.places, start if start.plan else None)
     best = current
@@ -82,11 +70,11 @@ def _iterate(descent: Descent, start: Solution, kicks: int, walk: Walk) -> Solut
         if kicked.merit == math.inf:
             continue
         among = choices.places if _frees_a_budget(choices, current.plan, kicked.plan) else around
-        found = descent.run(kicked, among, current)
+        found = descent.run(kicked, among, current, tabu=kicked.plan ^ current.plan)
         accepted_setback = TUNING.temperature * walk.scale * descent.rng.exponential()
-        if rank(found) < rank(current, accepted_setback):
+        if descent.rank(found) < descent.rank(current, accepted_setback):
             current = found
-            best = min(best, found, key=rank)
+            best = min(best, found, key=descent.rank)
     return best
 
 

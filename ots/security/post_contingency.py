@@ -174,6 +174,13 @@ class PostContingencyLimits:
         rows = Rows(outage[middle], limit[middle], mean_excess, size)
         return rows.chosen(rank[middle] < broken[middle] + _KEPT_UNBROKEN)
 
+    def most_excess(self, state: PostContingencyState, rows: Rows) -> np.ndarray:
+        """Of earlier rows, in this state. A flow that it omits is not near its limit, but a held voltage may be."""
+        known = dict(zip(zip(state.outage.tolist(), state.limit.tolist()), state.excess.tolist()))
+        is_flow = rows.limit < len(self.grid.branches)
+        otherwise = np.where(is_flow, -self.near[rows.limit], 0.0).tolist()
+        return np.array([known.get(pair, most) for pair, most in zip(rows.pairs(), otherwise)])
+
     def gradients(self, point: Point, rows: Rows, deadline: Deadline) -> tuple[np.ndarray, np.ndarray] | None:
         """By row: the derivatives by each regulated bus's voltage, and by each generator's real and reactive power."""
         flow = self.flow
