@@ -134,7 +134,8 @@ class Substation(Site):
             shunt=self.has_shunt and bool(moves[-1]),
         )
 
-    def _moves(self, split: Action) -> list[bool]:
+    def moves(self, split: Action) -> list[bool]:
+        """By element."""
         assert isinstance(split, Split)
         moves = [k in split.branches for k in self.branches] + [g in split.generators for g in self.generators]
         if self.has_load:
@@ -168,7 +169,7 @@ class Substation(Site):
             for branches, generators, others in product(combinations(range(count), size), generator_moves, other_moves):
                 moves = [*(n in branches for n in range(count)), *generators, *others]
                 split = self.split(moves)
-                if self._moves(split) == moves:  # else it is the mirror image
+                if self.moves(split) == moves:  # else it is the mirror image
                     yield split
 
     def random(self, rng: np.random.Generator) -> Action:
@@ -185,7 +186,7 @@ class Substation(Site):
 
     def neighbours(self, action: Action) -> list[Action]:
         """With one element moved over. From a section that cannot spare a branch, two change places."""
-        moves = self._moves(action)
+        moves = self.moves(action)
         count = len(self.branches)
         changes: list[Sequence[int]] = [[element] for element in range(len(moves))]
         if LEAST_BRANCHES in (sum(moves[:count]), count - sum(moves[:count])):

@@ -37,8 +37,10 @@ Z, WF, WT, SINE, CURRENT, BUS_WF, BUS_WT, THETA_F, THETA_T, OFFSET, ONE = np.eye
 
 
 class BranchForms:
-    def __init__(self, lines: Branches) -> None:
+    def __init__(self, lines: Branches, rating: np.ndarray) -> None:
+        """`rating` is below the branches' own where it may be exceeded at a price."""
         self.lines = lines
+        self.rating = rating
         r, x = lines.r, lines.x
         self.impedance = impedance = np.hypot(r, x)
         half_charging = lines.charging / 2
@@ -76,8 +78,8 @@ class BranchForms:
         # p^2 + q^2 <= |U|^2 |I|^2, which is (33), and the ratings (43).
         self.cone = _cone_matrix(self.inner, along, SINE, CURRENT)
         self.ratings = [
-            _cone_matrix(Z, p / lines.rating, qf / lines.rating, Z),
-            _cone_matrix(Z, pt / lines.rating, qt / lines.rating, Z),
+            _cone_matrix(Z, p / rating, qf / rating, Z),
+            _cone_matrix(Z, pt / rating, qt / rating, Z),
         ]
 
     def rotated(self, angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ A node's own gap is what its bound lacks of the cut-off. To probe a switch is to
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from ots.bounds.branch_forms import value_of
 from ots.bounds.errors import Errors, branch_angles, errors_of
 from ots.bounds.node import Node, Quantity
+from ots.bounds.outage_copies import NO_COPIES, Copied
 from ots.bounds.relaxation import Relaxation, Relaxed
 from ots.bounds.tightening import tightened
 from ots.clock import Deadline
@@ -65,9 +66,9 @@ class _Divisible(NamedTuple):
 class Brancher:
     """What a worker keeps from one node to the next."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, copied: Copied = NO_COPIES) -> None:
         self.problem = problem
-        self.relaxation = Relaxation(problem)
+        self.relaxation = Relaxation(problem, copied)
         self.in_ac = lru_cache(1 + _REMEMBERED_BRANCHES // (1 + len(problem.grid.branches)))(self._in_ac)
 
     @cached_property
@@ -77,6 +78,8 @@ class Brancher:
 
     def _in_ac(self, plan: Plan) -> tuple[Solution, np.ndarray]:
         """With the price of a phase shift on each branch, over the dearest: what it pays to ignore its loops."""
+        if self.relaxation.copies.lost:  # a plain OPF says little of a secure one
+            return Solution(plan), np.ones(len(self.problem.grid.branches))
         evaluator, base = self._start
         # A node's openings may rely on closings that are still free, and so are not in its plan.
         is_connected = not evaluator.choices.lacks_a_closing(plan)
@@ -86,6 +89,16 @@ class Brancher:
             return found, np.ones(evaluator.choices.size)
         prices = np.abs(evaluator.opf.shift_prices(known.state)) * self.problem.grid.topology(plan).closed
         return found, prices / (prices.max(initial=0.0) + 1e-12)
+
+
+@dataclass(frozen=True)
+class NewBrancher:
+    """Makes one in each process."""
+
+    copied: Copied
+
+    def __call__(self, problem: Problem) -> Brancher:
+        return Brancher(problem, self.copied)
 
 
 def examine(brancher: Brancher, visit: Visit, cutoff: float, rises: np.ndarray, deadline: Deadline) -> Examined:
@@ -154,7 +167,7 @@ class _Examination:
         """Cycles count most where few switches are left, and where those are likely to be proved closed."""
         free = sorted(self.visit.node.free)
         impedance = self.relaxation.forms.impedance
-        likely_closed = np.nan_to_num(self.rises[free] / self.gap, nan=1.0).clip(0, 1)
+        likely_closed = np.nan_to_num(np.take(self.rises, free, mode="wrap") / self.gap, nan=1.0).clip(0, 1)
         weights = np.ones(len(impedance))
         weights[free] = 0.1 * (likely_closed + 0.3) * (impedance[free] / np.median(impedance)) ** 0.5
         return errors_of(self.relaxation, self.visit.node, self.visit.near, weights)
@@ -163,8 +176,9 @@ class _Examination:
         """The free switches. First come those where the relaxation is furthest from AC, and gains most by that."""
         error = errors.loop_flow + 0.1 * errors.excess_loss + 1e-3 * errors.flow
         _, shift_prices = self.brancher.in_ac(self.switching.plan(self.visit.node))
-        urgency = error * (shift_prices + 0.01) ** 3
-        return sorted(self.visit.node.free, key=lambda k: (-urgency[k], k))
+        in_all_copies = error.reshape(-1, len(shift_prices)).sum(axis=0)
+        urgency = in_all_copies * (shift_prices + 0.01) ** 3
+        return sorted(self.switching.switches(self.visit.node).free, key=lambda k: (-urgency[k], k))
 
     def _to_probe(self, ranked: list[int]) -> list[int]:
         if not self.visit.is_root:

@@ -43,7 +43,7 @@ def errors_of(relaxation: Relaxation, node: Node, x: np.ndarray, weights: np.nda
     pf, qf, pt, qt = value_of(forms.flows, own)
     flow = np.maximum(np.hypot(pf, qf), np.hypot(pt, qt))
     is_present = relaxation.grid.closed(node.opened)
-    return Errors(excess_loss.clip(0), loop_flow * is_present, flow, flow / (z * forms.lines.rating))
+    return Errors(excess_loss.clip(0), loop_flow * is_present, flow, flow / (z * forms.rating))
 
 
 def _fitted_angles(grid: Network, angle: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ots.bounds.branch_forms import OWN, Symbol
+from ots.bounds.outage_copies import Copies
 from ots.engine.conic import Affine
 from ots.engine.units import units_of
-from ots.grid.network import Network
+from ots.grid.contingency import MVA_PER_VOLTAGE
 from ots.kernel.pattern import minimum_degree
 
-CONSTANT, COST_SLACK, BUDGET_SLACK = range(3)  # the first columns
+CONSTANT, COST_SLACK, BUDGET_SLACK, LOSSES = range(4)  # the first columns
 CHORD_TURN, _BUS_TURN, EQUALITY_TURN = 1, 2, 3  # within a bus's turn
 _UNLIMITED = 1e5  # per unit; stands in for a limit that a case gives as infinite
 
@@ -16,20 +17,24 @@ _UNLIMITED = 1e5  # per unit; stands in for a limit that a case gives as infinit
 class Layout:
     """Each variable's column, cost, bounds and start. Costs are in units of `price`, a typical marginal cost."""
 
-    def __init__(self, grid: Network) -> None:
-        self.grid = grid
+    def __init__(self, copies: Copies) -> None:
+        self.grid = grid = copies.grid
         self.ends = grid.graph.end_buses
         self.units = units_of(grid, is_dc=False)
         self.unit_bus = grid.generators.bus[self.units.outputs // 2]
         self.price = self.units.typical_price
 
-        self.size = BUDGET_SLACK + 1
+        self.size = LOSSES + 1
         self.unit = self._new_columns(len(self.units.ranges))  # each unit's output
         self.square = self._new_columns(len(self.units.ranges))  # at least the square of that
         self.w = self._new_columns(len(grid.buses))
         self.theta = self._new_columns(len(grid.buses))
         self.own = self._new_columns(OWN * len(grid.branches)).reshape(-1, OWN).T  # by symbol and branch
         self.z = self.own[Symbol.Z]
+        # After outages, where violations have a price
+        priced = copies.count - 1 if copies.price else 0
+        self.overload = self._new_columns(priced * len(copies.original.branches))
+        self.excess = self._new_columns(priced * len(copies.original.buses))  # of a voltage
 
         # The order of elimination. A bus's turn has four parts: its branches, its chords, its own columns, equalities.
         links = np.vstack([self.ends.T, self.unit_bus])
@@ -38,13 +43,23 @@ class Layout:
         self.turn = np.zeros(self.size, dtype=int)
         self.turn[self.own] = self.bus_turn[self.ends].min(axis=0)
         self.turn[self.w] = self.turn[self.theta] = self.bus_turn + _BUS_TURN
+        if copies.lost:  # these join the copies, so eliminating them early would fill the factors in
+            is_real = self.units.outputs[:, 0] % 2 == 0
+            is_before = self.units.outputs[:, 0] < 2 * len(copies.original.generators)
+            self.turn[[LOSSES, *self.unit[is_real & is_before]]] = self.last_turn - 1
 
         self.cost = np.zeros(self.size)
         self.cost[CONSTANT] = self.units.fixed_cost / self.price
         self.cost[self.unit], self.cost[self.square] = self.units.costs.T / self.price
+        self.cost[self.overload] = copies.price * grid.base_mva / self.price
+        self.cost[self.excess] = copies.price * MVA_PER_VOLTAGE / self.price
 
         low, high = self.units.ranges.clip(-_UNLIMITED, _UNLIMITED).T
         self.lower, self.upper = self._bounds(low, high)
+        self.upper[self.overload] = copies.most_overload
+        self.upper[self.excess] = copies.most_excess
+        original = copies.original
+        self.upper[LOSSES] = max(0.0, original.generators.pmax.clip(max=_UNLIMITED).sum() - original.buses.pd.sum())
         self.flat = self._flat_start(low, high)
 
         self.injections = self._injections()

@@ -1,12 +1,14 @@
 """A set of AC points: some switches decided, and voltages and angles within ranges."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ots.bounds.outage_copies import Copies
+from ots.grid.graph import on_the_same_loops
 from ots.grid.network import Network
-from ots.grid.plan import Plan
+from ots.grid.plan import NO_ACTIONS, Plan
 from ots.models.big_m import angle_range
 from ots.models.envelopes import sector
 from ots.models.problem import Problem
@@ -31,12 +33,15 @@ class Node:
     is_rated: np.ndarray  # by branch: whether its exact rating is worth stating; a limit on its current always is
 
     @classmethod
-    def root(cls, problem: Problem) -> "Node":
-        grid = problem.grid
+    def root(cls, problem: Problem, copies: Copies) -> "Node":
+        grid = copies.grid
+        free = set(problem.switchable if problem.budget else ())
+        if copies.lost and not grid.initially_open - copies.lost:
+            free = set(problem.choices(keeps_loops=True).free_switches(NO_ACTIONS, free))
         # A branch at a bus that may be split must be in no cycle constraint, and one that is free is in none.
-        beside_splits = {k for bus in problem.freedom.divisible for k, _ in grid.graph.incident[bus]}
-        free = frozenset(beside_splits.union(problem.switchable if problem.budget else ()))
-        return cls(grid.initially_open - free, free, _limits(grid), grid.branches.rating < np.inf)
+        free.update(k for bus in problem.freedom.divisible for k, _ in problem.grid.graph.incident[bus])
+        images = copies.images(free)
+        return cls(grid.initially_open - images, images, _limits(grid), grid.branches.rating < np.inf)
 
     def within(self, quantity: Quantity, index: int, low: float, high: float) -> "Node":
         ends = getattr(self.ranges, quantity).copy()
@@ -66,45 +71,73 @@ def _twins(problem: Problem) -> dict[int, list[int]]:
     return {k: group for group in alike.values() for k in group}
 
 
-class Switching:
-    """What follows from deciding switches."""
+class _Switches(NamedTuple):
+    """A node's, before an outage."""
 
-    def __init__(self, problem: Problem) -> None:
+    opened: frozenset[int]
+    free: frozenset[int]
+
+
+class Switching:
+    """What follows from deciding switches. A switch is decided in all copies at once, by any of its images."""
+
+    def __init__(self, problem: Problem, copies: Copies) -> None:
         self.problem = problem
+        self.copies = copies
         self.graph = problem.grid.graph
         self.initially_open = problem.grid.initially_open
-        self.twins = _twins(problem)
+        self.twins = {k: [k] for k in problem.switchable} if copies.lost else _twins(problem)
+        # Where there are outages, a plan may make no new bridge.
+        self.allowed_bridges = self.graph.bridges(self.initially_open) if copies.lost else None
+
+    def switches(self, node: Node) -> _Switches:
+        return _Switches(self.copies.originals(node.opened), self.copies.originals(node.free))
 
     def operated(self, node: Node) -> frozenset[int]:
         """The switches that are decided otherwise than the file has them."""
-        return (node.opened ^ self.initially_open) - node.free
+        return self._operated(self.switches(node))
+
+    def _operated(self, switches: _Switches) -> frozenset[int]:
+        return (switches.opened ^ self.initially_open) - switches.free
 
     def plan(self, node: Node) -> Plan:
         """With the free switches left as they are."""
         return frozenset(self.problem.switches[k] for k in self.operated(node))
 
-    def closing(self, node: Node, k: int) -> Node | None:
+    def closing(self, node: Node, image: int) -> Node | None:
         """None if no plan is left. Of identical parallel branches, the earlier ones are taken to open first."""
+        k = image % len(self.graph.ends)
+        opened, free = self.switches(node)
         closed = {j for j in self.twins[k] if j >= k}
-        if closed & node.opened:
+        if closed & opened:
             return None
-        node = replace(node, free=node.free - closed)
-        return self._within_budget(node) if k in self.initially_open else node
+        return self._within_budget(node, _Switches(opened, free - closed))
 
-    def opening(self, node: Node, k: int) -> Node | None:
+    def opening(self, node: Node, image: int) -> Node | None:
         """None if no plan is left. Whatever it makes a bridge is closed, since a plan parts no island."""
-        opened = {j for j in self.twins[k] if j <= k} - node.opened
-        if not opened <= node.free or self.graph.cut_off(node.opened | opened):
+        k = image % len(self.graph.ends)
+        opened, free = self.switches(node)
+        newly = {j for j in self.twins[k] if j <= k} - opened
+        opened |= newly
+        if not newly <= free or self.graph.cut_off(opened):
             return None
-        needed = self.graph.bridges(node.opened | opened)
-        return self._within_budget(replace(node, opened=node.opened | opened, free=node.free - opened - needed))
+        needed = self.graph.bridges(opened)
+        if self.allowed_bridges is not None:
+            if needed - self.allowed_bridges - self.initially_open:
+                return None
+            if not self.initially_open:
+                needed |= on_the_same_loops(self.graph.loop_labels(opened))
+        return self._within_budget(node, _Switches(opened, free - newly - needed))
 
-    def _within_budget(self, node: Node) -> Node | None:
+    def _within_budget(self, node: Node, switches: _Switches) -> Node | None:
         """Once the budget is spent, the free switches stay as they are."""
-        left = self.problem.budget - len(self.operated(node))
-        if left != 0:
-            return node if left > 0 else None
-        staying_open = node.free & self.initially_open
-        if staying_open and self.graph.cut_off(node.opened | staying_open):
+        opened, free = switches
+        left = self.problem.budget - len(self._operated(switches))
+        if left < 0:
             return None
-        return replace(node, opened=node.opened | staying_open, free=frozenset())
+        if left == 0:
+            staying_open = free & self.initially_open
+            if staying_open and self.graph.cut_off(opened | staying_open):
+                return None
+            opened, free = opened | staying_open, frozenset()
+        return replace(node, opened=self.copies.images(opened) | self.copies.lost, free=self.copies.images(free))

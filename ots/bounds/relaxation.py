@@ -12,6 +12,8 @@ from ots.bounds.cycles import BusAngles, Matrices, bus_angles, clique_matrices
 from ots.bounds.envelopes import Envelopes
 from ots.bounds.layout import BUDGET_SLACK, CHORD_TURN, CONSTANT, COST_SLACK, EQUALITY_TURN, Layout
 from ots.bounds.node import Node, Switching
+from ots.bounds.outage_copies import NO_COPIES, Copied, Copies
+from ots.bounds.response_rows import response_rows
 from ots.clock import Deadline
 from ots.engine.compiling import load_kernel
 from ots.engine.conic import Affine, Columns, KernelConic
@@ -51,16 +53,19 @@ class _Total(NamedTuple):
 class Relaxation:
     """What all nodes of one problem share."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, copied: Copied = NO_COPIES) -> None:
         load_kernel("bounds")
         assert not problem.freedom.other, "the relaxation does not hold for these actions"
         self.problem = problem
-        self.grid = problem.grid
-        self.layout = Layout(problem.grid)
-        self.root = Node.root(problem)
-        self.switching = Switching(problem)
-        self.forms = BranchForms(self.grid.branches)
-        self.envelopes = lru_cache(2)(lambda ranges: Envelopes(self.forms, ranges, problem.freedom.divisible))
+        self.copies = Copies(problem.grid, problem.criterion, copied)
+        self.grid = self.copies.grid
+        self.layout = Layout(self.copies)
+        self.response = response_rows(self.copies, self.layout) if copied.lost else None
+        self.root = Node.root(problem, self.copies)
+        self.switching = Switching(problem, self.copies)
+        self.forms = BranchForms(self.grid.branches, self.copies.priced_ratings)
+        divisible = self.copies.bus_images(problem.freedom.divisible)
+        self.envelopes = lru_cache(2)(lambda ranges: Envelopes(self.forms, ranges, divisible))
         self.parallel = _parallel_groups(self.grid)
         self.solves = 0
 
@@ -130,7 +135,15 @@ class NodeProgram:
         inequalities = [self._envelope_rows(angles), layout.unit_limits, voltage_limits]
         inequalities += [total.slack_row() for total in totals]
 
-        ratings = [self._own_rows(form, self.node.is_rated & self.is_present) for form in forms.ratings]
+        if response := self.relaxation.response:
+            equalities.append(_Equalities(response.zero, np.full(response.zero.size, layout.last_turn)))
+            inequalities.append(response.nonnegative)
+
+        is_rated = self.node.is_rated & self.is_present
+        ratings = [self._own_rows(form, is_rated) for form in forms.ratings]
+        if len(layout.overload):
+            overloads, ratings = self._priced(ratings, is_rated)
+            inequalities.append(overloads)
         two_by_two = Affine.joined([self._own_rows(forms.cone, self.is_present), *ratings, layout.squares])
         sizes = [2] * (two_by_two.size // 4) + cliques.sizes
         return KernelConic(
@@ -141,6 +154,23 @@ class NodeProgram:
             matrices=Affine.joined([two_by_two, self._clique_rows(cliques)]),
             sizes=np.array(sizes, dtype=np.int64),
         )
+
+    def _priced(self, ratings: list[Affine], is_rated: np.ndarray) -> tuple[Affine, list[Affine]]:
+        """Overloads are not negative, and each raises its branch's rating on the diagonals of both ends' matrices."""
+        layout = self.layout
+        rated = np.flatnonzero(is_rated)
+        first_copied = len(is_rated) - len(layout.overload)
+        matrices = np.flatnonzero(rated >= first_copied)
+        columns = layout.overload[rated[matrices] - first_copied]
+        scale = 1 / self.relaxation.forms.rating[rated[matrices]]
+        diagonals = (4 * matrices[:, None] + [0, 3]).ravel()
+        raised = [
+            Affine(
+                size, np.append(row, diagonals), np.append(column, columns.repeat(2)), np.append(value, scale.repeat(2))
+            )
+            for size, row, column, value in ratings
+        ]
+        return Affine.from_table(columns[:, None], scale[:, None]), raised
 
     def minimise(
         self,
@@ -245,7 +275,7 @@ class NodeProgram:
         problem = self.relaxation.problem
         if problem.n_sw is None or problem.freedom.divisible:
             return
-        free = sorted(self.node.free)
+        free = sorted(self.relaxation.switching.switches(self.node).free)
         left = problem.budget - len(self.relaxation.switching.operated(self.node))
         if len(free) > left:
             is_closing = np.isin(free, list(problem.grid.initially_open))

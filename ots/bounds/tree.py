@@ -82,7 +82,7 @@ class BoundTree:
         gap = _ROOT_GAP * (abs(cost) if cost < math.inf else relaxation.layout.price)
         self.proved, x = relaxation.solve(node, deadline, gap)
         if not relaxation.problem.freedom.divisible:  # nothing branches on splits
-            loading = errors_of(relaxation, node, x, np.ones(len(self.rises))).loading
+            loading = errors_of(relaxation, node, x, np.ones(len(node.is_rated))).loading
             self.root = Visit(replace(node, is_rated=loading > _LOADED), self.proved, x)
         self._report()
 

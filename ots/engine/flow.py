@@ -33,6 +33,14 @@ class After(NamedTuple):
     converged: np.ndarray
 
 
+class Turning(NamedTuple):
+    """One state of the grid, and what it would cost to turn the angle across a branch."""
+
+    flows: np.ndarray  # real power, by branch and end
+    outputs: np.ndarray  # real power, by generator
+    prices: np.ndarray  # by branch, for each radian
+
+
 class KernelFlow:
     """`shares` says who makes up for real power; by default all generators do, by their capacity."""
 
@@ -42,8 +50,7 @@ class KernelFlow:
         _, island = np.unique(grid.islands, return_inverse=True)
         self.target = regulated_buses(grid, island)  # by generator, or -1
         self.regulated = np.unique(self.target[self.target >= 0])
-        capacity = np.where(gens.is_converter, 0.0, gens.pmax.clip(0, _LARGEST))
-        capacity[capacity < 1e-9] = 0.0
+        capacity = capacities(grid)
         reactive_range = np.where(self.target >= 0, (gens.qmax - gens.qmin).clip(0, _LARGEST), 0.0)
         self.shares = _by_output(capacity if shares is None else shares, reactive_range)
         self.system = self._system(island, capacity, original)
@@ -176,6 +183,22 @@ class KernelFlow:
         slopes[elements[is_branch]] -= weights[is_branch] * np.abs(power[elements[is_branch]]).max(axis=1)
         return slopes * np.where(flow.closed, 1 / self._parallel_shares(), -self._parallel_shares())
 
+    def turning(self, by_injection: np.ndarray, elements: np.ndarray, weights: np.ndarray) -> Turning:
+        """After the last outage, with such a sum for the cost."""
+        system = self.system
+        flow = self.flow
+        near = flow.voltage[system.ends]
+        product = (near[:, 0] * near[:, 1].conj())[:, None]
+        slopes = system.admittance[:, 2] * product.real - system.admittance[:, 1] * product.imag  # of pf, qf, pt and qt
+        prices = -(by_injection[system.ends].reshape(-1, 4) * slopes).sum(axis=1)
+
+        is_branch = elements < len(prices)
+        k = elements[is_branch]
+        power = flow.power[k]
+        of_own_flow = (power * slopes[k]).sum(axis=1) / (np.sqrt(2 * (power**2).sum(axis=1)) + 1e-12)  # both ends' mean
+        np.add.at(prices, k, weights[is_branch] * of_own_flow)
+        return Turning(flow.power[:, ::2].copy(), flow.output[::2].copy(), prices * flow.closed)
+
 
 def _by_output(real: np.ndarray, reactive: np.ndarray) -> np.ndarray:
     """In the kernel's order: each generator's real power, then its reactive power."""
@@ -188,6 +211,12 @@ def _parallel_shares(grid: Network) -> np.ndarray:
         return (1 - Factors(grid).own_transfers()).clip(1e-3, 1.0)
     except SingularError:
         return np.full(len(grid.branches), 0.5)
+
+
+def capacities(grid: Network) -> np.ndarray:
+    """By generator: what its share of a change in real power is in proportion to."""
+    gens = grid.generators
+    return np.where(gens.is_converter | (gens.pmax < 1e-9), 0.0, gens.pmax.clip(0, _LARGEST))
 
 
 def regulated_buses(grid: Network, island: np.ndarray) -> np.ndarray:

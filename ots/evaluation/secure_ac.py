@@ -12,13 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ots.actions.split import Substation
 from ots.clock import Deadline
+from ots.engine.flow import Turning
 from ots.engine.splits import SplitScreen
 from ots.evaluation.dispatch import Dispatch
 from ots.evaluation.estimates import Estimates
 from ots.evaluation.evaluator import Solution, random_actions, resolution_of
 from ots.evaluation.secure_opf import SecureOpf, Trial
+from ots.evaluation.split_slopes import SplitSlopes
 from ots.evaluation.verify import is_feasible
+from ots.grid.factors import SingularError
 from ots.grid.plan import NO_ACTIONS, Action, Plan, Site
 from ots.grid.topology import Layout
 from ots.kernel.system import State
@@ -28,6 +32,7 @@ _HARD_PRICES = 3.0, 30.0, 300.0  # times a typical marginal cost; they are tried
 _FIRST_PROXIMAL_WEIGHT = 3.0  # likewise; it keeps a new topology's first dispatch near the last one
 _PROXIMAL_WEIGHT = 0.3  # likewise, for the rounds after that
 _CURVATURE = 0.02  # of the violations, as a share of what is paid for them; it adds to that weight
+_ONE_PLAN = 0.25  # share of the time that is left; on a large grid one descent could take all of it
 _FEW_WATCHED = 0.7  # share of the outages up to which a plan is first tried on those that mattered before
 
 
@@ -39,12 +44,12 @@ class _Start(NamedTuple):
 class SecureAcEvaluator:
     """It covers the criterion's enforced contingencies, and a plan after which one has no power flow has no cost."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, threads: int = 1) -> None:
         assert problem.criterion
         self.grid = problem.grid
         self.criterion = problem.criterion
         self.choices = problem.choices(keeps_loops=True)
-        self.secure = SecureOpf(problem.grid, problem.criterion)
+        self.secure = SecureOpf(problem.grid, problem.criterion, threads)
         self.is_hard = self.criterion.price is None
         if self.criterion.price is None:
             typical = self.secure.opf.price / self.grid.base_mva
@@ -58,7 +63,9 @@ class SecureAcEvaluator:
         self._only_with_closings = set(self.criterion.enforced).difference(self.outages(NO_ACTIONS).tolist())
 
     def _new_secure(self, layout: Layout) -> SecureOpf:
-        return self.secure if layout == self.grid.layout else SecureOpf(self.grid.under(layout), self.criterion)
+        if layout == self.grid.layout:
+            return self.secure
+        return SecureOpf(self.grid.under(layout), self.criterion, self.secure.limits.threads)
 
     def secure_for(self, plan: Plan) -> SecureOpf:
         return self._secure_under(self.grid.topology(plan).layout)
@@ -89,7 +96,7 @@ class SecureAcEvaluator:
         start = None if state is None else self._solvable(plan, state, outages, deadline)
         if start is None:
             return Solution(plan)
-        trial, price = self.descend(start, price, deadline, cutoff, proximal_weight)
+        trial, price = self.descend(start, price, deadline.share(_ONE_PLAN), cutoff, proximal_weight)
         return self.solution(plan, trial, price) if trial.merit(price) < cutoff else Solution(plan)
 
     def _solvable(self, plan: Plan, state: State, outages: np.ndarray, deadline: Deadline) -> Trial | None:
@@ -174,10 +181,39 @@ class SecureAcEvaluator:
     def propose(
         self, at: Solution, sites: Sequence[Site], rng: np.random.Generator, deadline: Deadline
     ) -> dict[Action, float]:
-        """For the grid before an outage alone."""
+        """The kernel's proposals for the grid before an outage, and each substation's best split to first order."""
         if at.state is None:
             return random_actions(sites, rng)
-        return self._estimates(at, rng).of_sites(sites, self.split_screen, self.choices)
+        proposed = self._estimates(at, rng).of_sites(sites, self.split_screen, self.choices)
+        substations = [site for site in sites if isinstance(site, Substation)]
+        slopes = self._split_slopes(at) if substations else None
+        if slopes is None:
+            return proposed
+
+        for substation in substations:
+            if own := [action for action in proposed if action.place == substation.first.place]:
+                after_outages = slopes.of(substation, own)[1:].sum(axis=0)
+                proposed |= {action: proposed[action] + change for action, change in zip(own, after_outages.tolist())}
+            for split, change in slopes.ranked(substation):
+                if self.choices.fits(at.plan, split):
+                    proposed.setdefault(split, change)
+                    break
+        return proposed
+
+    def _split_slopes(self, at: Solution) -> SplitSlopes | None:
+        """The first state is that before an outage. None if no outage has a price."""
+        trial = at.state.trial
+        if not trial.binding:
+            return None
+        secure = self.secure_for(at.plan)
+        topology = self.grid.topology(at.plan)
+        before = Turning(trial.point.flows[:, ::2], trial.point.pg, secure.opf.shift_prices(trial.state))
+        rows, prices = trial.binding
+        after = secure.limits.marginal_costs(trial.point, rows, prices, for_splits=True).turnings
+        try:
+            return SplitSlopes(secure.grid, topology.opened, [before, *after])
+        except SingularError:
+            return None
 
     def _estimates(self, at: Solution, rng: np.random.Generator) -> Estimates:
         trial = at.state.trial

@@ -69,11 +69,11 @@ class Trial:
 class SecureOpf:
     """Every `price` is that of a violation, in $/h for each MVA."""
 
-    def __init__(self, grid: Network, criterion: Criterion) -> None:
+    def __init__(self, grid: Network, criterion: Criterion, threads: int = 1) -> None:
         self.grid = grid
         self.flow = KernelFlow(grid)
         self.opf = ProximalOpf(grid, self.flow.regulated, self.flow.target >= 0)
-        self.limits = PostContingencyLimits(self.flow, criterion.on(grid))
+        self.limits = PostContingencyLimits(self.flow, criterion.on(grid), threads)
 
     def trial(self, plan: Plan, state: State, outages: np.ndarray, deadline: Deadline) -> Trial | None:
         """None if time ran out."""
@@ -183,6 +183,7 @@ class _Descent:
         self.bundle: Bundle | None = None
         self.linearised: tuple[Trial, Bundle] | None = None
         self.watched = np.zeros(0, int)  # outages that are solved in every round
+        self.without_rows = 0.0  # MVA of violation that the model takes to stay as it is
         self.failures = 0
         self.has_settled = False
         self.is_hopeless = False  # the cut-off is out of reach
@@ -215,7 +216,7 @@ class _Descent:
         self.bundle = bundle.kept(is_active)
 
         point = self.opf.point(self.topology, step.state)
-        predicted_merit = point.cost + cuts.penalties @ cut_values.clip(0)
+        predicted_merit = point.cost + cuts.penalties @ cut_values.clip(0) + self.price * self.without_rows
         proximal_term = self.proximal_weight / 2 * self.opf.squared_distance(step.state, self.best.state)
         hoped_for = _HELD_BACK * proximal_term + _MISJUDGED * abs(self.best_merit - predicted_merit)
         self.is_hopeless = min(self.best_merit, predicted_merit - hoped_for) > self.cutoff
@@ -233,6 +234,7 @@ class _Descent:
         limits = self.secure.limits
         after = self.latest.post_contingency
         rows = limits.rows(after)
+        self.without_rows = max(0.0, after.total_violation - limits.violation_of(rows))
         self.watched = np.union1d(self.watched, _worth_watching(after, rows))
         gradients = limits.gradients(self.latest.point, rows, deadline)
         if gradients is None:

@@ -10,6 +10,7 @@ from operator import xor
 
 import numpy as np
 
+from ots.grid.graph import on_the_same_loops
 from ots.grid.network import Network
 from ots.grid.plan import NO_ACTIONS, Action, Plan, Site
 
@@ -140,18 +141,14 @@ class Choices:
     def _needed_branches(self, plan: Plan) -> set[int]:
         """Those that are closed, and must stay so."""
         topology = self.grid.topology(plan)
-        needed = self.bridges(plan) | (self._in_series(plan) if self.keeps_loops else set())
+        needed = set(self.bridges(plan))
+        if self.keeps_loops:  # opening one of two branches in series would leave the other as a new bridge
+            needed |= on_the_same_loops(self.loop_labels(plan))
         for action in other_than_switches(plan) if topology.sections else ():
             site = self.site(action)
             beside = (k for k, _ in self.graph.incident[self.buses(action)[0]] if k not in topology.opened)
             needed |= {k for k in beside if not site.permits(action, topology.opened | {k})}
         return needed
-
-    def _in_series(self, plan: Plan) -> set[int]:
-        """Closed branches whose opening would leave another as a new bridge: those on exactly the same loops."""
-        labels = self.loop_labels(plan)
-        counts = Counter(labels)
-        return {k for k, label in enumerate(labels) if label and counts[label] > 1}
 
     def free_sites(self, plan: Plan, among: Iterable[Place]) -> list[Site]:
         """The other sites among these places at which the plan has room to act."""

@@ -193,3 +193,9 @@ class Graph:
                 spare.append(branch)
             island[i] = j
         return spare[::-1]
+
+
+def on_the_same_loops(labels: Sequence[int]) -> set[int]:
+    """The branches that lie on exactly the same loops as another."""
+    counts = Counter(labels)
+    return {k for k, label in enumerate(labels) if label and counts[label] > 1}

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ots.bounds.branching import Brancher
+from ots.bounds.branching import NewBrancher
+from ots.bounds.outage_copies import NO_COPIES, Copied, copiable
 from ots.bounds.relaxation import Relaxation
 from ots.bounds.tree import BoundTree
 from ots.clock import Deadline, interrupted
 from ots.errors import listing
 from ots.evaluation.dispatch import dispatch
+from ots.evaluation.secure_opf import Trial
 from ots.grid.plan import NO_ACTIONS
 from ots.methods.job import Job
 from ots.search.search import Search
@@ -18,6 +20,7 @@ from ots.workers import Team
 
 _BUILD_SECONDS_PER_BRANCH = 3e-4  # to build the relaxation, which cannot be cut short, and for its first iterations
 _ROOT_SECONDS_PER_BRANCH = 3e-3  # to solve it
+_COPIED_BRANCHES = 2000  # in all copies together, at most
 _ROOT_SHARE = 0.3  # of the time that is left, at most
 _ROOT_ACCURACY = 1e-4  # in typical marginal costs
 
@@ -68,34 +71,64 @@ class AcTree(Bound):
 
     def __init__(self, job: Job, team: Team, search: Search) -> None:
         super().__init__(job, team, search)
-        self.tree = BoundTree(team.share(Brancher, lazily=True), search, job.settings.gap)
+        self.team = team
+        self.tree: BoundTree | None = None
 
     @property
     def value(self) -> float:
-        return self.tree.bound
+        return max(self._value, self.tree.bound) if self.tree else self._value
 
     @property
     def finished(self) -> bool:
-        return self.tree.finished
+        return self.tree is None or self.tree.finished
 
     def begin(self) -> None:
         job = self.job
         if not covers_all_actions(job):
             return
         if len(job.grid.branches) * _BUILD_SECONDS_PER_BRANCH < job.essential.left:
-            job.progress.enter("bounding")
-            self.tree.solve_root(job.essential)
+            self._plant(NO_COPIES, job.essential)
         self.lacked_time = self.value == -math.inf
         if self.lacked_time and not interrupted.is_set():
             job.warn("There is no bound: the time limit is too short for the relaxation of a grid this large.")
 
+    def _plant(self, copied: Copied, deadline: Deadline) -> None:
+        self.job.progress.enter("bounding")
+        self.tree = BoundTree(self.team.share(NewBrancher(copied), lazily=True), self.search, self.job.settings.gap)
+        self.tree.solve_root(deadline)
+
     def tighten(self, deadline: Deadline, pause: Deadline) -> None:
-        self.tree.run(deadline, pause)
+        if self.tree:
+            self.tree.run(deadline, pause)
 
 
-class AcRoot(Bound):
+class SecureAcTree(AcTree):
+    """With a copy of the network for each of the outages that cost the best plan so far most."""
+
     def begin(self) -> None:
-        self._accept(relaxed_bound(self.job), self.job.settings.gap)
+        job = self.job
+        best = self.search.best
+        self._accept(relaxed_bound(job), job.settings.gap)
+        if self._value == -math.inf or self.search.is_proved:
+            return
+        affordable = min(_COPIED_BRANCHES, _ROOT_SHARE * job.deadline.left / _ROOT_SECONDS_PER_BRANCH)
+        dearest = _dearest_outages(best.state.trial) + _dearest_outages(self.search.base.state.trial)
+        lost = copiable(job.grid, job.criterion, dearest)[: max(0, int(affordable / len(job.grid.branches)) - 1)]
+        if lost:
+            price = job.criterion.price
+            most_violation = (best.cost - self._value) / price if price else 0.0
+            self._plant(Copied(tuple(lost), most_violation), job.deadline.share(_ROOT_SHARE))
+
+
+def _dearest_outages(trial: Trial) -> list[int]:
+    """Those that break a limit, worst first, and then those that hold the dispatch at one."""
+    after = trial.post_contingency
+    worst_first = np.argsort(-after.violation, kind="stable")
+    violating = after.solved[worst_first[after.is_broken[worst_first]]].tolist()
+    if trial.binding is None:
+        return violating
+    rows, prices = trial.binding
+    return violating + rows.outage[np.argsort(-prices, kind="stable")].tolist()
 
 
 class Uncongested(Bound):

@@ -18,7 +18,7 @@ from ots.methods.answer import Explanation
 from ots.methods.bounding import Bound, NoBound
 from ots.methods.job import Job
 from ots.models.problem import Problem
-from ots.search.enumeration import try_all_plans
+from ots.search.enumeration import MARGIN, try_all_plans
 from ots.search.search import Search
 from ots.workers import Shared, Team
 
@@ -45,6 +45,7 @@ class Recipe:
     head_start: float = 0.0  # seconds that the search has before the first bound, which a good plan makes quicker
     first_turn: Callable[[Job, Deadline], Deadline] = lambda job, deadline: deadline
     tries_all_plans: Callable[[Job, Search, Deadline], bool] = lambda job, search, deadline: False
+    margin: float = MARGIN  # in that enumeration, the share of the best cost by which a solve must lose to be dropped
     improve: Callable[[Job, Team, Search], None] = lambda job, team, search: None
     seconds_to_finish: Callable[[Job, Search], float] = lambda job, search: 0.0
     finish: Callable[[Job, Search, Deadline], Explanation] = lambda job, search, deadline: Explanation()
@@ -63,11 +64,11 @@ class Found(NamedTuple):
     build_seconds: float
 
 
-def drive(job: Job, recipe: Recipe, base: Solution | None = None) -> Found:
-    """`base` is the grid as it is, where that is known already."""
+def drive(job: Job, recipe: Recipe, base: Solution | None = None, evaluator: Evaluator | None = None) -> Found:
+    """`base` is the grid as it is, where that is known already, and `evaluator` the one that found it."""
     with Team(job.cores, job.problem) as team:
         evaluators = team.share(recipe.evaluator)
-        evaluator = evaluators.local
+        evaluators.local = evaluator = evaluator or evaluators.local
         build_seconds = job.progress.seconds
         base, fallback = (base, UNKNOWN) if base else recipe.as_it_is(job, evaluator)
         search = new_search(job, recipe, evaluators, base)
@@ -147,7 +148,7 @@ class _Turns:
         self._tighten(pause=self.deadline.share(_BOUND_BEFORE_ENUMERATION))
         if not self.search.is_proved:
             self.job.progress.enter("trying every plan")
-            self.all_plans_tried = try_all_plans(self.search, self.deadline.share(_ENUMERATION))
+            self.all_plans_tried = try_all_plans(self.search, self.deadline.share(_ENUMERATION), self.recipe.margin)
 
     def _later_turns(self) -> None:
         """Each goes to whichever has gained faster. A search that has not ended keeps a third of the time."""

@@ -27,6 +27,8 @@ def explain(job: Job, search: Search, deadline: Deadline) -> Explanation:
         # The saving would be overstated if the first solve had stopped at a poor local optimum.
         again = search.evaluator.insist(NO_ACTIONS, search.best, deadline)
         search.base = min(search.base, again, key=lambda found: found.cost)
+        if is_secure and again.cost == math.inf and deadline.passed:
+            job.warn("Time ran out before the plan's dispatch was tried without the plan, so the saving may be less.")
 
     savings, outdated = prune(search, deadline.share(_SECURE_PRUNING) if is_secure else deadline, withdraws)
     plan = search.best.plan

@@ -76,7 +76,7 @@ def plain_in_ac(job: Job, plan: Plan) -> InAc:
 
 def secure_in_ac(job: Job, plan: Plan, share: float) -> InAc:
     """In this share of the time that is left."""
-    evaluator = SecureAcEvaluator(job.problem)
+    evaluator = SecureAcEvaluator(job.problem, job.cores)
     deadline = job.last_call.share(share)
     skipped = (job.notes.hopeless_outages or ()) if job.settings.skip_outages else ()
     wanted = [number for number in job.criterion.enforced if number not in skipped]

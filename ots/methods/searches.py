@@ -9,7 +9,7 @@ from ots.evaluation.secure_ac import SecureAcEvaluator
 from ots.evaluation.secure_dc import SecureDcEvaluator
 from ots.methods.alternatives import chosen_alternatives, look_for_alternatives
 from ots.methods.answer import Explanation
-from ots.methods.bounding import AcRoot, AcTree, Uncongested, UncongestedTarget
+from ots.methods.bounding import AcTree, SecureAcTree, Uncongested, UncongestedTarget
 from ots.methods.dc_regions import search_regions
 from ots.methods.driver import Recipe
 from ots.methods.explanation import explain
@@ -23,7 +23,7 @@ _FIRST_TURN_SECONDS = 30.0
 _FIRST_TURN = 0.25  # of the time limit, where that is longer
 _MOST_FOR_EXPLAINING = 0.3  # of the time limit
 _MOST_FOR_EXPLAINING_SECURELY = 0.35
-_ROOM_FOR_ENUMERATION = 5  # times what the search's own solves suggest, since those are often cut short
+_ROOM_FOR_ENUMERATION = 2  # times what the search's own solves suggest, since those are often cut short
 # These are shares of the time that is left.
 _LONGEST_FIRST_TURN = 0.95
 _SLOW_FIRST_TURN = 0.75  # where each plan takes many solves
@@ -98,10 +98,12 @@ AC = Recipe(
 )
 SECURE_AC = Recipe(
     SecureAcEvaluator,
-    effort=0.02,  # each solve takes a hundred times as long
-    bound=AcRoot,
-    first_turn=lambda job, _: job.deadline.share(_SLOW_FIRST_TURN),
+    effort=0.3,  # each solve takes twenty times as long
+    bound=SecureAcTree,
+    head_start=_FIRST_TURN_SECONDS,
+    first_turn=lambda job, deadline: deadline.share(_SLOW_FIRST_TURN),
     tries_all_plans=_fit_the_time,
+    margin=0.002,
     seconds_to_finish=_seconds_to_finish_securely,
     finish=_finish_securely,
 )

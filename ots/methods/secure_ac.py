@@ -24,7 +24,7 @@ _NEARLY_OVER = 0.1
 def solve(job: Job) -> Answer:
     problem = job.problem
     job.progress.enter("making the grid as it is secure")
-    evaluator = SecureAcEvaluator(problem)
+    evaluator = SecureAcEvaluator(problem, job.cores)
     share = _AS_IT_IS_WITH_A_PRICE if problem.has_choices and not evaluator.is_hard else _AS_IT_IS
     closed = secure_base(problem, evaluator, job.deadline.share(share), job.last_call)
     if not note_left_out(job, closed.left_out):
@@ -52,7 +52,7 @@ def _unswitched(job: Job, evaluator: SecureAcEvaluator, closed: SecureBase) -> A
 
 
 def _searched(job: Job, evaluator: SecureAcEvaluator, closed: SecureBase) -> Answer:
-    found = drive(job.enforcing(evaluator.criterion.enforced), SECURE_AC, closed.solution)
+    found = drive(job.enforcing(evaluator.criterion.enforced), SECURE_AC, closed.solution, evaluator)
     # A plan's dispatch may have led to a better one for the grid as it is. That must leave out the same outages.
     as_it_is = found.base
     if not (evaluator.is_hard or _still_unsolvable(evaluator, as_it_is, closed.left_out)):

@@ -14,13 +14,15 @@ from ots.search.descent import score
 from ots.search.search import Search
 from ots.search.tuning import TUNING
 
-_MARGIN = 5  # times the best cost, above it, at which a solve is dropped: an early estimate can be far too high
+MARGIN = 5.0  # times the best cost, above it, at which a solve is dropped: an early estimate can be far too high
 _MOST_CALLS = 300  # for single actions, which are too quick to be sent to a worker one by one
 
 
 def count_of_plans(choices: Choices) -> int:
     """At most; and beyond 20 actions of a kind, just very many."""
-    counts = {SWITCHES: [1] * len(choices.switches)}
+    # Without a closing, an opening that is barred now stays so.
+    switches = choices.switches if choices.grid.initially_open else choices.free_switches(NO_ACTIONS, choices.switches)
+    counts = {SWITCHES: [1] * len(switches)}
     for site in choices.sites.values():
         counts.setdefault(group_of(site.first), []).append(site.count)
     return math.prod(_ways(own, min(choices.most[group], 20)) for group, own in counts.items())
@@ -39,7 +41,7 @@ def is_enumerable(choices: Choices) -> bool:
     return count_of_plans(choices) * (choices.size + 100) <= TUNING.enumeration_work
 
 
-def try_all_plans(search: Search, deadline: Deadline) -> bool:
+def try_all_plans(search: Search, deadline: Deadline, margin: float = MARGIN) -> bool:
     """True if it finished. Time may run out, so plans with the openings that look best alone come first."""
     choices = search.choices
     base = search.base
@@ -47,12 +49,12 @@ def try_all_plans(search: Search, deadline: Deadline) -> bool:
     finished = True
     at_once = 1 if choices.budget > 1 else math.ceil(len(waiting) / _MOST_CALLS)
 
-    def calls() -> Iterator[tuple[list[Action], int, Solution, Solution, float, Deadline]]:
+    def calls() -> Iterator[tuple[list[Action], int, Solution, Solution, float, float, Deadline]]:
         while waiting and not deadline.passed:
             near = base if base.cost < math.inf or search.best.cost == math.inf else search.best
             firsts = [waiting.popleft() for _ in range(min(at_once, len(waiting)))]
             later = list(waiting) if choices.budget > 1 else []
-            yield firsts + later, len(firsts), near, search.best, search.action_cost, deadline
+            yield firsts + later, len(firsts), near, search.best, search.action_cost, margin, deadline
 
     for found, is_whole in search.evaluators.map(_best_with, calls()):
         search.offer(found)
@@ -81,6 +83,7 @@ def _best_with(
     near: Solution,
     best: Solution,
     action_cost: float,
+    margin: float,
     deadline: Deadline,
 ) -> tuple[Solution, bool]:
     """Of `best`, and every plan of these actions that has one of the `firsts`. Also whether there was time for all."""
@@ -90,7 +93,7 @@ def _best_with(
         for index, action in enumerate(allowed[:count]):
             if deadline.passed:
                 return
-            found = evaluator.evaluate(plan | {action}, start, deadline, best.cost + _MARGIN * abs(best.cost))
+            found = evaluator.evaluate(plan | {action}, start, deadline, best.cost + margin * abs(best.cost))
             is_better = found.cost < math.inf and score(found, action_cost) < score(best, action_cost)
             if is_better and evaluator.confirm(found).cost < math.inf:
                 best = found

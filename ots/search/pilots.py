@@ -87,8 +87,8 @@ class Stems:
         self._stems: dict[Plan, _Stem] = {}
 
     def next(self, descent: Descent, base: Solution, elite: Sequence[Solution]) -> tuple[Solution, list[Place], int]:
-        """A stem, its places that are still to be tried, and how many passes it has had. The caller takes places out."""
-        turns = {NO_ACTIONS: (self._stem(NO_ACTIONS).tried + 1, base)}
+        """A stem, its waiting places, and how many passes it has had. The caller takes places out."""
+        turns = {NO_ACTIONS: (self._stem(NO_ACTIONS).tried + 1.0, base)}
         for rank, member in enumerate(elite if self.are_few else ()):
             for plan in self._parts_of(member.plan):
                 turns.setdefault(plan, ((self._stem(plan).tried + 1) * TUNING.lesser_stems**rank, member))

@@ -1,4 +1,4 @@
-"""The one search, over any evaluator: walks and pilots from a few good and different plans, on all of a team's cores."""
+"""The one search, over any evaluator: walks and pilots from a few good and different plans, on a team's cores."""
 
 import copy
 import math
@@ -225,7 +225,7 @@ def _site_work(choices: Choices) -> float:
 
 
 def _patience(choices: Choices) -> float:
-    """Kicks without a gain after which a search is stagnant. A small budget needs fewer, above all where enumeration may follow."""
+    """Fruitless kicks that make a search stagnant. A small budget needs fewer, above all before an enumeration."""
     at_sites = sum(min(site.count, TUNING.actions_per_site) for site in choices.sites.values())
     room = min(1.0, choices.budget / TUNING.ample_budget)
     if _site_work(choices) <= TUNING.enumeration_work:

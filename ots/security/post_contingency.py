@@ -10,12 +10,13 @@ A *pair* is one limit after one outage. Derivatives come from the kernel's adjoi
 import math
 from collections import defaultdict
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from ots.clock import Deadline
-from ots.engine.flow import After, KernelFlow
+from ots.engine.flow import After, KernelFlow, Turning
 from ots.grid.contingency import MVA_PER_VOLTAGE, TOLERANCE, Criterion
 from ots.grid.point import Limit, Point
 from ots.security.verdict import batch_size
@@ -25,6 +26,9 @@ _NEAR_VOLTAGE = 0.008  # per unit
 _BINDING = 2e-3  # in the same units: how near to its limit a priced value counts as being at it
 _KEPT_UNBROKEN = 1  # for each limit, of the outages that come nearest to breaking it
 _KEPT_SINGLY = 4  # of those that break it, the worst and the mildest; those between act in groups
+_ROW_WORK = 1.2e6  # rows times buses; each row takes a sparse solve in each iteration of the OPF
+_LEAST_ROWS = 40
+_MANY_BATCHES = 4
 _SLIGHT = 1e-4  # per unit of voltage that a generator at its reactive limit may have let go, and count as regulating
 
 
@@ -100,16 +104,19 @@ class MarginalCosts(NamedTuple):
 
     by_demand: np.ndarray  # by bus, for more real and more reactive demand
     by_flip: np.ndarray  # by branch, if it is opened, or closed if it is open
+    turnings: list[Turning]  # by outage, if they were asked for
 
 
 class PostContingencyLimits:
-    def __init__(self, flow: KernelFlow, criterion: Criterion) -> None:
+    def __init__(self, flow: KernelFlow, criterion: Criterion, threads: int = 1) -> None:
         self.flow = flow
+        self.threads = threads
         self.grid = flow.grid
         self.criterion = criterion
         self.outages = flow.packed(criterion.contingencies)
         branches = len(self.grid.branches)
         buses = len(self.grid.buses)
+        self.most_rows = max(_LEAST_ROWS, int(_ROW_WORK / buses))
         # By limit. The kernel's elements are the branches' apparent powers, then the buses' voltages.
         self.element = np.concatenate([np.arange(branches + buses), branches + np.arange(buses)])
         self.sign = np.repeat([1.0, -1.0], [branches + buses, buses])
@@ -123,19 +130,31 @@ class PostContingencyLimits:
         before = self.flow.before(point)
         topology = self.grid.topology(point.plan)
         size = batch_size(self.grid)
-        parts = []
-        for first in range(0, max(1, len(outages)), size):
+        batches = [outages[first : first + size] for first in range(0, max(1, len(outages)), size)]
+
+        def solved(flow: KernelFlow, batch: np.ndarray) -> PostContingencyState | None:
             if deadline.passed:
                 return None
-            batch = outages[first : first + size]
-            after = self.flow.after(before, topology, self.outages, batch)
-            parts.append(self._state_of(batch, after, point))
-        return PostContingencyState.joined(parts)
+            after = flow.after(before, topology, self.outages, batch)
+            return self._state_of(batch, after, point, is_one_of_many=len(batches) > _MANY_BATCHES)
 
-    def _state_of(self, outages: np.ndarray, after: After, point: Point) -> PostContingencyState:
+        if self.threads > 1 and len(batches) > _MANY_BATCHES:
+            with ThreadPoolExecutor(self.threads) as pool:
+                parts = list(pool.map(lambda batch: solved(self.flow.for_another_thread(), batch), batches))
+        else:
+            parts = [solved(self.flow, batch) for batch in batches]
+        whole = [part for part in parts if part]
+        return PostContingencyState.joined(whole) if len(whole) == len(parts) else None
+
+    def _state_of(self, outages: np.ndarray, after: After, point: Point, is_one_of_many: bool) -> PostContingencyState:
         every_excess = np.hstack([after.apparent, after.vm, -after.vm]) - self.highest
         every_excess[~after.converged] = -math.inf
-        row, limit = np.nonzero(every_excess > -self.near)
+        least = -self.near
+        if is_one_of_many:  # millions of voltages are near a limit, and for each bus only the nearest gets a row
+            voltages = slice(len(self.grid.branches), None)
+            nearest = np.fmax.reduce(every_excess[:, voltages], initial=-math.inf)
+            least[voltages] = np.clip(nearest - 1e-12, least[voltages], 0.0)
+        row, limit = np.nonzero(every_excess > least)
         excess = every_excess[row, limit]
         is_beyond_tolerance = excess > 0.9 * TOLERANCE * self.scale[limit]
 
@@ -155,7 +174,18 @@ class PostContingencyLimits:
         )
 
     def rows(self, state: PostContingencyState) -> Rows:
-        """The pairs that matter. Where many outages break one limit, the middle one of a group stands for it."""
+        """The pairs that matter, as far as the grid's size allows: those that stand for most violation come first."""
+        rows = self._grouped(state)
+        if len(rows.limit) <= self.most_rows:
+            return rows
+        violation = self.mva[rows.limit] * rows.size * rows.excess
+        return rows.chosen(np.sort(np.argsort(-violation, kind="stable")[: self.most_rows]))
+
+    def violation_of(self, rows: Rows) -> float:
+        return float(self.mva[rows.limit] * rows.size @ rows.excess.clip(0))
+
+    def _grouped(self, state: PostContingencyState) -> Rows:
+        """Where many outages break one limit, the middle one of a group stands for it."""
         if not len(state.limit):
             return Rows(state.outage, state.limit, state.excess, np.zeros(0, int))
         worst_first = np.lexsort((-state.excess, state.limit))
@@ -202,13 +232,14 @@ class PostContingencyLimits:
         by_output[:, flow.target >= 0, 1] = 0.0  # such reactive power follows the voltage, or ends at its limit
         return np.nan_to_num(by_setting), np.nan_to_num(by_output).reshape(len(by_output), 2 * len(gens))
 
-    def marginal_costs(self, point: Point, rows: Rows, prices: np.ndarray) -> MarginalCosts:
+    def marginal_costs(self, point: Point, rows: Rows, prices: np.ndarray, for_splits: bool = False) -> MarginalCosts:
         """With these prices on the rows."""
         flow = self.flow
         before = flow.before(point)
         topology = self.grid.topology(point.plan)
         by_demand = np.zeros((len(self.grid.buses), 2))
         by_flip = np.zeros(len(self.grid.branches))
+        turnings = []
         for outage, own in rows.by_outage():
             flow.after(before, topology, self.outages, [outage])
             limits = rows.limit[own]
@@ -220,7 +251,9 @@ class PostContingencyLimits:
             changes[list(self.criterion.contingencies[outage].branches)] = 0.0
             by_demand -= by_injection
             by_flip += changes
-        return MarginalCosts(by_demand, by_flip)
+            if for_splits:
+                turnings.append(flow.turning(by_injection, elements, weights))
+        return MarginalCosts(by_demand, by_flip, turnings)
 
     def binding(self, state: PostContingencyState, rows: Rows, prices: np.ndarray) -> tuple[Limit, ...]:
         """The priced limits that are just met. One that is clearly broken has the price on violations instead."""

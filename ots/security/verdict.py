@@ -14,9 +14,7 @@ from ots.grid.point import Limit, Point
 from ots.security.broken_limits import BROKEN, as_limits, broken_limits
 from ots.security.screening import screened_loadings
 
-ALL_SOLVED_UP_TO = 3000  # buses
-_SOLVED_WORK = 3e6  # on a larger grid, outages times buses that are solved in AC
-_SECONDS_PER_WORK = 1.2e-6  # for one outage and bus; on the slow side
+_SECONDS_PER_WORK = 6e-7  # for one outage and bus; on the slow side
 _BATCH_WORK = 1e5
 
 FIGURES = np.dtype([
@@ -85,17 +83,11 @@ class Verdict:
 
 
 def seconds_to_assess(grid: Network, criterion: Criterion) -> float:
-    return _SECONDS_PER_WORK * len(grid.buses) * _most_solved(grid, len(criterion.contingencies))
-
-
-def _most_solved(grid: Network, count: int) -> int:
-    if len((grid.original or grid).buses) <= ALL_SOLVED_UP_TO:
-        return count
-    return min(count, max(20, int(_SOLVED_WORK / len(grid.buses))))
+    return _SECONDS_PER_WORK * len(grid.buses) * len(criterion.contingencies)
 
 
 def assess(flow: KernelFlow, point: Point, criterion: Criterion, deadline: Deadline, cores: int = 1) -> Verdict:
-    """Solves every outage in AC. Where the grid is too large or time too short, the screen's worst come first."""
+    """Solves every outage in AC. Where the time may be too short for that, the screen's worst come first."""
     original = flow.grid
     topology = original.topology(point.plan)
     flow = flow.under(topology.layout)
@@ -104,11 +96,10 @@ def assess(flow: KernelFlow, point: Point, criterion: Criterion, deadline: Deadl
     figures = _unknown(len(criterion.contingencies))
     wanted = criterion.present(grid, topology)
     figures["is_present"][wanted] = True
-    most = _most_solved(grid, len(wanted))
-    if most < len(wanted) or seconds_to_assess(grid, criterion) > deadline.left:
+    if seconds_to_assess(grid, criterion) / cores > deadline.left:
         figures["worst_loading"] = screened_loadings(grid, point, criterion, wanted)
         loading = np.nan_to_num(figures["worst_loading"][wanted], nan=1.0)
-        wanted = wanted[np.argsort(-loading, kind="stable")][:most]
+        wanted = wanted[np.argsort(-loading, kind="stable")]
 
     before = flow.before(point)
     outages = flow.packed(criterion.contingencies)

@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 
 from ots.clock import Deadline
 from ots.engine import conic as kernel_conic
-from ots.engine.conic import Affine, Columns, KernelConic
 from ots.engine.compiling import load_kernel
+from ots.engine.conic import Affine, Columns, KernelConic
 from ots.kernel import conic, conic_factors
 
 FOREVER = Deadline(math.inf)
