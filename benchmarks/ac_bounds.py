@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import polars as pl
-from common import EQUAL, markdown, records, sweep
+from common import EQUAL, records, save, sweep
 
 _ALLOWANCE = 0.05  # points
 
@@ -26,7 +26,7 @@ def show(free: pl.DataFrame, three: pl.DataFrame) -> None:
     ).join(three.select("case", three=100 * pl.col("optimality_gap")), on="case", maintain_order="left")
     columns = {"Gap (%)": pl.col("gap").round(2), "Published gap (%)": pl.col("published").round(2) + 0.0}
     columns |= {"Status": "status", "Run (s)": pl.col("solve_seconds").round(1)}
-    print(markdown(rows.select(Case="name", **columns, **{"Gap with N_sw = 3 (%)": pl.col("three").round(2)})))
+    save(rows.select(Case="name", **columns, **{"Gap with N_sw = 3 (%)": pl.col("three").round(2)}), "gaps")
     wider = rows["gap"] - rows["published"]
     print(
         f"\n{len(rows)} cases: ours wider on {(wider >= EQUAL).sum()}, narrower on {(wider <= -EQUAL).sum()};", end=" "

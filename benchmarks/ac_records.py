@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 import vl_convert
-from common import EQUAL, markdown, sweep
+from common import EQUAL, save, sweep
 from common import records as published
 
 from ots.report import vega
@@ -39,7 +39,7 @@ def show(rows: pl.DataFrame) -> None:
         },
         **{"Published run (s)": pl.col("record_seconds").round().cast(int)},
     )
-    print(markdown(table))
+    save(table, "records")
     for size, part in rows.group_by((pl.col("buses") > 300).alias("large"), maintain_order=True):
         change, late = part["change"], part["solve_seconds"] > 1.1 * part["time_limit"] + 5
         print(

@@ -57,6 +57,13 @@ def markdown(frame: pl.DataFrame) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in rows)
 
 
+def save(frame: pl.DataFrame, name: str) -> None:
+    """A table of cases, which the docs link to."""
+    path = HERE / "results" / f"{name}.csv"
+    frame.write_csv(path)
+    print(f"Every case is in {path}")
+
+
 def measured(command: list[str], **options: Any) -> tuple[float, float]:
     """Seconds of wall time, and the process's own peak resident memory in MB."""
     started, peak = time.monotonic(), 0

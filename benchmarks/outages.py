@@ -1,53 +1,56 @@
-"""The verdict's speed against PYPOWER, the secure search, and remedies against GRTOS.
+"""The secure search and its gaps, and remedies against GRTOS.
 
-Usage: python benchmarks/outages.py speed FOLDER_OF_PGLIB_V20.07_CASES
+Usage: python benchmarks/outages.py gaps FOLDER_OF_PGLIB_V20.07_CASES [CASE ...]
        python benchmarks/outages.py priced FOLDER_OF_PGLIB_V20.07_CASES OUTPUT_DIR
        python benchmarks/outages.py hard PYTHON_WITH_OTS_0.1
        python benchmarks/outages.py remedies case2383busPsse30_rev27.raw
 """
 
 import sys
-import time
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
 import polars as pl
-from common import EQUAL, markdown, reference, solved, sweep
-from pypower.api import ppoption, runpf
+from common import EQUAL, markdown, reference, save, solved, sweep
 
 import ots
+from ots.bounds.relaxation import Relaxation
 from ots.clock import Deadline
-from ots.engine.flow import KernelFlow
-from ots.io.export import solved_tables
+from ots.posing import pose
 from ots.run import run
-from ots.security.verdict import assess
 from ots.settings import Settings
 
 PRICE = 100
 
 
-def speed(folder: str) -> None:
-    """PYPOWER starts from the solved case too, and has no reactive limits to see to. It solves 30 of the outages."""
+def gaps(folder: str, *names: str) -> None:
+    """On all cores, for 120 s each: the README's example, and priced violations on the given cases."""
+    secure = {"n_sw": 3, "security": "n-1", "time_limit": 120}
+    runs = [("118_ieee", {"emergency_rating": 1.5, "emergency_voltage": 0.05}), ("30_ieee", {"violation_price": 20})]
+    runs += [(name, {"violation_price": PRICE}) for name in names]
     rows = []
-    for name in ("30_ieee", "118_ieee", "300_ieee", "500_goc", "1354_pegase", "2000_goc", "2869_pegase"):
-        result = ots.solve(Path(folder) / f"pglib_opf_case{name}.m", n_sw=0, time_limit=60, gap=0.5, workers=1)
-        grid, point, criterion = result._grid, result._points["ac_"], result._study.criterion
-        started = time.monotonic()
-        assess(KernelFlow(grid), point, criterion, Deadline.after(600))
-        ours = (time.monotonic() - started) / len(criterion.contingencies)
-        ppc, started = {"version": "2", "baseMVA": grid.base_mva, **solved_tables(grid, point)}, time.monotonic()
-        del ppc["dcline"], ppc["dclinecost"]
-        for number in np.random.default_rng(0).choice(len(criterion.contingencies), 30, replace=False):
-            branch = ppc["branch"].copy()
-            branch[grid.branches.row[list(criterion.contingencies[number].branches)], 10] = 0
-            runpf(ppc | {"branch": branch}, ppoption(VERBOSE=0, OUT_ALL=0))
-        theirs = (time.monotonic() - started) / 30
+    for name, keys in runs:
+        path = Path(folder) / f"pglib_opf_case{name}.m"
+        result = ots.solve(path, **secure, **keys)
+        relaxation = Relaxation(pose(ots.load_case(path), Settings(n_sw=3)))
+        plain = relaxation.solve(relaxation.root, Deadline.after(600), 0.01).bound
         rows.append(
-            [name, result.ac_outages_studied, round(1e3 * theirs, 1), round(1e3 * ours, 3), round(theirs / ours)]
+            {
+                "Case": name,
+                "Price": keys.get("violation_price"),
+                "Objective ($/h)": round(result.objective),
+                "Gap (%)": round(100 * result.optimality_gap, 1),
+                "Gap without the outages (%)": round(100 * (1 - plain / result.objective), 1),
+                "All plans tried": result.all_plans_tried,
+                "Run (s)": round(result.solve_seconds),
+            }
         )
-    print(markdown(pl.DataFrame(rows, ["Case", "Outages", "PYPOWER (ms)", "Ours (ms)", "Ratio"], orient="row")))
+        print(rows[-1], flush=True)
+    table = pl.DataFrame(rows)
+    save(table, "secure_gaps")
+    priced_gaps = table.filter(Price=PRICE).select("Gap (%)", "Gap without the outages (%)")
+    print("median", priced_gaps.median().row(0), "mean", priced_gaps.mean().row(0))
 
 
 def priced(folder: str, output: str) -> None:
@@ -73,7 +76,7 @@ def priced(folder: str, output: str) -> None:
     table = pl.DataFrame(
         rows, ["Case", "Plain OPF", "Closed", "Plan", "Open", "No power flow", "Run (s)", "late"], orient="row"
     )
-    print(markdown(table.drop("late")))
+    save(table.drop("late"), "priced")
     print(f"{table['Plan'].is_not_null().sum()} of {len(table)} answered; {table['late'].sum()} over time")
     for better, worse in (("Closed", "Plain OPF"), ("Plan", "Closed")):
         gain = 100 * (1 - table[better] / table[worse])
@@ -147,7 +150,8 @@ def remedies(case: str) -> None:
         "We open",
         "Our relief (%)",
     ]
-    print(markdown(table := pl.DataFrame(rows, names, orient="row")))
+    table = pl.DataFrame(rows, names, orient="row")
+    save(table, "remedies")
     both = table.filter(pl.col("Ours (MVA)") > 0)
     print(
         f"On the {len(both)} that overload in both:",
@@ -160,4 +164,4 @@ def remedies(case: str) -> None:
 
 
 if __name__ == "__main__":
-    {"speed": speed, "priced": priced, "hard": hard, "remedies": remedies}[sys.argv[1]](*sys.argv[2:])
+    {"gaps": gaps, "priced": priced, "hard": hard, "remedies": remedies}[sys.argv[1]](*sys.argv[2:])

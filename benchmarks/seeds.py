@@ -29,7 +29,7 @@ class Hard(NamedTuple):
 
 README = {"n_sw": 3, "security": "n-1", "emergency_rating": 1.5, "emergency_voltage": 0.05}
 HARD = {
-    "secure": Hard("118_ieee", README | {"time_limit": 10}, 102_126.3),
+    "secure": Hard("118_ieee", README | {"time_limit": 10}, 101_102.0),
     "three_openings": Hard("118_ieee", {"n_sw": 3, "time_limit": 10}, 96_711.3),
     "one_split": Hard("118_ieee__sad", {"splits": 1, "n_sw": 0, "time_limit": 6}, 97_128.4),
     "congested": Hard("118_ieee__api", {"time_limit": 30}, 180_312.5),

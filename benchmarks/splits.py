@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import polars as pl
-from common import EQUAL, markdown, records, reference, sweep
+from common import EQUAL, records, reference, save, sweep
 
 import ots
 from ots.clock import Deadline
@@ -45,7 +45,7 @@ def table(folder: str, output: str) -> None:
                 maintain_order="left",
             )
     rows = rows.select(pl.col("case_name").str.strip_prefix("pglib_opf_case").alias("Case"), pl.exclude("case_name"))
-    print(markdown(rows.with_columns(pl.selectors.float().round(1))))
+    save(rows.with_columns(pl.selectors.float().round(1)), "splits")
     for count in COUNTS:
         by_opening, by_split = (100 * (1 - rows[f"{count} {kind}"] / rows["Closed"]) for kind in ("open", "split"))
         lead = by_split - by_opening

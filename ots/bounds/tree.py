@@ -53,6 +53,7 @@ class BoundTree:
         self.lower_after_time = Deadline(math.inf)
 
         # The last review of progress
+        self.least_reviewed: float = _LEAST_WORK
         self.reviewed_solves = 0
         self.reviewed_bound = -math.inf
         self.stalled = False
@@ -81,6 +82,9 @@ class BoundTree:
         cost = self.search.best.cost
         gap = _ROOT_GAP * (abs(cost) if cost < math.inf else relaxation.layout.price)
         self.proved, x = relaxation.solve(node, deadline, gap)
+        if relaxation.copies.lost:  # its solves take longer, and its gap seldom closes, so it is reviewed sooner
+            self.least_reviewed = _LEAST_WORK / relaxation.copies.count
+            self.reviewed_bound = self.proved
         if not relaxation.problem.freedom.divisible:  # nothing branches on splits
             loading = errors_of(relaxation, node, x, np.ones(len(node.is_rated))).loading
             self.root = Visit(replace(node, is_rated=loading > _LOADED), self.proved, x)
@@ -139,7 +143,7 @@ class BoundTree:
     def _review_progress(self) -> None:
         """Each time that the work has grown fourfold."""
         cost = self.search.best.cost
-        if self.solves >= 4 * max(self.reviewed_solves, _LEAST_WORK) and cost < math.inf:
+        if self.solves >= 4 * max(self.reviewed_solves, self.least_reviewed) and cost < math.inf:
             self.stalled = self.bound - self.reviewed_bound < _WORTHWHILE * (cost - self.bound)
             self.reviewed_solves = self.solves
             self.reviewed_bound = self.bound

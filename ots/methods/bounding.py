@@ -29,6 +29,7 @@ class Bound:
     """One that is found once, before the search. The others replace some of these methods."""
 
     takes_turns = False
+    often_closes = False  # the gap, and so may spare an enumeration
     lacked_time = False
 
     def __init__(self, job: Job, team: Team, search: Search) -> None:
@@ -68,6 +69,7 @@ class AcTree(Bound):
     """Branch and bound on the convex relaxation."""
 
     takes_turns = True
+    often_closes = True
 
     def __init__(self, job: Job, team: Team, search: Search) -> None:
         super().__init__(job, team, search)
@@ -105,10 +107,15 @@ class AcTree(Bound):
 class SecureAcTree(AcTree):
     """With a copy of the network for each of the outages that cost the best plan so far most."""
 
+    often_closes = False
+
+    def __init__(self, job: Job, team: Team, search: Search) -> None:
+        super().__init__(job, team, search)
+        self._accept(relaxed_bound(job), job.settings.gap)  # at once, since the search may take all the time
+
     def begin(self) -> None:
         job = self.job
         best = self.search.best
-        self._accept(relaxed_bound(job), job.settings.gap)
         if self._value == -math.inf or self.search.is_proved:
             return
         affordable = min(_COPIED_BRANCHES, _ROOT_SHARE * job.deadline.left / _ROOT_SECONDS_PER_BRANCH)

@@ -43,6 +43,7 @@ class Recipe:
     as_it_is: Callable[[Job, Evaluator], tuple[Solution, Dispatch]] = _solved_by_the_evaluator
     bound: Callable[[Job, Team, Search], Bound] = NoBound
     head_start: float = 0.0  # seconds that the search has before the first bound, which a good plan makes quicker
+    first_descent: float = 1.0  # the share of the time after which it is cut short
     first_turn: Callable[[Job, Deadline], Deadline] = lambda job, deadline: deadline
     tries_all_plans: Callable[[Job, Search, Deadline], bool] = lambda job, search, deadline: False
     margin: float = MARGIN  # in that enumeration, the share of the best cost by which a solve must lose to be dropped
@@ -121,7 +122,10 @@ class _Turns:
         search = self.search
         # Where the grid as it is has no solution, the bound may prove at once that no plan has one.
         if self.recipe.head_start and search.base.cost < math.inf:
-            self._search(pause=Deadline.after(min(self.recipe.head_start, self.job.settings.time_limit / 4)))
+            pause = Deadline.after(min(self.recipe.head_start, self.job.settings.time_limit / 4))
+            self.job.progress.enter("searching")
+            search.begin(self.deadline.share(self.recipe.first_descent))
+            self._search(pause)
         self.bound.begin()
         if self.bound.value == math.inf:
             return
@@ -145,7 +149,8 @@ class _Turns:
             self.search.run(end)
 
     def _enumerate(self) -> None:
-        self._tighten(pause=self.deadline.share(_BOUND_BEFORE_ENUMERATION))
+        if self.bound.often_closes:
+            self._tighten(pause=self.deadline.share(_BOUND_BEFORE_ENUMERATION))
         if not self.search.is_proved:
             self.job.progress.enter("trying every plan")
             self.all_plans_tried = try_all_plans(self.search, self.deadline.share(_ENUMERATION), self.recipe.margin)

@@ -101,6 +101,7 @@ SECURE_AC = Recipe(
     effort=0.3,  # each solve takes twenty times as long
     bound=SecureAcTree,
     head_start=_FIRST_TURN_SECONDS,
+    first_descent=0.6,
     first_turn=lambda job, deadline: deadline.share(_SLOW_FIRST_TURN),
     tries_all_plans=_fit_the_time,
     margin=0.002,

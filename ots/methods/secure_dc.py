@@ -44,7 +44,8 @@ def solve(job: Job) -> Answer:
     best = switching.best
     if job.problem.formulation.switching:
         best = settled(job, best, switching.bound, switching.error)
-    hit_time_limit = best.status != "optimal" and job.deadline.left < _NEARLY_OVER * job.settings.time_limit
+    is_late = switching.is_cut_short or job.deadline.left < _NEARLY_OVER * job.settings.time_limit
+    hit_time_limit = best.status != "optimal" and is_late
 
     in_ac = InAc(None, None)
     if best.point:
@@ -121,6 +122,7 @@ class _Switching:
         self.best = base
         self.bound = base.proved_bound
         self.error = base.error
+        self.is_cut_short = False  # a search that no branch and bound follows
         self.copied: set[int] = set()  # branches whose outages have a copy of the network
         self.known: list[Plan] = []  # their secure costs are known exactly, and none is below the best
         self.with_new_bridges: list[Plan] = []
@@ -129,7 +131,10 @@ class _Switching:
         job = self.job
         has_model = job.problem.fits_a_model
         search_until = deadline.share(_SEARCH if has_model else _SEARCH_WITH_NO_MODEL)
-        self._consider(drive(job.enforcing(self.security.outages).until(search_until), SECURE_DC).best.plan)
+        recipe = SECURE_DC if has_model else replace(SECURE_DC, is_final=True)
+        found = drive(job.enforcing(self.security.outages).until(search_until), recipe)
+        self._consider(found.best.plan)
+        self.is_cut_short = found.hit_time_limit and not has_model
         self.error = None
         self.bound = -math.inf if has_model else uncongested_bound(job)
         if has_model:

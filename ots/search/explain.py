@@ -58,11 +58,10 @@ def _without_each_action(search: Search, deadline: Deadline) -> dict[Action, Sol
     """The best plan's, as far as time allows."""
     best = search.best
     actions = sorted(best.plan)
+    if len(actions) == 1 and search.base.cost < math.inf:  # its worth is then the saving that is reported
+        return {actions[0]: search.base}
     solved = search.evaluators.map(_solve, ((best.plan - {action}, best, deadline) for action in actions))
-    without = {action: found for action, found in zip(actions, solved) if found}
-    if len(actions) == 1 and search.base.cost < math.inf:
-        without[actions[0]] = min([search.base, *without.values()], key=lambda found: found.cost)
-    return without
+    return {action: found for action, found in zip(actions, solved) if found}
 
 
 def order_of_actions(

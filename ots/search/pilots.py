@@ -76,6 +76,12 @@ class _Stem:
     tried: int = 0
 
 
+class Turn(NamedTuple):
+    stem: Solution
+    places: list[Place]
+    passes: int  # over all of the stem's places, with this one
+
+
 class Stems:
     """Whose turn it is. The best plan's stems have most turns, and each stem's places come in the estimates' order."""
 
@@ -86,8 +92,8 @@ class Stems:
         self.places = choices.places if self.are_few else list(choices.sites)
         self._stems: dict[Plan, _Stem] = {}
 
-    def next(self, descent: Descent, base: Solution, elite: Sequence[Solution]) -> tuple[Solution, list[Place], int]:
-        """A stem, its waiting places, and how many passes it has had. The caller takes places out."""
+    def next(self, descent: Descent, base: Solution, elite: Sequence[Solution], count: int) -> Turn:
+        """Of up to `count` places."""
         turns = {NO_ACTIONS: (self._stem(NO_ACTIONS).tried + 1.0, base)}
         for rank, member in enumerate(elite if self.are_few else ()):
             for plan in self._parts_of(member.plan):
@@ -100,11 +106,10 @@ class Stems:
         if not stem.waiting:
             stem.waiting = self._ranked(descent, stem.solution)
             stem.passes += 1
-        return stem.solution, stem.waiting, stem.passes
-
-    def note(self, plan: Plan, tried: int) -> None:
-        """A stem with nothing to try goes to the back."""
-        self._stems[plan].tried += tried or len(self.places)
+        places = stem.waiting[:count]
+        del stem.waiting[:count]
+        stem.tried += len(places) or len(self.places)  # one with nothing to try goes to the back
+        return Turn(stem.solution, places, stem.passes)
 
     def _stem(self, plan: Plan) -> _Stem:
         return self._stems.setdefault(plan, _Stem())

@@ -106,13 +106,16 @@ class Search:
             self.progress.record(solution.cost, plan=solution.plan)
         return solution
 
+    def begin(self, deadline: Deadline) -> None:
+        """The first descent. It is made here, since other processes are still starting, and to show each gain."""
+        if not (self.has_descended or self.finished):
+            self.descend_from(self.base, deadline)
+            self.has_descended = True
+
     def run(self, deadline: Deadline, pause: Deadline | None = None) -> bool:
         """False if it only paused. The tasks in hand then wait for the next call, so a pause changes no plan."""
         self._deadline = deadline
-        if not (self.has_descended or self.finished):
-            # Here, since other processes are still starting, and so that every gain is seen at once.
-            self.descend_from(self.base, deadline)
-            self.has_descended = True
+        self.begin(deadline)
         self._outcomes = self._outcomes or self.evaluators.map(_run, self._tasks())
         for outcome in self._outcomes:
             self._absorb(outcome, deadline)
@@ -141,11 +144,8 @@ class Search:
             yield (self._next_pilots() if self.stems.places and are_pilots_due else self._next_walk(),)
 
     def _next_pilots(self) -> Pilots:
-        stem, waiting, passes = self.stems.next(self._descent(self._deadline), self.base, self.elite)
         count = 1 if self.choices.sites else math.ceil(self.kicks_per_walk / 2)
-        places = waiting[:count]
-        del waiting[:count]
-        self.stems.note(stem.plan, len(places))
+        stem, places, passes = self.stems.next(self._descent(self._deadline), self.base, self.elite, count)
         return Pilots(
             stem=stem,
             places=places,

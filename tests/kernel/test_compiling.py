@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,19 +15,22 @@ import time
 
 days = 0
 time.monotonic = lambda real=time.monotonic: real() + 86_400 * days
-import ots, ots.engine.opf as kernel
+import ots, ots.engine.compiling as kernel
 
-def slowly(call_everything, compile_once=kernel.compile_once):
-    global days
-    compile_once(call_everything)
-    days += 1
+def slowly(call):
+    def later():
+        global days
+        call()
+        days += 1
+    return later
 
-kernel.compile_once = slowly
+kernel.PARTS.update({part: slowly(call) for part, call in kernel.PARTS.items()})
 result = ots.solve("pglib_opf_case5_pjm", time_limit=3600, workers=1)
 print(result.status, result.open_branches)
 """
 STAND_IN = """
-from ots.kernel.cache import compile_once, compiled
+import sys
+from ots.kernel.cache import compile_once, compiled, is_compiled
 
 @compiled
 def double(x):
@@ -36,14 +40,16 @@ def double(x):
 def square(x):
     return x * x
 
-compile_once(lambda: (double(1), square(1)))
+if not is_compiled("both"):
+    print("Compiling", file=sys.stderr)
+compile_once("both", lambda: (double(1), square(1)))
 print(double(21), double(0.25), square(3))
 print("compiled", len(double.stats.cache_misses), len(square.stats.cache_misses))
 """
 
 
 @pytest.mark.slow
-def test_processes_that_start_together_compile_once_and_not_on_their_own_time(tmp_path):
+def test_processes_that_start_together_share_what_they_need_to_compile_and_not_on_their_own_time(tmp_path):
     def start():
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -51,11 +57,22 @@ def test_processes_that_start_together_compile_once_and_not_on_their_own_time(tm
 
     outputs = [process.communicate()[0] for process in (start(), start())] + [start().communicate()[0]]
     assert all(output.endswith("optimal [5]\n") for output in outputs), outputs
-    assert sorted(("Compiling the AC kernel" in text, "data saved" in text) for text in outputs) == [
-        (False, False),
-        (False, False),
-        (True, True),
-    ]
+    saved = [re.findall(r"data saved to .*[/\\](\w+\.\w+)-", text) for text in outputs]
+    assert ("Compiling the AC kernel" in outputs[2], saved[2]) == (False, [])
+    for function in ("opf.minimise", "conic.iterate", "power_flow.after_outages"):
+        assert (saved[0] + saved[1]).count(function) == 1
+    assert "splitting.best_splits" not in saved[0] + saved[1]
+
+
+@pytest.mark.slow
+def test_a_run_on_two_cores_has_a_helper_compile_with_it(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+    program = "from ots.engine.compiling import load_kernel; load_kernel('bounds', 'outages', cores=2)"
+    done = subprocess.run([sys.executable, "-u", "-c", program], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert sorted(path.name for path in tmp_path.glob("*/*.done")) == ["bounds.done", "outages.done"]
+    assert re.search("data saved to .*conic.iterate", done.stdout + done.stderr)
+    assert not list(tmp_path.glob("*/*/opf.minimise*"))
 
 
 def test_a_read_only_installation_keeps_the_kernel_with_the_user_or_else_among_temporary_files(tmp_path, monkeypatch):

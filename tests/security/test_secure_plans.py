@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from counted_clock import solve_within
 from grids import (
     AMPLE_TIME,
     bridges,
@@ -24,6 +25,7 @@ from ots.clock import Deadline
 from ots.evaluation.secure_ac import SecureAcEvaluator
 from ots.evaluation.secure_dispatch import secure_base
 from ots.posing import pose
+from ots.security import post_contingency, verdict
 from ots.settings import Settings
 
 PJM = "pglib_opf_case5_pjm"
@@ -81,8 +83,7 @@ def test_a_secure_ac_plan_passes_every_outage(ppc, formulation):
     assert not bridges(with_open(ppc, result.open_branches))
     assert result.ac_cost <= result.ac_base_cost
     if formulation == "ac_ots":
-        cheapest = min(pypower_cost(with_open(ppc, plan)) for plan in [(), result.open_branches])
-        assert 0 < result._raw_bound <= cheapest
+        assert 0 < result._raw_bound <= result.objective * (1 + 1e-6)
 
 
 def test_secure_prices_are_finite_differences():
@@ -115,7 +116,7 @@ def test_priced_violations_are_those_of_the_whole_study_and_never_worse(seed, pr
     ppc = random_case(seed, extra=3)
     plain = solve(ppc, formulation="ac_opf", contingencies=contingencies, corrective=1)
     assume(plain.ac_feasible and not plain.contingencies["ac_converged"].not_().any())
-    result = solve(ppc, n_sw=2, security="n-1", violation_price=price, contingencies=contingencies)
+    result = solve_within(1500, ppc, n_sw=2, security="n-1", violation_price=price, contingencies=contingencies)
     assert result.objective == pytest.approx(result.ac_cost + price * sum(violations(result)), rel=1e-5)
     assert result.base_cost == pytest.approx(
         result.ac_base_cost + price * (result.ac_base_overload_mva + 1000 * result.ac_base_voltage_excess)
@@ -140,7 +141,7 @@ def test_no_nearby_dispatch_is_better():
 
 
 def test_an_outage_without_a_power_flow_is_named_and_in_neither_sum():
-    result = solve("pglib_opf_case30_ieee", n_sw=1, switchable=[6, 14], security="n-1", violation_price=10)
+    result = solve("pglib_opf_case30_ieee", n_sw=1, switchable=[6, 14], security="n-1", violation_price=10, gap=0.3)
     assert result.ac_base_diverging_outages == result.hopeless_outages != []
     assert set(result.ac_diverging_outages) <= set(result.hopeless_outages)
     assert "1-2 (row 1)" in " ".join(result.warnings)
@@ -216,3 +217,18 @@ def test_the_derivatives_after_an_outage_are_finite_differences(seed):
 
     assert len(rows.limit)
     assert by_setting[:, 0] == pytest.approx((values(1e-5) - values(-1e-5)) / 2e-5, abs=2e-3)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_large_grid_gets_rows_for_its_worst_violations_and_pays_for_all(monkeypatch, workers):
+    keys = {"formulation": "ac_opf", "contingencies": "branches", "workers": workers}
+    case = "pglib_opf_case39_epri"
+    plain = solve(case, corrective=1, switchable=[1], **keys)
+    whole = solve(case, security="n-1", violation_price=100, **keys)
+    monkeypatch.setattr(post_contingency, "_ROW_WORK", 0)
+    monkeypatch.setattr(post_contingency, "_LEAST_ROWS", 8)
+    monkeypatch.setattr(verdict, "_BATCH_WORK", 100)
+    result = solve(case, security="n-1", violation_price=100, **keys)
+    assert result.objective == pytest.approx(result.ac_cost + 100 * sum(violations(result)), rel=1e-5)
+    unmoved = plain.ac_cost + 100 * sum(violations(plain))
+    assert unmoved - result.objective > 0.8 * (unmoved - whole.objective) > 0

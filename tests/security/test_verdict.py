@@ -288,10 +288,23 @@ def test_outages_that_were_only_screened_settle_nothing():
     assert hurried.worst_loading == pytest.approx(whole.worst_loading, rel=0.05)
 
 
-def test_a_large_grid_solves_the_worst_of_the_screen_and_counts_the_rest(monkeypatch):
+def test_short_of_time_it_solves_the_worst_of_the_screen_and_counts_the_rest(monkeypatch):
     whole = solve("pglib_opf_case39_epri", n_sw=0)
-    monkeypatch.setattr(verdict, "ALL_SOLVED_UP_TO", 10)
-    monkeypatch.setattr(verdict, "_SOLVED_WORK", 0)
+
+    class TwentyBatches:
+        left = 0.0
+        asked = 0
+
+        @property
+        def passed(self):
+            self.asked += 1
+            return self.asked > 20
+
+    def hurried(flow, point, criterion, deadline, cores):
+        return verdict.assess(flow, point, criterion, TwentyBatches(), cores)
+
+    monkeypatch.setattr(verdict, "_BATCH_WORK", 1)
+    monkeypatch.setattr("ots.methods.outage_study.assess", hurried)
     result = solve("pglib_opf_case39_epri", n_sw=0)
     assert (result.ac_outages_studied, result.ac_unconfirmed_outages) == (20, 15)
     assert result.ac_overloading_outages == whole.ac_overloading_outages != []
