@@ -31,9 +31,8 @@ def in_ac(name: str, *keys: str) -> None:
         result = json.load(output)
     saving = 1 - result["objective"] / result["base_cost"]
     print(f"{name}: {result['base_cost']:,.0f} -> {result['objective']:,.0f}, which saves {saving:.4%}")
-    print(
-        f"{result['solve_seconds']:.0f} s, {peak / 1e9:.1f} GB; order {result['opening_order']}, gap {result['optimality_gap']}"
-    )
+    print(f"{result['solve_seconds']:.0f} s and {peak / 1e9:.1f} GB")
+    print(f"order {result['opening_order']}, gap {result['optimality_gap']}")
     print(f"{result['ac_outages_studied']} outages solved in AC, {result['ac_unconfirmed_outages']} only screened")
     print(*result["warnings"], sep="\n", flush=True)
 

@@ -4,8 +4,6 @@ import ast
 from importlib import import_module
 from pathlib import Path
 
-import pytest
-
 SCRIPTS = sorted((Path(__file__).parent.parent / "benchmarks").glob("*.py"))
 
 
@@ -17,4 +15,4 @@ def test_their_imports_exist():
         module = import_module(statement.module)
         for name in statement.names:
             if not hasattr(module, name.name):
-                pytest.fail(f"{statement.module} has no {name.name}")
+                import_module(f"{statement.module}.{name.name}")

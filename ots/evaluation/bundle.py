@@ -31,11 +31,13 @@ class Bundle(NamedTuple):
     margin: np.ndarray
     age: np.ndarray  # 0 for a new cut and one that has just been active; else about the rounds since then
 
-    def kept(self, is_active: np.ndarray) -> "Bundle":
-        """A new cut that is not active goes at once, and an earlier one after a few rounds."""
+    def kept(self, is_active: np.ndarray, prices: np.ndarray, most: int) -> "Bundle":
+        """A new cut that is not active goes at once, and an earlier one after a few rounds. The cheapest go first."""
         age = np.where(is_active, 0, self.age + 1)
         may_wait = (self.age > 0) & (age <= _IDLE_ROUNDS)
-        return self._replace(age=age).chosen(is_active | may_wait)
+        kept = np.flatnonzero(is_active | may_wait)
+        dearest = kept[np.argsort(-prices[kept], kind="stable")[:most]]
+        return self._replace(age=age).chosen(np.sort(dearest))
 
     def chosen(self, which: np.ndarray) -> "Bundle":
         return Bundle(self.rows.chosen(which), *(column[which] for column in self[1:]))

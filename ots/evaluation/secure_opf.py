@@ -30,6 +30,7 @@ from ots.security.post_contingency import PostContingencyLimits, PostContingency
 _RESOLUTION = 1e-5  # share of the merit below which a round's predicted decrease ends the descent
 _ROUNDS = 60
 _SCREENING_ROUNDS = 3
+_MANY_CUTS = 60  # from which it pays to learn without them whether a topology can be dispatched at all
 _LEAST_ROUND = 30  # a round's OPF takes about as long as so many power flows
 _WATCHED_VIOLATION = 1e-3  # MVA; an outage with more is solved in every round
 
@@ -85,7 +86,11 @@ class SecureOpf:
         """A first dispatch for another topology: near the last one, and within its cuts."""
         expected_decrease = 1e-3 * abs(last.merit(price)) + 1e-3 * self.opf.price
         cuts = None if last.bundle is None else self.priced_cuts(last.bundle, price)
-        step = self.opf.step(self.grid.topology(plan), last.state, proximal_weight, expected_decrease, cuts)
+        topology = self.grid.topology(plan)
+        is_slow = cuts is not None and len(cuts.penalties) > _MANY_CUTS
+        if is_slow and self.opf.step(topology, last.state, proximal_weight, expected_decrease) is None:
+            return None
+        step = self.opf.step(topology, last.state, proximal_weight, expected_decrease, cuts)
         return None if step is None else step.state
 
     def worth_watching(self, trial: Trial) -> np.ndarray:
@@ -213,7 +218,7 @@ class _Descent:
         cut_values = bundle.cuts @ np.append(self.opf.controls(step.state), 1.0)
         has_price = step.cut_prices > 1e-3 * np.minimum(cuts.penalties, step.cut_prices.max(initial=0.0))
         is_active = has_price & (cut_values > -1e-3)
-        self.bundle = bundle.kept(is_active)
+        self.bundle = bundle.kept(is_active, step.cut_prices, self.secure.limits.most_rows)
 
         point = self.opf.point(self.topology, step.state)
         predicted_merit = point.cost + cuts.penalties @ cut_values.clip(0) + self.price * self.without_rows

@@ -51,15 +51,20 @@ def _fit_the_time(job: Job, search: Search, deadline: Deadline) -> bool:
 
 
 def _seconds_to_finish_in_ac(job: Job, search: Search) -> float:
-    """Finishing may use the overtime that a time limit allows, but is not planned to use more than half of it."""
     explaining = min(seconds_to_explain(search), _MOST_FOR_EXPLAINING * job.settings.time_limit)
-    overtime = job.last_call.at - job.deadline.at
-    return max(0.0, explaining + pyomo_seconds(job) - overtime / 2)
+    return _less_overtime(job, explaining + pyomo_seconds(job))
 
 
 def _seconds_to_finish_securely(job: Job, search: Search) -> float:
     """Solves that explain a plan are not cut short, and take about three times as long."""
-    return min(3 * seconds_to_explain(search) / job.cores, _MOST_FOR_EXPLAINING_SECURELY * job.settings.time_limit)
+    most = _MOST_FOR_EXPLAINING_SECURELY * job.settings.time_limit
+    return _less_overtime(job, min(3 * seconds_to_explain(search) / job.cores, most))
+
+
+def _less_overtime(job: Job, seconds: float) -> float:
+    """Finishing may use the overtime that a time limit allows, but is not planned to use more than half of it."""
+    overtime = job.last_call.at - job.deadline.at
+    return max(0.0, seconds - overtime / 2)
 
 
 def _finish_in_ac(job: Job, search: Search, deadline: Deadline) -> Explanation:

@@ -126,4 +126,7 @@ class Stems:
         switches = choices.free_switches(stem.plan, self.places)
         sites = [choices.place(site.first) for site in choices.free_sites(stem.plan, self.places)]
         by_estimate = [choices.place(action) for _, action in descent.ranked(stem, switches + sites)]
-        return list(dict.fromkeys(by_estimate + descent.rng.permutation(sites).tolist()))
+        once = list(dict.fromkeys(by_estimate + descent.rng.permutation(sites).tolist()))
+        # A site with many actions has many local optima, and gets a further turn for each factor of ten.
+        again = [place for power in (2, 3, 4) for place in sites if choices.sites[place].count > 10**power]
+        return once + again

@@ -46,15 +46,16 @@ class Search:
         self.misses = np.zeros(self.choices.size + len(self.choices.sites))
 
         places = max(1, len(self.choices.places))
-        self.elite_size = min(max(TUNING.elite_work // places, 1), TUNING.elite)
+        self.stems = Stems(self.choices)
+        most_elite = TUNING.elite_of_few if self.stems.are_few else TUNING.elite
+        self.elite_size = min(max(TUNING.elite_work // places, 1), most_elite)
         self.patience = effort * _patience(self.choices)
         self.kicks_per_walk = math.ceil(min(np.clip(TUNING.walk_work // places, *TUNING.walk_kicks), self.patience / 4))
-        self.stems = Stems(self.choices)
-        self.solves_by_pilots = 0
 
         self.kicks = 0
         self.last_gain = 0  # the number of kicks when it came
         self.solves = 0
+        self.solves_by_pilots = 0
         self.solving_seconds = 0.0
         self.has_descended = False
         self._deadline = Deadline(math.inf)
@@ -161,12 +162,12 @@ class Search:
         restarts = has_several and (len(self.elite) < self.elite_size or self.rng.random() < TUNING.restarts)
         start = self.base if restarts or not self.elite else self.elite[self.rng.integers(len(self.elite))]
         seed = int(self.rng.integers(2**32))
-        stagnation = min(1.0, 3 * (self.kicks - self.last_gain) / self.patience)
+        rarity = min(1.0, (self.kicks - self.last_gain) / (TUNING.rare_gains * len(self.choices.places)))
         return Walk(
             start=start,
             elite=[member.plan for member in self.elite],
             kicks=self.kicks_per_walk,
-            is_loose=self.rng.random() < TUNING.loose_walks * stagnation,
+            is_loose=self.rng.random() < TUNING.loose_walks * rarity,
             seed=seed,
             action_cost=self.action_cost,
             scale=self._scale(),

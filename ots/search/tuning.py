@@ -40,11 +40,13 @@ class Tuning:
     lesser_stems: float = 2.5  # each elite plan's stems have so many times the turns of the next one's
 
     # The search
-    elite: int = 6  # plans kept to walk from
+    elite: int = 3  # plans kept to walk from
+    elite_of_few: int = 6  # where a plan has few actions, and pilots start from them too
     elite_work: int = 1500  # but no more than this over the number of actions: a large grid has no time for several
     variety: float = 0.3  # elite plans differ by at least this share of the best one's actions
-    restarts: float = 0.3  # share of walks that begin from the grid as it is
-    loose_walks: float = 0.6  # share of loose walks, reached as the search runs out of patience
+    restarts: float = 0.1  # share of walks that begin from the grid as it is
+    loose_walks: float = 0.9  # share of loose walks, once gains are rare
+    rare_gains: float = 0.4  # that is after so many kicks without one, for each place
     patience: int = 30  # kicks without a gain after which the search is stagnant, for each action and for 30 more
     actions_per_site: int = 50  # the most that count for that
     ample_budget: int = 6  # up to it a plan has few actions; the patience shrinks, and faster before an enumeration

@@ -38,12 +38,19 @@ def secure(**keys):
 
 def test_a_pilot_finds_two_openings_that_pay_only_together():
     evaluator, base = plain(n_sw=2)
-    found = Pilots(base, [104], math.inf, base, 0, 0.1, FOREVER).run(evaluator).best
-    assert found.plan == opening(104, 105)
-    alone = [pypower_cost(with_open(tables(IEEE_118), [row])) for row in (105, 106)]
-    together = pypower_cost(with_open(tables(IEEE_118), [105, 106]))
-    assert found.cost == pytest.approx(together, rel=1e-5)
-    assert together < base.cost < min(alone)
+    found = Pilots(base, [105], math.inf, base, 0, 0.1, FOREVER).run(evaluator).best
+    rows = [action.index + 1 for action in found.plan]
+    together = pypower_cost(with_open(tables(IEEE_118), rows))
+    assert (len(rows), found.cost) == (2, pytest.approx(together, rel=1e-5))
+    assert 106 in rows
+    assert together < pypower_cost(with_open(tables(IEEE_118), [106])) > base.cost
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_three_openings_of_which_two_each_cost_more_than_the_plan_saves(seed):
+    result = solve_within(200_000, IEEE_118, n_sw=3, seed=seed)
+    assert result.open_branches == [105, 106, 110]
 
 
 def test_every_switch_has_its_turn_on_every_part_of_the_best_plan():
@@ -86,8 +93,8 @@ def test_splits_are_ranked_by_what_they_do_after_outages():
 
 @pytest.mark.parametrize("keys", [{}, {"formulation": "dc_ots"}, {"security": "n-1", "violation_price": 2}])
 def test_a_search_that_has_proved_nothing_uses_its_time_and_says_so(keys):
-    result = solve_within(3000, random_case(5, buses=7, extra=12), splits=3, n_sw=3, gap=0, **keys)
-    assert (result.hit_time_limit, result.all_plans_tried, result.status) == (True, False, "feasible")
+    result = solve_within(2000, "pglib_opf_case24_ieee_rts__api", splits=2, n_sw=1, gap=0, **keys)
+    assert (result.hit_time_limit, bool(result.all_plans_tried), result.status) == (True, False, "feasible")
     assert result.solve_seconds > 0.7 * AMPLE_TIME
 
 
