@@ -58,3 +58,8 @@ def relative_gap(cost: float, bound: float) -> float:
     if cost <= bound or max(abs(cost), abs(bound)) < _ZERO_COST:
         return 0.0
     return (cost - bound) / max(abs(cost), _ZERO_COST)
+
+
+def dearest_within(gap: float, bound: float) -> float:
+    """The highest cost that is within this relative gap of the bound, with a little for rounding."""
+    return bound / (1 - gap if bound > 0 else 1 + gap) + 1e-12 * abs(bound)

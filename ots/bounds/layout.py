@@ -32,7 +32,7 @@ class Layout:
         self.own = self._new_columns(OWN * len(grid.branches)).reshape(-1, OWN).T  # by symbol and branch
         self.z = self.own[Symbol.Z]
         # After outages, where violations have a price
-        priced = copies.count - 1 if copies.price else 0
+        priced = 0 if copies.price is None else copies.count - 1
         self.overload = self._new_columns(priced * len(copies.original.branches))
         self.excess = self._new_columns(priced * len(copies.original.buses))  # of a voltage
 
@@ -51,8 +51,8 @@ class Layout:
         self.cost = np.zeros(self.size)
         self.cost[CONSTANT] = self.units.fixed_cost / self.price
         self.cost[self.unit], self.cost[self.square] = self.units.costs.T / self.price
-        self.cost[self.overload] = copies.price * grid.base_mva / self.price
-        self.cost[self.excess] = copies.price * MVA_PER_VOLTAGE / self.price
+        self.cost[self.overload] = (copies.price or 0.0) * grid.base_mva / self.price
+        self.cost[self.excess] = (copies.price or 0.0) * MVA_PER_VOLTAGE / self.price
 
         low, high = self.units.ranges.clip(-_UNLIMITED, _UNLIMITED).T
         self.lower, self.upper = self._bounds(low, high)

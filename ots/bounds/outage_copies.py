@@ -31,7 +31,7 @@ class Copied:
     """Which outages have a copy."""
 
     lost: tuple[int, ...] = ()  # branches
-    most_violation: float = 0.0  # MVA, of any point that could beat the best plan; 0 if the limits are hard
+    most_violation: float | None = None  # MVA, of any point that could beat the best plan; None for hard limits
 
 
 NO_COPIES = Copied()
@@ -50,9 +50,10 @@ class Copies:
         self.original = grid
         self.count = 1 + len(copied.lost)  # with the grid before an outage
         self.lost = frozenset(copy * len(grid.branches) + k for copy, k in enumerate(copied.lost, 1))
-        self.price = (criterion.price if criterion and copied.most_violation else None) or 0.0
-        self.most_overload = copied.most_violation / grid.base_mva
-        self.most_excess = copied.most_violation / MVA_PER_VOLTAGE
+        self.price = criterion.price if criterion and copied.lost else None
+        assert (self.price is None) == (copied.most_violation is None)
+        self.most_overload = (copied.most_violation or 0.0) / grid.base_mva
+        self.most_excess = (copied.most_violation or 0.0) / MVA_PER_VOLTAGE
 
         # If a plan opens the lost branch, the outage does not count. Its copy must then hold the state before it.
         self.ratings = grid.branches.rating

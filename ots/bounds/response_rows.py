@@ -47,7 +47,7 @@ def response_rows(copies: Copies, layout: Layout) -> ResponseRows:
         most_backed_down = sparse.csr_array(shares.repeat(2)[responds, None]) @ column[[LOSSES]]
         nonnegative += [change[responds] + most_backed_down for change in changes]
 
-    if copies.price:
+    if copies.price is not None:
         # With e for the excess: (vmin - e)^2 is above its tangent, and (vmax + e)^2 below its secant.
         w = column[layout.w[len(grid.buses) :]]
         excess = column[layout.excess]

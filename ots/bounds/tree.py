@@ -15,6 +15,7 @@ import numpy as np
 from ots.bounds.branching import Brancher, Examined, Visit, examine
 from ots.bounds.errors import errors_of
 from ots.clock import Deadline
+from ots.progress import dearest_within
 from ots.search.search import Search
 from ots.workers import Shared
 
@@ -25,6 +26,9 @@ _HARD = 3.0  # and one that needs more than this has its target lowered
 _LEAST_WORK = 300  # solves; less counts as that much
 _LOWERED = 0.5  # share of what a stage still lacks
 _WORTHWHILE = 0.03  # share of the gap that four times the work must close
+# With outages the gap can seldom be closed in full, and on a small grid the bound would creep up for ever.
+_WORTHWHILE_WITH_OUTAGES = 0.15
+_MOST_SOLVES_WITH_OUTAGES = 2500
 _ROOT_GAP = 1e-6
 _LOADED = 0.7  # share of its rating from which a branch at the root keeps the exact constraint
 _WITHIN_GAP = 0.95  # share of the gap that is aimed for, so that rounding cannot leave it unproved
@@ -53,7 +57,6 @@ class BoundTree:
         self.lower_after_time = Deadline(math.inf)
 
         # The last review of progress
-        self.least_reviewed: float = _LEAST_WORK
         self.reviewed_solves = 0
         self.reviewed_bound = -math.inf
         self.stalled = False
@@ -82,9 +85,6 @@ class BoundTree:
         cost = self.search.best.cost
         gap = _ROOT_GAP * (abs(cost) if cost < math.inf else relaxation.layout.price)
         self.proved, x = relaxation.solve(node, deadline, gap)
-        if relaxation.copies.lost:  # its solves take longer, and its gap seldom closes, so it is reviewed sooner
-            self.least_reviewed = _LEAST_WORK / relaxation.copies.count
-            self.reviewed_bound = self.proved
         if not relaxation.problem.freedom.divisible:  # nothing branches on splits
             loading = errors_of(relaxation, node, x, np.ones(len(node.is_rated))).loading
             self.root = Visit(replace(node, is_rated=loading > _LOADED), self.proved, x)
@@ -143,13 +143,17 @@ class BoundTree:
     def _review_progress(self) -> None:
         """Each time that the work has grown fourfold."""
         cost = self.search.best.cost
-        if self.solves >= 4 * max(self.reviewed_solves, self.least_reviewed) and cost < math.inf:
-            self.stalled = self.bound - self.reviewed_bound < _WORTHWHILE * (cost - self.bound)
+        copies = self.branchers.local.relaxation.copies
+        if self.solves >= 4 * max(self.reviewed_solves, _LEAST_WORK / copies.count) and cost < math.inf:
+            worthwhile = _WORTHWHILE_WITH_OUTAGES if copies.lost else _WORTHWHILE
+            self.stalled = self.bound - self.reviewed_bound < worthwhile * (cost - self.bound)
             self.reviewed_solves = self.solves
             self.reviewed_bound = self.bound
+        if copies.lost and self.solves > _MOST_SOLVES_WITH_OUTAGES:
+            self.stalled = True
 
     def _report(self) -> None:
         bound = self.bound
         if math.isfinite(bound):
             self.search.progress.record(bound=min(bound, self.search.best.cost))
-            self.search.target = bound + _WITHIN_GAP * self.gap * abs(bound)
+            self.search.target = dearest_within(_WITHIN_GAP * self.gap, bound)

@@ -15,12 +15,14 @@ from ots.evaluation.dispatch import dispatch
 from ots.evaluation.secure_opf import Trial
 from ots.grid.plan import NO_ACTIONS
 from ots.methods.job import Job
+from ots.progress import dearest_within
 from ots.search.search import Search
 from ots.workers import Team
 
 _BUILD_SECONDS_PER_BRANCH = 3e-4  # to build the relaxation, which cannot be cut short, and for its first iterations
 _ROOT_SECONDS_PER_BRANCH = 3e-3  # to solve it
 _COPIED_BRANCHES = 2000  # in all copies together, at most
+_SPARE_MVA = 0.01  # of violation, beyond what the best plan's cost would pay for
 _ROOT_SHARE = 0.3  # of the time that is left, at most
 _ROOT_ACCURACY = 1e-4  # in typical marginal costs
 
@@ -57,7 +59,7 @@ class Bound:
         self._value = value
         if math.isfinite(value):
             self.search.progress.record(bound=value)
-            self.search.target = value + gap * abs(value)
+            self.search.target = dearest_within(gap, value)
 
 
 class NoBound(Bound):
@@ -116,14 +118,14 @@ class SecureAcTree(AcTree):
     def begin(self) -> None:
         job = self.job
         best = self.search.best
-        if self._value == -math.inf or self.search.is_proved:
+        price = job.criterion.price
+        if self._value == -math.inf or self.search.is_proved or price == 0:
             return
         affordable = min(_COPIED_BRANCHES, _ROOT_SHARE * job.deadline.left / _ROOT_SECONDS_PER_BRANCH)
         dearest = _dearest_outages(best.state.trial) + _dearest_outages(self.search.base.state.trial)
         lost = copiable(job.grid, job.criterion, dearest)[: max(0, int(affordable / len(job.grid.branches)) - 1)]
         if lost:
-            price = job.criterion.price
-            most_violation = (best.cost - self._value) / price if price else 0.0
+            most_violation = None if price is None else max(0.0, best.cost - self._value) / price + _SPARE_MVA
             self._plant(Copied(tuple(lost), most_violation), job.deadline.share(_ROOT_SHARE))
 
 

@@ -85,7 +85,7 @@ def test_the_tree_never_passes_the_best_secure_plan(seed, price):
     results = [result for result in results if result.objective and not result.hopeless_outages]
     assume(results)
     best = min(results, key=lambda result: result.objective)
-    mva = (best.objective - best.ac_cost) / price + 0.01 if price else 0.0
+    mva = (best.objective - best.ac_cost) / price + 0.01 if price else None
 
     brancher = Brancher(*posed(ppc, price, mva, n_sw=1))
     root = brancher.relaxation.root
@@ -102,6 +102,11 @@ def test_the_outages_close_most_of_the_gap_on_five_buses():
     result = solve(ppc, security="n-1")
     assert result.objective > 1.15 * pypower_cost(ppc)
     assert 0.995 * result.objective < result._raw_bound <= result.objective
+
+
+def test_violations_that_cost_nothing_leave_the_bound_below_the_plain_optimum():
+    ppc = tables("pglib_opf_case5_pjm")
+    assert 0 < solve(ppc, security="n-1", violation_price=0)._raw_bound <= pypower_cost(ppc)
 
 
 def test_an_outage_that_may_cut_off_a_bus_or_loses_more_than_a_branch_has_no_copy():
