@@ -103,7 +103,7 @@ AC = Recipe(
 )
 SECURE_AC = Recipe(
     SecureAcEvaluator,
-    effort=0.3,  # each solve takes twenty times as long
+    effort=0.08,  # each solve takes twenty times as long
     bound=SecureAcTree,
     head_start=_FIRST_TURN_SECONDS,
     first_descent=0.6,

@@ -23,7 +23,6 @@ class Outcome(NamedTuple):
 
     task: Any
     best: Solution
-    kicks: int
     misses: np.ndarray
     solves: int
     seconds: float

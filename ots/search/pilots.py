@@ -43,7 +43,7 @@ class Pilots(NamedTuple):
             if forced.merit < math.inf:
                 found = descent.run(forced, choices.places, self.to_beat, tabu=forced.plan - self.stem.plan)
                 best = min(best, found, key=descent.rank)
-        return Outcome(self, best, len(self.places), descent.misses, descent.solves, monotonic() - started)
+        return Outcome(self, best, descent.misses, descent.solves, monotonic() - started)
 
     def _forced(self, descent: Descent, place: Place) -> Solution:
         choices = descent.choices
@@ -110,6 +110,11 @@ class Stems:
         del stem.waiting[:count]
         stem.tried += len(places) or len(self.places)  # one with nothing to try goes to the back
         return Turn(stem.solution, places, stem.passes)
+
+    def has_tried_exchanges(self, plan: Plan) -> bool:
+        """Whether every place has had its turn in the stead of each of the plan's actions."""
+        stems = (self._stem(plan - {action}) for action in plan)
+        return not self.are_few or all(stem.passes > bool(stem.waiting) for stem in stems)
 
     def _stem(self, plan: Plan) -> _Stem:
         return self._stems.setdefault(plan, _Stem())

@@ -50,6 +50,7 @@ class Search:
         most_elite = TUNING.elite_of_few if self.stems.are_few else TUNING.elite
         self.elite_size = min(max(TUNING.elite_work // places, 1), most_elite)
         self.patience = effort * _patience(self.choices)
+        self._is_thorough = effort >= TUNING.thorough_effort
         self.kicks_per_walk = math.ceil(min(np.clip(TUNING.walk_work // places, *TUNING.walk_kicks), self.patience / 4))
 
         self.kicks = 0
@@ -76,7 +77,8 @@ class Search:
     @property
     def is_stagnant(self) -> bool:
         """It has waited for a gain as long as its patience, and as long again as the last one took."""
-        return self.kicks - self.last_gain >= max(self.patience, self.last_gain)
+        has_waited = self.kicks - self.last_gain >= max(self.patience, self.last_gain)
+        return has_waited and (not self._is_thorough or self.stems.has_tried_exchanges(self.best.plan))
 
     @property
     def finished(self) -> bool:
@@ -146,7 +148,9 @@ class Search:
 
     def _next_pilots(self) -> Pilots:
         count = 1 if self.choices.sites else math.ceil(self.kicks_per_walk / 2)
-        stem, places, passes = self.stems.next(self._descent(self._deadline), self.base, self.elite, count)
+        stem, places, passes = self.stems.next(
+            self._descent(self._deadline), self.base, [self.best, *self.elite[1:]], count
+        )
         return Pilots(
             stem=stem,
             places=places,
@@ -183,10 +187,10 @@ class Search:
         return (max(saving, 0.0) + 0.005 * abs(self.best.cost)) * min(1.0, 200 / self.choices.size)
 
     def _absorb(self, outcome: Outcome, deadline: Deadline) -> None:
-        self.kicks += outcome.kicks
         self.solves += outcome.solves
         self.solving_seconds += outcome.seconds
         if isinstance(walk := outcome.task, Walk):
+            self.kicks += walk.kicks
             fading = 1 - min(0.5, walk.kicks * 10 / self.choices.size)  # the grid changes, so old misses say less
             self.misses = fading * np.where(outcome.misses != walk.misses, outcome.misses, self.misses)
             self._merge(walk.start, outcome.best, deadline)

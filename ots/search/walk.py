@@ -42,7 +42,7 @@ class Walk(NamedTuple):
             if reached.merit < math.inf or start.merit == math.inf:
                 start = reached
         best = _iterate(descent, start, kicks, self)
-        return Outcome(self, best, self.kicks, descent.misses, descent.solves, monotonic() - started)
+        return Outcome(self, best, descent.misses, descent.solves, monotonic() - started)
 
 
 def _through_loose_limits(descent: Descent, walk: Walk) -> Solution:

@@ -40,7 +40,7 @@ def test_an_unlimited_plan_is_connected_and_costs_what_pypower_says():
 @pytest.mark.slow
 def test_the_search_reaches_what_the_sieve_proves():
     proved = solve(CONGESTED, formulation="dc_ots", n_sw=2, gap=1e-6)
-    searched = searched_alone(3000, solver="highs", n_sw=2, gap=1e-6)
+    searched = searched_alone(30_000, solver="highs", n_sw=2, gap=1e-6)
     assert proved.status == "optimal"
     assert searched.objective == pytest.approx(proved.objective, rel=1e-6)
 
