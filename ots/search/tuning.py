@@ -48,7 +48,7 @@ class Tuning:
     loose_walks: float = 0.9  # share of loose walks, once gains are rare
     rare_gains: float = 0.4  # that is after so many kicks without one, for each place
     patience: int = 30  # kicks without a gain after which the search is stagnant, for each action and for 30 more
-    thorough_effort: float = 0.2  # from which it must also have tried every exchange of one of a few actions
+    thorough_effort: float = 0.08  # from which it must also have tried every exchange of one of a few actions
     actions_per_site: int = 50  # the most that count for that
     ample_budget: int = 6  # up to it a plan has few actions; the patience shrinks, and faster before an enumeration
     worthwhile: float = 1e-5  # share of the cost that counts as a gain for that
