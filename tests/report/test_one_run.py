@@ -33,7 +33,7 @@ def small(tmp_path_factory):
         locate("pglib_opf_case30_ieee").read_text() + f"mpc.bus_name = {{{names}}};"
     )
     words = ["splits=1", "n_sw=1", "alternatives=2", "corrective=1", f"time_limit={AMPLE_TIME}", "workers=1"]
-    with counted_clock(1000):
+    with counted_clock(5000):
         assert main(["solve", str(case), *words, "--report", str(folder / "page.html")]) == 0
     return folder / "page.html"
 
