@@ -3,8 +3,9 @@
 Usage: python benchmarks/seeds.py hard FOLDER_OF_PGLIB_V20.07_CASES [NAME ...]
        python benchmarks/seeds.py all FOLDER_OF_PGLIB_V20.07_CASES OUTPUT.csv
 
-`hard` runs ten seeds on problems whose best plan is easy to miss. `all` runs five on every case of up to 300 buses. It
-adds each run to the file as it ends, and goes on from there if it is started again.
+`hard` runs ten seeds on problems whose best plan is easy to miss. `all` runs five on every case of up to 300 buses, but
+only two where both try every plan or save next to nothing. It adds each run to the file as it ends, and goes on from
+there if it is started again.
 """
 
 import sys
@@ -45,7 +46,12 @@ ENOUGH = 95  # per cent of that saving
 
 def solved(folder: Path, case: str, keys: dict[str, Any], seed: int) -> dict[str, Any]:
     result = ots.solve(folder / f"pglib_opf_case{case}.m", workers=1, seed=seed, **keys)
-    return {"closed": result.base_cost, "cost": result.objective, "seconds": round(result.solve_seconds, 1)}
+    return {
+        "closed": result.base_cost,
+        "cost": result.objective,
+        "seconds": round(result.solve_seconds, 1),
+        "all_plans_tried": result.all_plans_tried,
+    }
 
 
 def hard(folder: str, *names: str) -> None:
@@ -66,17 +72,26 @@ def every_case(folder: str, output: str) -> None:
     runs = pl.read_csv(path).to_dicts() if path.exists() else []
     done = {(run["case"], run["work"], run["seed"]) for run in runs}
     cases = reference("opf_baseline").filter(pl.col("buses") <= 300)["case"].str.strip_prefix("pglib_opf_case")
-    waiting = [(case, work, seed) for seed, work, case in product(range(5), WORK, cases)]
     with ProcessPoolExecutor(core_count()) as pool:
-        futures = {
-            (case, work, seed): pool.submit(solved, Path(folder), case, WORK[work] | {"time_limit": 20}, seed)
-            for case, work, seed in waiting
-            if (case, work, seed) not in done
-        }
-        for (case, work, seed), future in futures.items():
-            runs.append({"case": case, "work": work, "seed": seed} | future.result())
-            pl.DataFrame(runs).write_csv(path, float_precision=2)
+        for seed in range(5):
+            futures = {
+                (case, work): pool.submit(solved, Path(folder), case, WORK[work] | {"time_limit": 20}, seed)
+                for work, case in product(WORK, cases)
+                if (case, work, seed) not in done and not is_settled(runs, case, work)
+            }
+            for (case, work), future in futures.items():
+                runs.append({"case": case, "work": work, "seed": seed} | future.result())
+                pl.DataFrame(runs).write_csv(path, float_precision=2)
     print(markdown(summary(pl.DataFrame(runs))))
+
+
+def is_settled(runs: list[dict[str, Any]], case: str, work: str) -> bool:
+    """Two seeds have both tried every plan, or both saved less than half of what would count."""
+    own = [run for run in runs if (run["case"], run["work"]) == (case, work)]
+    savings = [100 * (run["closed"] - run["cost"]) / abs(run["closed"]) for run in own if run["closed"] and run["cost"]]
+    return len(own) >= 2 and (
+        all(run["all_plans_tried"] for run in own) or max(savings, default=0) < WORTH_SWITCHING / 2
+    )
 
 
 def summary(runs: pl.DataFrame) -> pl.DataFrame:

@@ -17,11 +17,14 @@ from omegaconf.errors import OmegaConfBaseException
 
 from ots import conf
 from ots.errors import InputError, unknown
+from ots.flows.data_folder import with_data
+from ots.flows.profile_keys import PROFILE_KEYS
 from ots.flows.values import FILE_KEYS, MAX_RUNS, unquoted, values_of
+from ots.io.profiles.files import JOIN, matching
 from ots.io.text import read_text
 from ots.settings import KEYS
 
-SWEPT = ("case", "profile", "wind", *KEYS)
+SWEPT = ("case", *PROFILE_KEYS, *KEYS)
 Axes = dict[str, list[Any]]
 
 
@@ -31,6 +34,7 @@ class Config:
     parts: dict[str, Axes]  # each part is the product of its axes
     options: dict[str, Any]  # the keys that are not swept
     set_options: tuple[str, ...]  # those of them that are not at their defaults
+    notice: str | None = None  # that the experiment runs without its data
 
 
 def experiments() -> dict[str, Path]:
@@ -70,6 +74,7 @@ def configured(given: dict[str, Any]) -> Config:
     source, in_file = _compose(None if name in (None, "null") else unquoted(str(name)))
     _, root = _compose(None)
     defaults = {key: value for key, value in root.items() if key not in SWEPT}
+    in_file, notice = with_data(source, in_file, _single("data", given.pop("data", None)), "case" in given)
     parts = in_file.pop("parts", None) or {"": {}}
     if not isinstance(parts, dict) or not all(isinstance(part, dict) for part in parts.values()):
         raise InputError(f"{source}: parts must map each part's name to its keys")
@@ -90,6 +95,7 @@ def configured(given: dict[str, Any]) -> Config:
         parts=axes,
         options=options,
         set_options=tuple(key for key in options if options[key] != defaults[key]),
+        notice=notice,
     )
 
 
@@ -173,13 +179,17 @@ def _read_experiment(path: Path) -> dict[str, Any]:
 
 def _beside(source: Path, value: Any) -> Any:
     """A file that an experiment names may lie beside it."""
-    if isinstance(value, str) and not os.path.isfile(value) and os.path.isfile(source.parent / value):
-        return str(source.parent / value)
-    return value
+    if not isinstance(value, str) or os.path.isfile(value):
+        return value
+    if JOIN in value:
+        return JOIN.join(_beside(source, part.strip()) for part in value.split(JOIN))
+    beside = str(source.parent / value)
+    is_there = os.path.isfile(beside) or ("*" in value and not matching(value) and matching(beside))
+    return beside if is_there else value
 
 
 def _single(key: str, text: Any) -> Any:
-    if key in ("output_dir", "runner.address"):
+    if key in ("output_dir", "runner.address", "data"):
         return None if text in ("null", None) else unquoted(str(text))
     values = values_of(key, text)
     if len(values) > 1:

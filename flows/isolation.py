@@ -1,6 +1,7 @@
 """Each run is solved in a process of its own, so that a crash, a hang or a leak costs that run alone."""
 
 import faulthandler
+import gc
 import math
 import os
 import shutil
@@ -53,12 +54,21 @@ class Work(Protocol):
     def solve(self, folder: Path, cores: int) -> Files: ...
 
 
+def tell(folder: Path, text: str) -> None:
+    """In the worker: one line for whoever watches the work."""
+    with (folder / NEWS).open("a", encoding="utf-8", errors="backslashreplace") as news:
+        news.write(" ".join(text.split())[:1000] + "\n")
+
+
 def solve_here(work: Work, folder: Path, cores: int) -> Files:
     """In the worker. Whatever it prints, down to a crash in native code, goes to the log."""
     if work.code_version != solver_code_version():
         raise RuntimeError(f"this worker has ots {solver_code_version()}, but the sweep has {work.code_version}")
     with _output_to(folder / "run.log"):
         faulthandler.enable()
+        if not gc.get_freeze_count():  # each full collection would walk through all of Numba's objects again
+            gc.collect()
+            gc.freeze()
         print(work.name)
         return work.solve(folder, cores)
 
@@ -100,16 +110,16 @@ def at_a_time(runs: int) -> Iterator[None]:
 
 
 def solve_isolated(
-    run: Work, memory_limit_gb: float | None = None, cores: int = 1, tell: Callable[[str], None] = lambda _: None
+    run: Work, memory_limit_gb: float | None = None, cores: int = 1, log: Callable[[str], None] = lambda _: None
 ) -> Files:
     with _turns[-1], _scratch_folder() as folder:
-        tell(f"Started {run.name}")
+        log(f"Started {run.name}")
         (folder / NEWS).touch()
         with (folder / NEWS).open(encoding="utf-8", errors="replace") as news:
 
             def pass_on() -> None:
                 for line in news.readlines():
-                    tell(line.rstrip())
+                    log(line.rstrip())
 
             return _solve_watched(run, folder, memory_limit_gb, cores, pass_on)
 
@@ -177,6 +187,17 @@ def call_isolated(function: Callable[..., object], *arguments: object) -> None:
     refusal = outcome.result()
     if refusal:
         raise refusal
+
+
+def prepare_isolated(work: Work) -> None:
+    """So that a first compilation is over before a clock starts. Whatever fails here is left to the work itself."""
+    worker = _take_worker()
+    outcome = in_background(lambda: worker.call(work.prepare), until=stopping.is_set)
+    _busy.discard(worker)
+    if outcome.done() and not outcome.exception():
+        _idle.append(worker)
+    else:
+        worker.end()
 
 
 def _refusal(function: Callable[..., object], *arguments: object) -> InputError | OSError | None:

@@ -3,7 +3,7 @@
 import logging
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
@@ -20,13 +20,14 @@ class Runner(NamedTuple):
     tasks: Any  # Prefect's task runner
     plain: Any  # an executor on the same cores, for when Prefect's server has gone
     window: int  # runs to keep submitted, at least
+    cores: Callable[[], int]  # how many runs are solved at once, just now
 
 
 @contextmanager
 def local(workers: int, _: str | None) -> Iterator[Runner]:
     """The threads only wait: each solve has a process of its own."""
     with at_a_time(workers), ThreadPoolExecutor(workers) as plain:
-        yield Runner(ThreadPoolTaskRunner(max_workers=5 * workers), plain, workers)
+        yield Runner(ThreadPoolTaskRunner(max_workers=5 * workers), plain, workers, lambda: workers)
 
 
 @contextmanager
@@ -46,9 +47,12 @@ def dask(workers: int, address: str | None) -> Iterator[Runner]:
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at runner.address={address}: {error}") from None
         client.run(prepare_environment)
+
         # A cluster may grow while the sweep runs, so it is given more than it can take now.
-        threads = sum(client.nthreads().values())
-        yield Runner(DaskTaskRunner(address=address), client, window=max(256, 2 * threads))
+        def threads() -> int:
+            return max(1, sum(client.nthreads().values()))
+
+        yield Runner(DaskTaskRunner(address=address), client, max(256, 2 * threads()), threads)
 
 
 @contextmanager

@@ -13,11 +13,11 @@ from ots.errors import InputError
 from ots.flows.config import Config, configured
 from ots.flows.sweep import Sweep
 from ots.report.summary import summary
-from ots.results.schema import TABLES
+from ots.results.schema import SERIES_TABLES, TABLES
 from ots.results.store import Store
 from ots.workers import Worker, WorkerError
 
-_TABLES = ("results", *TABLES, "schedule")
+_TABLES = ("results", *TABLES, *SERIES_TABLES)
 
 
 class Study:

@@ -1,11 +1,12 @@
-"""The Prefect flow: a named task for each run."""
+"""The Prefect flow: a named task for each run, or each block of periods."""
 
 import logging
 import pickle
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from time import monotonic
@@ -18,10 +19,13 @@ from prefect.settings import temporary_settings
 from prefect.states import Cancelled, Completed, Failed
 
 from ots.errors import InputError, counted
-from ots.flows.isolation import RunError, Work, call_isolated, solve_isolated
+from ots.flows.allowance import Allowance
+from ots.flows.isolation import RunError, Work, call_isolated, prepare_isolated, solve_isolated
 from ots.flows.link import Link, cause_of
 from ots.flows.runners import RUNNERS, Runner
+from ots.flows.series import PeriodTask
 from ots.flows.server import STOP_SECONDS, announced_server, own_server, reporting_to, users_server
+from ots.flows.stages import Stage, Task
 from ots.flows.stopping import StoppedError, stopping
 from ots.flows.ui import log, show_outcome
 from ots.results.parquet import Files
@@ -98,13 +102,14 @@ def sweep_flow() -> Any:
     """Solve a sweep's runs, then write its tables and its report."""
     sweep, runner, link = _waiting.pop()
     try:
-        log(f"{counted(len(sweep.runs), 'run')}, {len(sweep.pending)} to solve, in {sweep.store.folder}")
-        _solve_all(sweep, runner, link, sweep.pending, sweep.record)
-        for _ in ("one plan", "cross-checks"):
-            checks = [] if stopping.is_set() else sweep.pending_checks()
-            if checks:
-                sweep.say(f"{checks[0].stage}: {counted(len(checks), 'task')}")
-                _solve_all(sweep, runner, link, checks, sweep.record_check)
+        log(f"{sweep.counts}, in {sweep.store.folder}")
+        timed = [own.series for own in sweep.series if own.series.total_time_limit]
+        if timed and not sweep.address:
+            prepare_isolated(timed[0].blocks[0])
+        for stage in sweep.stages():
+            if stopping.is_set():
+                break
+            _solve_all(sweep, runner, link, stage)
         sweep.finish(call_isolated)
     except StoppedError:
         pass
@@ -144,12 +149,12 @@ def _literal(name: str) -> str:
 
 
 class _Submitted(NamedTuple):
-    work: Work
+    work: Task
     future: Any  # Prefect's or Dask's, or the standard library's
     is_task: bool
 
 
-def _submit(work: Work, sweep: "Sweep", runner: Runner, link: Link, finished: SimpleQueue[_Submitted]) -> None:
+def _submit(work: Task, sweep: "Sweep", runner: Runner, link: Link, finished: SimpleQueue[_Submitted]) -> None:
     """As a task of Prefect's while its server answers, and otherwise without it."""
     is_task = link.holds
     if is_task:
@@ -160,19 +165,25 @@ def _submit(work: Work, sweep: "Sweep", runner: Runner, link: Link, finished: Si
     future.add_done_callback(lambda _: finished.put(_Submitted(work, future, is_task)))
 
 
-def _solve_all(
-    sweep: "Sweep", runner: Runner, link: Link, works: Sequence[Work], record: Callable[[Any, Files | RunError], None]
-) -> None:
-    waiting = deque(works)
+def _solve_all(sweep: "Sweep", runner: Runner, link: Link, stage: Stage) -> None:
+    waiting = deque(stage.tasks)
     finished = SimpleQueue[_Submitted]()
     in_hand = 0  # submitted, and not yet taken from `finished`
+    done = 0
     ends = deque[float](maxlen=5 * runner.window)  # when the last few finished
-    report_progress = _progress_artifact(works, link)
+    allowance = Allowance(stage.deadline) if stage.deadline else None
+    report_progress = _progress_artifact(stage, link)
+    sweep.show(stage, done)
+
     while (waiting or in_hand) and not stopping.is_set():
         # A task's start can wait seconds on the server's database, so short runs are started that far ahead.
         recent = sum(end > monotonic() - _AHEAD_SECONDS for end in ends)
-        while waiting and in_hand < max(runner.window, recent):
-            _submit(waiting.popleft(), sweep, runner, link, finished)
+        cores = runner.cores() if allowance else 0
+        while waiting and in_hand < (cores + min(recent, cores) // 2 if allowance else max(runner.window, recent)):
+            work = waiting.popleft()
+            if allowance and isinstance(work, PeriodTask):
+                work = replace(work, allowed=allowance.next(len(waiting) + 1 + in_hand, cores))
+            _submit(work, sweep, runner, link, finished)
             in_hand += 1
         try:
             run, future, was_a_task = finished.get(timeout=0.2)
@@ -189,8 +200,12 @@ def _solve_all(
                 waiting.appendleft(run)
                 continue
             outcome = RunError(repr(outcome))
-        record(run, outcome)
-        report_progress()
+        sweep.record(run, outcome)
+        if allowance and isinstance(run, PeriodTask):
+            allowance.note_end(run.allowed or 0.0, cores)
+        done = min(done + run.size, stage.size)
+        sweep.show(stage, done)
+        report_progress(done)
 
 
 def _outcome(future: Any) -> Files | Exception:
@@ -200,21 +215,21 @@ def _outcome(future: Any) -> Files | Exception:
         return error
 
 
-def _progress_artifact(runs: Sequence[Work], link: Link) -> Callable[[], None]:
-    """Counts a finished run, and tells the UI at each step of the way."""
+def _progress_artifact(stage: Stage, link: Link) -> Callable[[int], None]:
+    """Takes how much is done, and tells the UI at each step of the way."""
     artifact: Any = None
-    done = 0
+    total = stage.size
+    steps = 0
     if link.holds:
         with suppress(Exception):
-            artifact = create_progress_artifact(0.0, description=counted(len(runs), "run"))
+            artifact = create_progress_artifact(0.0, description=f"{stage.title}: {counted(total, 'run')}")
 
-    def advance() -> None:
-        nonlocal done
-        done += 1
-        is_new_step = _PROGRESS_STEPS * done // len(runs) > _PROGRESS_STEPS * (done - 1) // len(runs)
-        if artifact and is_new_step and link.holds:
-            log(f"{done} of {len(runs)} finished")
+    def advance(done: int) -> None:
+        nonlocal steps
+        if artifact and _PROGRESS_STEPS * done // total > steps and link.holds:
+            steps = _PROGRESS_STEPS * done // total
+            log(f"{done} of {total} finished")
             with suppress(Exception):
-                update_progress_artifact(artifact, 100 * done / len(runs))
+                update_progress_artifact(artifact, 100 * done / total)
 
     return advance

@@ -16,7 +16,7 @@ from ots.flows.lists import parse_list, split_values
 from ots.settings import KEYS
 
 MAX_RUNS = 100_000
-FILE_KEYS = ("case", "profile", *(name for name, key in KEYS.items() if key.takes_file))
+FILE_KEYS = ("case", "profile", "commitment", *(name for name, key in KEYS.items() if key.takes_file))
 LIST_KEYS = ("wind", *(name for name, key in KEYS.items() if key.takes_list))
 _WORDS = ("all", "none")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".con", ".mon")

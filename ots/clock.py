@@ -1,5 +1,6 @@
 """Deadlines, and Ctrl-C as a request to stop and keep the best plan."""
 
+import math
 import signal
 import threading
 from collections.abc import Iterator
@@ -35,6 +36,9 @@ class Deadline:
 
     def earlier(self, seconds: float) -> "Deadline":
         return Deadline(self.at - seconds, self.interruptible)
+
+
+NEVER = Deadline(math.inf, interruptible=False)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from ots.actions.kinds import KINDS, Kind
-from ots.actions.written import WrittenPlan, named_actions, passed_over, plan_in
+from ots.actions.written import WrittenPlan, actions_in, named_actions, passed_over, plan_in
 from ots.errors import InputError, listing
 from ots.goals.goals import GOALS
 from ots.grid.contingency import Contingency, Criterion
@@ -13,6 +13,7 @@ from ots.grid.for_power_flow import for_power_flow
 from ots.grid.interpret import interpret
 from ots.grid.network import Network
 from ots.grid.plan import Site
+from ots.grid.shortage import with_shortage
 from ots.models.build import check_supported, choose_solver
 from ots.models.problem import Problem
 from ots.security.criterion import criterion_for
@@ -28,6 +29,8 @@ def pose(grid: Network, settings: Settings) -> Problem:
         grid = for_power_flow(grid)
     grid = goal.priced(_prepared(grid, settings), settings.load_scale)
     grid = grid.scenario(settings.load_scale, settings.max_angle_deg)
+    if price := settings.value("shortage_price"):
+        grid = with_shortage(grid, price)
     big_m = settings.value("big_m")
     problem = Problem(
         grid,
@@ -41,10 +44,11 @@ def pose(grid: Network, settings: Settings) -> Problem:
     if settings.model.solvers:
         choose_solver(problem, settings.solver)
 
+    read_plan = actions_in if grid.case.is_a_period and settings.formulation != "ac_pf" else plan_in
     problem = replace(
         problem,
         criterion=criterion_for(grid, settings) if settings.studies_outages else None,
-        given=None if settings.plan is None else plan_in(grid, cast(WrittenPlan, settings.plan)),
+        given=None if settings.plan is None else read_plan(grid, cast(WrittenPlan, settings.plan)),
     )
     return with_actions(problem, settings) if settings.model.switching else problem
 

@@ -1,7 +1,8 @@
 """The best cost and bound so far, and when each was reached."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
@@ -12,6 +13,7 @@ _ZERO_COST = 1e-6
 class Progress:
     def __init__(self, listener: Callable[["Progress"], None] | None = None) -> None:
         self.started = monotonic()
+        self._paused = self.started
         self.cost = math.inf
         self.bound = -math.inf
         self.stage = "starting"
@@ -22,6 +24,15 @@ class Progress:
     @property
     def seconds(self) -> float:
         return monotonic() - self.started
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """For a run that takes turns with others: the time since its last turn does not count."""
+        self.started += monotonic() - self._paused
+        try:
+            yield
+        finally:
+            self._paused = monotonic()
 
     def enter(self, stage: str) -> None:
         self.stage = stage

@@ -37,11 +37,11 @@ def solve(case: CaseLike, *, workers: int | None = None, **keys: Any) -> Result:
     return run(load_case(case), settings, core_count(workers))
 
 
-def prepare(settings: Settings, cores: int = 1) -> None:
+def prepare(settings: Settings, cores: int = 1, on_the_kernel: bool = False) -> None:
     """Loads the parts of the kernel that the run needs. The first time they compile, which no time limit pays for."""
     name = settings.formulation
     is_needed = {
-        "opf": settings.studies_outages and name != "ac_pf",
+        "opf": on_the_kernel or (settings.studies_outages and name != "ac_pf"),
         "bounds": bool(settings.value("tighten")) or (bool(settings.model.switching) and name != "dc_ots"),
         "outages": settings.studies_outages,
         "splits": bool(settings.value("splits")),
@@ -81,9 +81,14 @@ def run(
             job.progress.enter("looking for the cause")
             job.notes.cause = explain_infeasibility(problem, job.deadline)
         study = study_outages(job, answer, remedial) if settings.studies_outages else None
-        job.notes.warnings += [f"{name} has no effect: {reason}." for name, reason in settings.without_effect()]
-        job.notes.warnings += without_effect(problem, read)
+        note_idle_keys(replace(job, problem=problem), read)
         return replace(assemble(job, answer, study, condition_number), _write_page=_write_page)
+
+
+def note_idle_keys(job: Job, read: Settings) -> None:
+    """`read` are the job's settings with their side files read."""
+    job.notes.warnings += [f"{name} has no effect: {reason}." for name, reason in job.settings.without_effect()]
+    job.notes.warnings += without_effect(job.problem, read)
 
 
 def _tightened(job: Job) -> Job:
@@ -125,6 +130,6 @@ def export_model(path: Path, grid: Network, settings: Settings) -> None:
 
 def _write_page(result: Result, path: Path) -> None:
     from ots.report.one_run import run_page  # Polars and the charts are slow to import
-    from ots.results.parquet import run_frames
+    from ots.results.parquet import Finished, run_frames
 
-    write_text(path, run_page(run_frames("", {}, result).__getitem__))
+    write_text(path, run_page(run_frames(Finished("", {}, result)).__getitem__))

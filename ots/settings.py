@@ -309,6 +309,16 @@ class _Declared:
         takes_file=True,
         takes_list=True,
     )
+    shortage_price: float | None = _key(
+        None,
+        number("null or a price in $/MWh, above 0 and up to 1e6", lambda x: 0 < x <= 1e6, also=(None,)),
+        float,
+        "$/MWh for load that is not served, or output that cannot be backed down",
+        ignored=lambda run: "ac_pf moves no set point" if run.formulation == "ac_pf" else None,
+    )
+    ratings: str | None = _key(
+        None, optional_file, str, "a table of branches' normal and emergency ratings", takes_file=True
+    )
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any]) -> Self:

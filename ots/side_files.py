@@ -20,6 +20,7 @@ from ots.io.lists.cost_table import with_costs
 from ots.io.lists.generator_list import read_generator_rows
 from ots.io.lists.maintenance import read_maintenance
 from ots.io.lists.psse.monitored import read_mon
+from ots.io.lists.rating_table import with_ratings
 from ots.settings import KEYS, Settings
 
 _KINDS_BY_KEY = {kind.key: kind for kind in KINDS.values()}
@@ -33,6 +34,9 @@ def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Setting
     if settings.costs not in GOALS:
         grid = with_costs(grid, str(settings.costs))
         settings = replace(settings, costs=None)
+    if settings.ratings:
+        grid = with_ratings(grid, settings.ratings)
+        settings = replace(settings, ratings=None)
     read: dict[str, Any] = {}
     for name, key in KEYS.items():
         value = getattr(settings, name)

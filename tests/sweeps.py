@@ -1,22 +1,31 @@
 """A sweep in this process, for tests of what it writes."""
 
+import operator
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
 from ots.flows.config import load_config
 from ots.flows.isolation import RunError
+from ots.flows.runs import Run
 from ots.flows.sweep import Sweep
-from ots.results.parquet import run_files
-from ots.run import run
 
 
-def sweep_without_prefect(folder, *words, broken=()):
-    sweep = Sweep(load_config([*words, "gap=0.01", f"output_dir={folder}"]))
-    with sweep.store.locked():
+def sweep_without_prefect(folder, *words, broken=(), most_tasks=None, report=True):
+    """With a total_time_limit, each task gets an equal share of it."""
+    sweep = Sweep(load_config(["gap=0.01", *words, f"output_dir={folder}"]))
+    with sweep.store.locked(), tempfile.TemporaryDirectory() as scratch:
+        sweep.survey()
         sweep.begin()
-        for one in sweep.runs:
-            failed = one.settings.formulation in broken
-            files = None if failed else run_files(one.run_id, one.identity, run(one.grid, one.settings))
-            sweep.record(one, files or RunError("it broke"))
-        while checks := sweep.pending_checks():
-            for check in checks:
-                sweep.record_check(check, check.solve(folder, 1))
-        sweep.finish()
+        solved = 0
+        for stage in sweep.stages():
+            for task in stage.tasks:
+                if solved == most_tasks:
+                    return folder
+                if stage.deadline:
+                    task = replace(task, allowed=task.part.total_time_limit / len(stage.tasks))
+                is_broken = isinstance(task, Run) and task.settings.formulation in broken
+                sweep.record(task, RunError("it broke") if is_broken else task.solve(Path(scratch), 1))
+                solved += 1
+        sweep.finish(operator.call if report else lambda *_: None)
     return folder

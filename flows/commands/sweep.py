@@ -75,38 +75,35 @@ class _Command:
 
     @contextmanager
     def _progress_bar(self, sweep: "Sweep") -> Iterator[None]:
-        """A bar on a terminal; elsewhere a line for each tenth."""
-        from rich import progress as bars
-        from rich.console import Console
+        from ots.flows.progress_bar import progress_bar
 
         self.is_solving = True
         self.shows_bar = sys.stderr.isatty()
-        columns = "Solving", bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn()
-        total = len(sweep.pending)
-        with bars.Progress(*columns, console=Console(stderr=True), disable=not self.shows_bar) as display:
-            task = display.add_task("", total=total)
-
-            def advance() -> None:
-                display.advance(task)
-                done = int(display.tasks[0].completed)
-                if display.disable and 10 * done // total > 10 * (done - 1) // total:
-                    sweep.say(f"{done}/{total} solved")
-
-            sweep.advance = advance
+        with progress_bar(sweep.say, self.shows_bar) as sweep.show:
             yield
         self.shows_bar = False
 
 
 def _list(sweep: "Sweep") -> int:
+    from ots.flows.runs import Run
+
     sweep.store.manifest()
     sweep.survey()
     pending = set(sweep.pending)
-    for run in sweep.runs:
-        print(f"{'solve' if run in pending else 'done '}  {run.run_id:<32}  {run.name}")
-    limits = [1.1 * run.settings.time_limit + 5 for run in pending]  # with the time to check each plan
+    for task in sweep.runs:
+        print(f"{'solve' if task in pending else 'done '}  {task.run_id:<32}  {task.name}")
+
+    limits = []  # with the time to check each plan
+    shared = 0.0
+    for own in sweep.asked:
+        if isinstance(own, Run):
+            limits += [1.1 * own.settings.time_limit + 5] * (own in pending)
+        elif own.total_time_limit:
+            shared += own.total_time_limit * len(pending.intersection(own.blocks)) / len(own.blocks)
+        else:
+            limits += [block.size * (1.1 * own.settings.time_limit + 5) for block in own.blocks if block in pending]
     # At worst the longest run starts last, once the workers have shared all the others.
     last = max(limits, default=0)
-    longest = timedelta(seconds=round((sum(limits) - last) / sweep.workers + last))
-    workers = counted(sweep.workers, "worker")
-    print(f"{counted(len(sweep.runs), 'run')}, {len(pending)} to solve: at most {longest} on {workers}")
+    longest = timedelta(seconds=round((sum(limits) - last) / sweep.workers + last + shared))
+    print(f"{sweep.counts}: at most {longest} on {counted(sweep.workers, 'worker')}")
     return 0

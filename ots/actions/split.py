@@ -62,13 +62,24 @@ class Split(Action):
     def named(cls, grid: Network, index: int, value: float | None) -> Action | None:
         raise InputError("a split is given by what it moves, as in the bus_splits of a result's JSON")
 
+    def on(self, grid: Network, source: Network) -> Action | None:
+        """Without the branches and generators that are out there."""
+
+        def present(table: str, indices: tuple[int, ...]) -> tuple[int, ...]:
+            rows = source.rows(table)[list(indices)].tolist()
+            return tuple(grid.indices[table][row] for row in rows if row in grid.indices[table])
+
+        bus = present("bus", (self.index,))
+        branches = present("branch", self.branches)
+        return Split(bus[0], branches, present("gen", self.generators), self.load, self.shunt) if bus else None
+
     def sides(self, grid: Network) -> tuple[str, str]:
         """What stays, and what moves."""
         gens = grid.generators
         bus = self.index
         branches = [k for k, _ in grid.graph.incident[bus]]
         elements = [(grid.case.short_label(grid.branches.row[k]), k in self.branches) for k in branches]
-        for g in np.flatnonzero(gens.bus == bus).tolist():
+        for g in np.flatnonzero((gens.bus == bus) & ~gens.is_shortage).tolist():
             name = f"DC line {gens.row[g] + 1}" if gens.is_converter[g] else f"generator {grid.id('gen', g)}"
             elements.append((name, g in self.generators))
         if grid.buses.pd[bus] or grid.buses.qd[bus]:
@@ -91,7 +102,7 @@ def _twins_by_bus(grid: Network, all_differ: bool) -> dict[int, tuple[tuple[int,
         curves.setdefault(cost.generator, []).append((cost.reactive, cost.polynomial, cost.lines))
     groups: dict[int, dict[str, list[int]]] = {}
     for g in grid.generators:
-        if not g.is_converter:
+        if not (g.is_converter or g.is_shortage):
             data = g.index if all_differ else (g.pmin, g.pmax, g.qmin, g.qmax, g.q_per_p, curves.get(g.index))
             groups.setdefault(g.bus, {}).setdefault(repr(data), []).append(g.index)
     return {bus: tuple(map(tuple, alike.values())) for bus, alike in groups.items()}

@@ -4,8 +4,9 @@ A number opens that branch row, and an id that branch. A split is a record. Any 
 "close L7" or "tap T1 3": its kind, the id of its equipment, and its value if it has one.
 """
 
+import json
 import re
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Hashable, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -41,14 +42,37 @@ def as_text(kind: str, identifier: str, value: float | None) -> str:
     return f"{kind} {identifier}" if value is None else f"{kind} {identifier} {value:.15g}"
 
 
-def operations(old: Set[Any], new: Set[Any]) -> int:
-    """From one canonical plan to another. Each action and each undoing is one, and so is a change of value."""
+def place_of(item: int | str | WrittenSplit) -> Hashable:
+    """Of an action in a canonical plan. One operation takes it, undoes it, or changes it to another at its place."""
+    if isinstance(item, str) and not KINDS[item.split()[0]].action.is_switch and item.count(" ") > 1:
+        return item.rpartition(" ")[0]  # without its value
+    return item
 
-    def with_a_value(items: Set[Any]) -> set[str]:
-        texts = [item for item in items if isinstance(item, str) and not KINDS[item.split()[0]].action.is_switch]
-        return {text.rpartition(" ")[0] for text in texts if text.count(" ") > 1}
 
-    return len(old ^ new) - len(with_a_value(old - new) & with_a_value(new - old))
+def encode(plan: WrittenPlan) -> str:
+    return json.dumps(plan)
+
+
+def decode(text: str) -> WrittenPlan:
+    def split(bus: int, branches: list[int], generators: list[int], load: bool, shunt: bool) -> WrittenSplit:
+        return WrittenSplit(bus, tuple(branches), tuple(generators), load, shunt)
+
+    return tuple(split(*item) if isinstance(item, list) else item for item in json.loads(text))
+
+
+def written(grid: Network, plan: Plan) -> WrittenPlan:
+    """As `from_fields` gives it."""
+    opened = []
+    splits = []
+    others = []
+    for action in sorted(plan):
+        if isinstance(action, Open):
+            opened.append(int(grid.branches.row[action.index]) + 1)
+        elif isinstance(action, Split):
+            splits.append(written_split(grid, action))
+        else:
+            others.append(as_text(action.kind, grid.id(action.table, action.index), action.value))
+    return *opened, *splits, *sorted(others)
 
 
 def written_split(grid: Network, split: Split) -> WrittenSplit:

@@ -17,7 +17,7 @@ from ots.bounds.node import Node, Quantity
 from ots.bounds.outage_copies import NO_COPIES, Copied
 from ots.bounds.relaxation import Relaxation, Relaxed
 from ots.bounds.tightening import tightened
-from ots.clock import Deadline
+from ots.clock import NEVER, Deadline
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.grid.plan import NO_ACTIONS, Plan
@@ -74,7 +74,7 @@ class Brancher:
     @cached_property
     def _start(self) -> tuple[KernelEvaluator, Solution]:
         evaluator = KernelEvaluator(self.problem)
-        return evaluator, evaluator.evaluate(NO_ACTIONS, Solution(NO_ACTIONS), Deadline(math.inf, False))
+        return evaluator, evaluator.evaluate(NO_ACTIONS, Solution(NO_ACTIONS), NEVER)
 
     def _in_ac(self, plan: Plan) -> tuple[Solution, np.ndarray]:
         """With the price of a phase shift on each branch, over the dearest: what it pays to ignore its loops."""
@@ -83,7 +83,7 @@ class Brancher:
         evaluator, base = self._start
         # A node's openings may rely on closings that are still free, and so are not in its plan.
         is_connected = not evaluator.choices.lacks_a_closing(plan)
-        found = evaluator.evaluate(plan, base, Deadline(math.inf, False)) if is_connected else Solution(plan)
+        found = evaluator.evaluate(plan, base, NEVER) if is_connected else Solution(plan)
         known = found.state or base.state
         if known is None:
             return found, np.ones(evaluator.choices.size)

@@ -216,7 +216,7 @@ def _parallel_shares(grid: Network) -> np.ndarray:
 def capacities(grid: Network) -> np.ndarray:
     """By generator: what its share of a change in real power is in proportion to."""
     gens = grid.generators
-    return np.where(gens.is_converter | (gens.pmax < 1e-9), 0.0, gens.pmax.clip(0, _LARGEST))
+    return np.where(gens.is_generator & (gens.pmax >= 1e-9), gens.pmax.clip(0, _LARGEST), 0.0)
 
 
 def regulated_buses(grid: Network, island: np.ndarray) -> np.ndarray:
@@ -226,14 +226,14 @@ def regulated_buses(grid: Network, island: np.ndarray) -> np.ndarray:
     target = gens.bus.copy()
     if case.regulated_buses:
         index = {number: i for i, number in enumerate(grid.buses.number.tolist())}
-        for g in np.flatnonzero(~gens.is_converter).tolist():
+        for g in np.flatnonzero(gens.is_generator).tolist():
             remote = index.get(case.regulated_buses[gens.row[g]], target[g])
             if island[remote] == island[target[g]]:
                 target[g] = remote
 
     has_range = gens.qmax - gens.qmin > 1e-9
     is_at_pq_bus = case.bus[grid.buses.row[gens.bus], BUS.BUS_TYPE] == BusType.PQ
-    regulates = has_range & ~gens.is_converter & np.isnan(gens.q_per_p) & ~is_at_pq_bus
+    regulates = has_range & gens.is_generator & np.isnan(gens.q_per_p) & ~is_at_pq_bus
     if rules := case.rules_in_force:
         regulates &= ~np.isin(gens.row, rules.fixed_reactive)
         regulates |= gens.is_converter & has_range

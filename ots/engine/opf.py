@@ -1,12 +1,12 @@
 """Our own compiled OPF, for any topology of one network. It proves nothing, and its points are still to be verified."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from ots.engine.arrays import opf_system
+from ots.engine.no_load import no_load_voltages
 from ots.engine.units import Units, units_of
 from ots.grid.angles import unwound
 from ots.grid.network import Network
@@ -56,25 +56,10 @@ class KernelOpf:
         return State(state.buses.reshape(-1, 4)[source].ravel(), state.units.copy(), multipliers)
 
     def flat_start(self) -> State:
-        """With the least flows that taps and shifts allow: on a short branch, truly flat voltages drive huge ones."""
-        buses = self.grid.buses
-        lines = self.grid.branches
-        ends = self.system.ends
-        weight = 1 / np.hypot(lines.r, lines.x)
-        starts = np.arange(0, ends.size + 1, 2)
-        incidence = sparse.csr_array((np.tile([1.0, -1.0], len(ends)), ends.ravel(), starts), (len(ends), len(buses)))
-
-        def least_squares(across: np.ndarray, values: np.ndarray, bus_weight: np.ndarray) -> np.ndarray:
-            """Minimises weight @ (incidence @ x - across)^2 + bus_weight @ (x - values)^2."""
-            matrix = incidence.T @ (incidence * weight[:, None]) + sparse.diags_array(bus_weight)
-            return spsolve(matrix.tocsc(), incidence.T @ (weight * across) + bus_weight * values)
-
-        middle = np.clip(np.clip((buses.vmin + buses.vmax) / 2, 0.9, 1.1), buses.vmin, buses.vmax)
-        is_fixed = self._has_fixed_voltage
-        smooth = np.exp(least_squares(np.log(lines.tap), np.log(middle), np.where(is_fixed, 1e8, 10.0)))
-        start = np.zeros((len(buses), 4))
-        start[:, ANGLE] = least_squares(lines.shift, np.zeros(len(buses)), buses.is_reference.astype(float))
-        start[:, VOLTAGE] = 1.0 if self.system.is_dc else np.where(is_fixed, middle, smooth)
+        start = np.zeros((len(self.grid.buses), 4))
+        start[:, [ANGLE, VOLTAGE]] = no_load_voltages(self.grid)
+        if self.system.is_dc:
+            start[:, VOLTAGE] = 1.0
         start[:, P_PRICE] = 1.0
         low, high = self.units.ranges.T
         halfway = np.where(np.isfinite(high - low), np.nan_to_num(low) / 2 + np.nan_to_num(high) / 2, 0.0)
@@ -143,11 +128,32 @@ class KernelOpf:
         return flows, by_s * product.real - by_c * product.imag
 
     def point(self, topology: Topology, state: State) -> Point:
-        """Of an AC state."""
+        point = self._point(topology, state)
+        return self._in_dc(point) if self.system.is_dc else point
+
+    def _in_dc(self, point: Point) -> Point:
+        """Without reactive power. The kernel holds a rating as a limit on the angle, and prices it as one."""
+        assert point.angle_prices is not None
+        flows = point.flows * [1, np.nan, 1, np.nan]
+        at_sending_end = point.angle_prices[:, None] * (flows[:, ::2] > 0)
+        flow_prices = where_binding(at_sending_end, flows, self.grid.branches.rating)
+        return replace(
+            point,
+            qg=np.full(len(point.qg), np.nan),
+            flows=flows,
+            prices=point.prices * [1, np.nan],
+            flow_prices=flow_prices,
+            voltage_prices=None,
+            angle_prices=np.where(flow_prices.any(axis=1), 0.0, point.angle_prices * self.system.angle_weight),
+        )
+
+    def _point(self, topology: Topology, state: State) -> Point:
         grid = self.grid
         gens = grid.generators
         buses = state.buses.reshape(-1, 4)
         va = buses[:, ANGLE] - buses[self._reference, ANGLE]
+        if not self.system.is_dc:
+            va = unwound(grid.graph, va, grid.branches.middle_angle, grid.buses.is_reference, topology.opened)
         vm = buses[:, VOLTAGE].copy()
         flows, _ = self._flows(state)
         flows[~topology.closed] = 0.0
@@ -159,7 +165,7 @@ class KernelOpf:
             plan=topology.plan,
             cost=float((linear + square * state.units) @ state.units + self.units.fixed_cost),
             vm=vm,
-            va=unwound(grid.graph, va, grid.branches.middle_angle, grid.buses.is_reference, topology.opened),
+            va=va,
             pg=np.clip(pg, gens.pmin, gens.pmax),
             qg=np.clip(qg, gens.qmin, gens.qmax),
             flows=flows,

@@ -134,6 +134,7 @@ class ProximalOpf(KernelOpf):
         # Real power costs the same everywhere, and reactive power by its squared distance from the middle of its range.
         weight = 0.1 / (high - low + 0.1)
         linear = np.where(is_reactive, -weight * (low + high), self.units.shares[:, 0])
+        linear = np.where(self.units.is_shortage, self.system.unit_cost[:, 0], linear)
         square = np.where(is_reactive, weight, 0.0)
         system = self.with_shunts_of(topology)._replace(unit_cost=np.column_stack([linear, square]))
         state = start.copy()

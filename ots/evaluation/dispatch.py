@@ -14,7 +14,7 @@ from ots.models.build import build
 from ots.models.formulations import GLOBAL_SOLVERS
 from ots.models.mccormick import piece_range, pieces_at
 from ots.models.model import Model
-from ots.models.points import duals_of, read_point, start_near
+from ots.models.points import duals_of, read_point, shortage_rounding, start_near
 from ots.models.problem import Problem
 from ots.solvers.ipopt import Iterate, Nlp
 from ots.solvers.outcome import Options, Outcome, SolverError, Status, judge
@@ -129,10 +129,11 @@ def conclude(m: Model, outcome: Outcome) -> Dispatch:
     """Reads a solved model's point. In exact AC, one that fails the verifier counts as none."""
     if outcome.objective is None:
         return Dispatch(outcome.status, bound=outcome.bound, error=outcome.error)
-    point = read_point(m, outcome.objective, outcome.duals)
+    objective = outcome.objective + shortage_rounding(m)
+    point = read_point(m, objective, outcome.duals)
     if m.problem.formulation.is_exact and not is_feasible(m.grid, point):
         return Dispatch("no_solution")
-    return Dispatch(outcome.status, point, outcome.bound, m, penalty=outcome.objective - point.cost)
+    return Dispatch(outcome.status, point, outcome.bound, m, penalty=objective - point.cost)
 
 
 def _ipopt(m: Model, deadline: Deadline) -> Outcome:

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ots.clock import Deadline
-from ots.engine.units import units_of
+from ots.engine.units import Units
 from ots.evaluation.dispatch import Dispatch
 from ots.evaluation.verify import TOLERANCE
 from ots.grid.choices import Choices
-from ots.grid.network import Network
 from ots.grid.plan import Action, Plan, Site
 
 
@@ -44,7 +43,7 @@ class Evaluator(Protocol):
         """The same, but with an infinite cost if independent code rejects its point."""
 
     def dispatch(self, solution: Solution) -> Dispatch:
-        """Of a confirmed solution: its point with prices, if this is an evaluator in AC."""
+        """Of a confirmed solution: its point with prices, if this evaluator has exact ones."""
 
     def estimate(
         self, at: Solution, branches: Sequence[int], rng: np.random.Generator, deadline: Deadline
@@ -57,9 +56,9 @@ class Evaluator(Protocol):
         """A few promising actions at these sites, which are no switches, each with its change in merit."""
 
 
-def resolution_of(grid: Network) -> float:
+def resolution_of(units: Units) -> float:
     """What the power that the verifier lets pass in a balance would cost."""
-    return TOLERANCE * units_of(grid, is_dc=True).typical_price
+    return TOLERANCE * units.typical_price
 
 
 def random_actions(sites: Sequence[Site], rng: np.random.Generator) -> dict[Action, float]:

@@ -43,8 +43,8 @@ class KernelEvaluator:
         load_kernel("opf")
         self.grid = problem.grid
         self.choices = problem.choices()
-        self.resolution = resolution_of(problem.grid)
         self.opf = KernelOpf(problem.grid, problem.formulation.physics == "dc")
+        self.resolution = resolution_of(self.opf.units)
         self.split_screen = SplitScreen(self.grid, self.opf.units, self.choices.sites.values())
         self._opf_under = lru_cache(16)(self._new_opf)
 
@@ -127,7 +127,7 @@ class KernelEvaluator:
         return Estimates(self.opf_for(at.plan), at.plan, at.state.state, at.merit, rng)
 
     def confirm(self, solution: Solution) -> Solution:
-        """A DC plan is only ever a start for an exact method, which solves it again."""
+        """The verifier is for AC. A DC plan gets its check there later."""
         if solution.cost == math.inf or self.opf.system.is_dc:
             return solution
         passes = is_feasible(self.grid, self.point(solution))
@@ -135,7 +135,7 @@ class KernelEvaluator:
 
     def dispatch(self, solution: Solution) -> Dispatch:
         """With prices to full precision where the kernel reaches that."""
-        if solution.cost == math.inf or self.opf.system.is_dc:
+        if solution.cost == math.inf:
             return Dispatch("no_solution")
         precise = self.confirm(self._solve(solution.plan, solution.state.state.copy(), _PRECISE))
         best = precise if precise.cost <= solution.cost + 1e-6 * abs(solution.cost) else solution

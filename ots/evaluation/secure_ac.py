@@ -44,8 +44,10 @@ class _Start(NamedTuple):
 class SecureAcEvaluator:
     """It covers the criterion's enforced contingencies, and a plan after which one has no power flow has no cost."""
 
-    def __init__(self, problem: Problem, threads: int = 1) -> None:
+    def __init__(self, problem: Problem, threads: int = 1, seconds_per_plan: float = math.inf) -> None:
+        """A plan's dispatch is improved for up to `seconds_per_plan`. Most of the gain comes in its first rounds."""
         assert problem.criterion
+        self.seconds_per_plan = seconds_per_plan
         self.grid = problem.grid
         self.criterion = problem.criterion
         self.choices = problem.choices(keeps_loops=True)
@@ -56,7 +58,7 @@ class SecureAcEvaluator:
             self.prices = [typical * factor for factor in _HARD_PRICES]
         else:
             self.prices = [self.criterion.price]
-        self.resolution = resolution_of(problem.grid)
+        self.resolution = resolution_of(self.secure.opf.units)
         self.split_screen = SplitScreen(self.grid, self.secure.opf.units, self.choices.sites.values())
         self._secure_under = lru_cache(8)(self._new_secure)
         # The loss of a branch that is open in the grid as it is says nothing of that grid, and is never given up.
@@ -96,7 +98,8 @@ class SecureAcEvaluator:
         start = None if state is None else self._solvable(plan, state, outages, deadline)
         if start is None:
             return Solution(plan)
-        trial, price = self.descend(start, price, deadline.share(_ONE_PLAN), cutoff, proximal_weight)
+        until = min(deadline.share(_ONE_PLAN), Deadline.after(self.seconds_per_plan, deadline.interruptible))
+        trial, price = self.descend(start, price, until, cutoff, proximal_weight)
         return self.solution(plan, trial, price) if trial.merit(price) < cutoff else Solution(plan)
 
     def _solvable(self, plan: Plan, state: State, outages: np.ndarray, deadline: Deadline) -> Trial | None:

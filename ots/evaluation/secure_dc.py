@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ots.clock import Deadline
+from ots.engine.units import units_of
 from ots.evaluation.dc_program import DcProgram, with_linear_costs
 from ots.evaluation.dispatch import Dispatch
 from ots.evaluation.evaluator import Solution, random_actions, resolution_of
@@ -26,7 +27,7 @@ class SecureDcEvaluator:
         self.security = Preventive(problem.grid, problem.criterion, list(problem.criterion.enforced))
         self.choices = problem.choices(keeps_loops=True)
         self._programs = lru_cache(8)(lambda layout: DcProgram(replace(problem, grid=self.grid.under(layout))))
-        self.resolution = resolution_of(problem.grid)
+        self.resolution = resolution_of(units_of(problem.grid, is_dc=True))
         self.known: dict[Plan, float] = {}
 
     def evaluate(self, plan: Plan, near: Solution, deadline: Deadline, cutoff: float = math.inf) -> Solution:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ots.clock import Deadline
+from ots.clock import NEVER, Deadline
 from ots.evaluation.dispatch import UNKNOWN, Dispatch, dispatch
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
@@ -107,7 +107,7 @@ def _priced(evaluator: SecureAcEvaluator, start: Trial, deadline: Deadline) -> t
         diverging = studies[-1].post_contingency.diverging
         trial, _ = evaluator.polished(_solvable_only(evaluator, studies[-1]), price, deadline)
         if diverging:
-            trial = _studied(evaluator, trial, outages, Deadline(math.inf, False)) or trial
+            trial = _studied(evaluator, trial, outages, NEVER) or trial
         studies.append(trial)
         if trial.post_contingency.diverging == diverging:
             break

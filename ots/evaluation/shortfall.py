@@ -1,6 +1,6 @@
 """Where an infeasible case hurts: the least power that would have to appear or vanish, and the limits that force it."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ots.grid.costs import Cost
 from ots.grid.network import Generators, Network
 from ots.grid.plan import NO_ACTIONS, Plan
 from ots.grid.point import Point
+from ots.grid.shortage import with_units
 from ots.grid.topology import Layout
 from ots.models.problem import Problem
 
@@ -38,14 +39,15 @@ def with_slack(grid: Network) -> Network:
         qmax=high,
         q_per_p=np.full(2 * count, np.nan),
         is_converter=np.zeros(2 * count, bool),
+        is_shortage=np.zeros(2 * count, bool),
+        owner=np.full(2 * count, -1),
     )
-    columns = (np.concatenate([getattr(gens, field.name), getattr(slack, field.name)]) for field in fields(gens))
     costs = [
         Cost(generator, reactive, "", 0, polynomial=(0.0, price))
         for generator, price in enumerate(prices, len(gens))
         for reactive in (False, True)
     ]
-    return replace(grid, generators=Generators(*columns), costs=tuple(costs))
+    return with_units(grid, slack, tuple(costs))
 
 
 def explain_infeasibility(problem: Problem, deadline: Deadline) -> str | None:
@@ -97,7 +99,7 @@ def _limits_reached(grid: Network, point: Point, is_ac: bool) -> list[str]:
     angle_margin = np.minimum(across - lines.angle_min, lines.angle_max - across)
     at_angle_limit = grid.closed(grid.initially_open) & (angle_margin < _AT_LIMIT)
     at_lowest_voltage = is_ac & (point.vm < grid.buses.vmin + _AT_LIMIT)
-    at_capacity = (point.pg[: len(gens)] > gens.pmax - _AT_LIMIT) & (gens.pmax > 0) & ~gens.is_converter
+    at_capacity = (point.pg[: len(gens)] > gens.pmax - _AT_LIMIT) & (gens.pmax > 0) & gens.is_generator
 
     def named(branches: np.ndarray) -> list[str]:
         return [grid.case.label("branch", row) for row in lines.row[branches][:50]]

@@ -51,6 +51,9 @@ class _Connections(NamedTuple):
             load = np.where(split.load & (load == split.bus), section, load)
             shunt = np.where(split.shunt & (shunt == split.bus), section, shunt)
         origin = np.array([*every, *(split.bus for split in topology.layout.sections)])
+        gens = grid.generators
+        with_its_owner = np.where(gens.owner < 0, load[gens.bus], generator[gens.owner])
+        generator = np.where(gens.is_shortage, with_its_owner, generator)
         return cls(from_bus, to_bus, generator, load, shunt, origin)
 
 
@@ -94,7 +97,8 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
     half = (lines.angle_max - lines.angle_min) / 2
     off_middle = np.angle(voltage[lines.from_bus] * np.conj(voltage[lines.to_bus]) * np.exp(-1j * middle))
     reported = point.flows[:, ::2] + 1j * point.flows[:, 1::2]
-    cost = sum(curve((point.qg if curve.reactive else point.pg)[curve.generator]) for curve in grid.costs)
+    powers = point.pg.tolist(), point.qg.tolist()
+    cost = sum(curve(powers[curve.reactive][curve.generator]) for curve in grid.costs)
 
     def outside(low: np.ndarray, values: np.ndarray, high: np.ndarray) -> np.ndarray:
         return np.maximum(low - values, values - high)

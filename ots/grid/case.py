@@ -17,6 +17,7 @@ from ots.grid.tap_changer import TapChanger
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 _NOUNS = {"bus": "bus", "branch": "branch", "gen": "generator"}
+_NAMING = ("ids", "rows_by_id", "branch_ends", "generator_buses", "rows_between", "short_labels")
 _OPTIONAL = (
     "generator_ids",
     "regulated_buses",
@@ -66,6 +67,8 @@ class Case:
     closable: frozenset[int] = frozenset()  # open branches, by row from 0, that the network is to have
     under_maintenance: frozenset[int] = frozenset()  # those that must stay open
     generators_under_maintenance: frozenset[int] = frozenset()  # by row from 0
+    generators_without_cost: frozenset[int] = frozenset()  # those out of service that the user's cost table lacks
+    is_a_period: bool = False  # of a profile, whose outages may not suit a plan that suits the case
 
     def __post_init__(self) -> None:
         for table in TABLES:
@@ -148,10 +151,16 @@ class Case:
             return self.circuits[row]
         return str(self._parallel(row).index(row) + 1)
 
+    @cached_property
+    def short_labels(self) -> list[str]:
+        """By row: '12-15', with the circuit where there are several."""
+        return [
+            f"{i}-{j} circuit {self.circuit(row)}" if len(self._parallel(row)) > 1 else f"{i}-{j}"
+            for row, (i, j) in enumerate(self.branch_ends)
+        ]
+
     def short_label(self, row: int) -> str:
-        """'12-15', with the circuit where there are several."""
-        i, j = self.branch_ends[row]
-        return f"{i}-{j} circuit {self.circuit(row)}" if len(self._parallel(row)) > 1 else f"{i}-{j}"
+        return self.short_labels[row]
 
     def branch_label(self, row: int) -> str:
         """With the source's own identifier."""
@@ -170,6 +179,12 @@ class Case:
         where = self.short_label(row)
         says_more = name != str(row + 1) and not name.startswith(where.split()[0])
         return f"{where} ({name}, row {row + 1})" if says_more else f"{where} (row {row + 1})"
+
+    def with_values(self, **tables: np.ndarray) -> "Case":
+        """With other values for the same equipment, whose names then need not be worked out again."""
+        changed = replace(self, **tables)  # type: ignore[arg-type]
+        vars(changed).update({name: getattr(self, name) for name in _NAMING})
+        return changed
 
     def without(self, branches: Collection[int], generators: Collection[int]) -> "Case":
         """With these rows, counted from 0, out of service."""
@@ -192,6 +207,18 @@ class Case:
             under_maintenance=self.under_maintenance.union(branches),
             generators_under_maintenance=self.generators_under_maintenance.union(generators),
         )
+
+    def with_closed(self, branches: Collection[int]) -> "Case":
+        """With these branch rows, counted from 0, in service."""
+        rows = [row for row in branches if self.branch[row, BRANCH.BR_STATUS] <= 0]
+        bus = self.bus.copy()
+        branch = self.branch.copy()
+        branch[rows, BRANCH.BR_STATUS] = 1
+        back = {row: shunts for row, shunts in self.open_branch_shunts.items() if row in rows}
+        for row, shunts in back.items():
+            for number, shunt in zip(branch[row, :2], shunts):
+                bus[bus[:, BUS.BUS_I] == number, BUS.GS : BUS.BS + 1] += shunt.real, shunt.imag
+        return replace(self, bus=bus, branch=branch, branch_shunts={**self.branch_shunts, **back})
 
     def equipment_label(self, rows: Sequence[int]) -> str:
         """Of one branch, or of the windings of one transformer."""

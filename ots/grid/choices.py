@@ -76,6 +76,10 @@ class Choices:
     def place(self, action: Action) -> Place:
         return action.index if action.is_switch else self._place_of[action.place]
 
+    def offers(self, action: Action) -> bool:
+        """Whether its place is among these."""
+        return action.index in self.switches if action.is_switch else action.place in self._place_of
+
     def site(self, action: Action) -> Site:
         return self.sites[self._place_of[action.place]]
 

@@ -8,11 +8,11 @@ class _Columns:
 
     def __init__(self, names: str) -> None:
         self.names = names.split()
+        vars(self).update({name: index for index, name in enumerate(self.names)})
 
     def __getattr__(self, name: str) -> int:
-        if name.startswith("_") or name not in self.names:
-            raise AttributeError(name)
-        return self.names.index(name)
+        """Only reached by a name that is no column's. It tells the type checker what the others are."""
+        raise AttributeError(name)
 
     def numbered(self, order: list[int] | None = None) -> dict[str, int]:
         """Counted from 1, as MATLAB does. `order` lists the columns' indices."""

@@ -123,7 +123,8 @@ def _generators(case: Case, live: InService, buses: Buses) -> Generators:
 
     row = np.concatenate([np.flatnonzero(live[table]) for table in ("gen", "dcline", "dcline")])
     bus = _positions(buses.number, _injection_buses(case, live))
-    return Generators(row, bus, pmin, pmax, qmin, qmax, q_per_p, is_converter)
+    is_shortage = np.zeros(len(row), dtype=bool)
+    return Generators(row, bus, pmin, pmax, qmin, qmax, q_per_p, is_converter, is_shortage, np.full(len(row), -1))
 
 
 def _dc_lines(case: Case, live: InService) -> Iterator[DcLine]:

@@ -53,7 +53,7 @@ class Buses(_Table):
 
 @dataclass(frozen=True, eq=False)
 class Generators(_Table):
-    """The case's generators, then the from ends of its DC lines, then their to ends."""
+    """The case's generators, then the from ends of its DC lines, then their to ends, then those of `shortage.py`."""
 
     bus: np.ndarray
     pmin: np.ndarray
@@ -62,6 +62,13 @@ class Generators(_Table):
     qmax: np.ndarray
     q_per_p: np.ndarray  # a dispatchable load's fixed ratio, else NaN
     is_converter: np.ndarray
+    is_shortage: np.ndarray
+    owner: np.ndarray  # of a shortage unit, the generator that it stays with; -1 for any other, and for a load's
+
+    @property
+    def is_generator(self) -> np.ndarray:
+        """One of the case's own."""
+        return ~(self.is_converter | self.is_shortage)
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,9 +195,10 @@ class Network:
         return bool(self.branches.from_shunt.any() or self.branches.to_shunt.any())
 
     def rows(self, table: str) -> np.ndarray:
-        """By index, the row of that table of the case, from 0. DC lines' converters are no generators here."""
-        gens = self.generators
-        return {"bus": self.buses.row, "branch": self.branches.row, "gen": gens.row[~gens.is_converter]}[table]
+        """By index, the row of that table of the case, from 0. Only the case's own generators count here."""
+        if table == "gen":
+            return self.generators.row[self.generators.is_generator]
+        return self.buses.row if table == "bus" else self.branches.row
 
     @cached_property
     def indices(self) -> dict[str, dict[int, int]]:
@@ -269,12 +277,13 @@ def _with_settings(grid: Network, layout: Layout) -> Network:
 def _with_sections(grid: Network, sections: tuple[Section, ...]) -> Network:
     """Sections are numbered on from the case's highest bus. A reference that loses all its generators follows them."""
     lines = grid.branches
+    gens = grid.generators
     first = len(grid.buses)
     divided = [section.bus for section in sections]
     buses = {name: np.concatenate([column, column[divided]]) for name, column in vars(grid.buses).items()}
     buses["number"][first:] = grid.case.bus[:, BUS.BUS_I].max() + 1 + np.arange(len(sections))
     ends = np.array([lines.from_bus, lines.to_bus])
-    generator_bus = grid.generators.bus.copy()
+    generator_bus = gens.bus.copy()
 
     for new, section in enumerate(sections, first):
         bus = section.bus
@@ -294,14 +303,16 @@ def _with_sections(grid: Network, sections: tuple[Section, ...]) -> Network:
             buses[name][bus] -= part
             buses[name][new] = part
 
+        is_of_the_load = gens.is_shortage & (gens.owner < 0) & (generator_bus == bus)
         generator_bus[list(section.generators)] = new
-        keeps_a_generator = ((generator_bus == bus) & ~grid.generators.is_converter).any()
+        generator_bus[np.isin(gens.owner, section.generators) | (is_of_the_load & section.load)] = new
+        keeps_a_generator = ((generator_bus == bus) & gens.is_generator).any()
         reference_moves = bool(section.generators) and not keeps_a_generator
         buses["is_reference"][bus if reference_moves else new] = False
 
     return replace(
         grid,
         buses=Buses(**buses),
-        generators=replace(grid.generators, bus=generator_bus),
+        generators=replace(gens, bus=generator_bus),
         branches=replace(lines, from_bus=ends[0], to_bus=ends[1]),
     )

@@ -1,7 +1,7 @@
 """A plan is a set of actions, with at most one at each site. The kinds of action are in `ots/actions/`."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -58,6 +58,13 @@ class Action:
         wanted = f"a value of one of its steps, from {min(values):g} to {max(values):g}" if values else "no value"
         raise InputError(f"{place} takes {wanted}")
 
+    def on(self, grid: Network, source: Network) -> "Action | None":
+        """From `source` to another period's network, which may lack some equipment. None if it does nothing there."""
+        index = grid.indices[self.table].get(int(source.rows(self.table)[self.index]))
+        if index is None or (self.is_switch and self.site(grid, index) is None):
+            return None
+        return replace(self, index=index)
+
     @property
     def value(self) -> float | None:
         """What tells it from the other actions at its site, such as a tap's position."""
@@ -90,6 +97,11 @@ class Action:
 
 Plan = frozenset[Action]
 NO_ACTIONS: Plan = frozenset()
+
+
+def plan_on(grid: Network, plan: Plan, source: Network) -> Plan:
+    """A plan for `source`, as far as it applies to another period's network."""
+    return frozenset(filter(None, (action.on(grid, source) for action in plan)))
 
 
 class Site:

@@ -9,6 +9,7 @@ import numpy as np
 from ots.grid.columns import BRANCH, BUS, DCLINE, GEN, BusType
 from ots.grid.network import Network
 from ots.grid.point import Point
+from ots.grid.shortage import shortages
 from ots.grid.topology import Topology
 from ots.io.text import write_text
 
@@ -63,7 +64,10 @@ def _bus_table(grid: Network, topology: Topology, point: Point) -> np.ndarray:
 
     is_dc = np.isnan(point.qg).all()
     shunts = grid.shunts(grid.initially_open if is_dc else topology.opened)  # DC keeps a branch's shunts
-    _fill_changed(bus, rows, [BUS.PD, BUS.QD], np.column_stack([buses.pd, buses.qd]), mva)
+    served = np.column_stack([buses.pd, buses.qd])
+    short = np.flatnonzero(shortages(grid, point))
+    np.subtract.at(served, grid.generators.bus[short], np.nan_to_num(np.column_stack([point.pg, point.qg])[short]))
+    _fill_changed(bus, rows, [BUS.PD, BUS.QD], served, mva)
     _fill_changed(bus, rows, [BUS.GS, BUS.BS], np.column_stack([shunts.real, shunts.imag]), mva)
     return bus
 
@@ -77,7 +81,7 @@ def _section_type(grid: Network, section: int, type_of_bus: float) -> int:
 
 def _generator_table(grid: Network, point: Point) -> np.ndarray:
     gens = grid.generators
-    own = ~gens.is_converter
+    own = gens.is_generator
     gen = _widened(grid.case.gen, "gen")
     gen[gens.row[own], GEN.GEN_BUS] = grid.buses.number[gens.bus[own]]
     gen[:, [GEN.PG, GEN.QG]] = 0

@@ -119,7 +119,7 @@ def _read(path: Path, is_known: Callable[[str], bool]) -> Sheet:
         if header and any(cells[len(header) :]):
             raise InputError(f"{path}: line {line}: has more values than the header has names")
         cells += [""] * (len(header) - len(cells))
-    decimal = _decimal_mark(path, [cell for _, cells in rows for cell in cells], delimiter)
+    decimal = _decimal_mark(path, set().union(*(cells for _, cells in rows)), delimiter)
     sheet = Sheet(path, header, rows, decimal, texts=texts)
 
     if above:
@@ -164,7 +164,7 @@ def _records(text: str) -> Iterator[tuple[int, str]]:
         line += record.count("\n") + 1
 
 
-def _decimal_mark(path: Path, cells: list[str], delimiter: str) -> str | None:
+def _decimal_mark(path: Path, cells: set[str], delimiter: str) -> str | None:
     pattern = re.compile(r"[-+\u2212]?(?:\d{1,3}(?:([.,\s'])\d{3})+|\d*)(?!\1)([.,])\d+(?:[eE][-+]?\d+)?")
     marks = {match[2] for cell in cells if not _GROUPED.fullmatch(cell) and (match := pattern.fullmatch(cell))}
     if len(marks) > 1:

@@ -25,6 +25,9 @@ def solve(job: Job) -> Answer:
     plan = problem.given or NO_ACTIONS
     is_secure = job.settings.security != "none"
     job.progress.enter("judging the plan")
+    if plan and problem.choices().cut_off(plan):
+        job.notes.cause = "In this period the plan cuts off a bus."
+        return Answer()
     if is_secure and (bridges := problem.choices().new_bridges(plan)):
         names = listing(job.grid.label("branch", k) for k in sorted(bridges))
         job.notes.cause = f"security=n-1 allows no new bridge, and the plan makes these: {names}."

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from ots.clock import Deadline
 from ots.evaluation.on_kernel import KernelEvaluator
-from ots.evaluation.over_periods import OverPeriods
 from ots.evaluation.secure_ac import SecureAcEvaluator
 from ots.evaluation.secure_dc import SecureDcEvaluator
 from ots.methods.alternatives import chosen_alternatives, look_for_alternatives
@@ -122,13 +121,13 @@ SECURE_DC = Recipe(
     finish=_prune,
     has_true_costs=False,
 )
+# Its evaluator is made of those of the periods, and is handed to the driver.
 OVER_PERIODS = Recipe(
-    OverPeriods,
-    effort=0.02,
+    KernelEvaluator,
+    effort=0.08,
     is_final=False,
     first_turn=lambda job, _: job.deadline.share(_SLOW_FIRST_TURN),
     tries_all_plans=_fit_the_time,
-    finish=_prune,
 )
 # These two only give branch and bound a plan to start from.
 FIRST_DC_PLAN = Recipe(KernelEvaluator, effort=0.2, is_final=False, bound=UncongestedTarget, improve=search_regions)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ots.clock import Deadline
+from ots.clock import NEVER
 from ots.evaluation.dispatch import Dispatch
 from ots.evaluation.evaluator import Solution
 from ots.evaluation.secure_ac import SecureAcEvaluator
@@ -81,5 +81,5 @@ def _searched(job: Job, evaluator: SecureAcEvaluator, closed: SecureBase) -> Ans
 def _still_unsolvable(evaluator: SecureAcEvaluator, base: Solution, outages: list[int]) -> bool:
     grid = evaluator.grid
     chosen = evaluator.criterion.present(grid, grid.topology(NO_ACTIONS), outages)
-    after = evaluator.secure.limits.state_at(base.state.trial.point, chosen, Deadline(math.inf, False))
+    after = evaluator.secure.limits.state_at(base.state.trial.point, chosen, NEVER)
     return after is not None and len(after.diverging) == len(outages)

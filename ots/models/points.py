@@ -51,6 +51,17 @@ def read_point(m: Model, cost: float, duals: Duals) -> Point:
     )
 
 
+def shortage_rounding(m: Model) -> float:
+    """What the objective lacks because a solver ends just outside a limit. At a shortage price that is dollars."""
+    gens = m.grid.generators
+    if not gens.is_shortage.any():
+        return 0.0
+    solved = _values(m, "pg")
+    within = np.clip(solved, gens.pmin, gens.pmax)
+    curves = (cost for cost in m.grid.costs if gens.is_shortage[cost.generator])
+    return float(sum(cost(within[cost.generator]) - cost(solved[cost.generator]) for cost in curves))
+
+
 def _flows(m: Model, opened: set[int]) -> np.ndarray:
     """By branch: pf, qf, pt and qt. DC has no reactive power."""
     dc = m.problem.formulation.physics == "dc"

@@ -1,4 +1,4 @@
-"""What is to be solved: a grid, a goal, a formulation, the actions allowed, the outages and the periods."""
+"""What is to be solved: a grid, a goal, a formulation, the actions allowed and the outages."""
 
 import math
 from collections.abc import Mapping
@@ -25,11 +25,6 @@ class Cut(NamedTuple):
     high: float
 
 
-class Period(NamedTuple):
-    grid: Network  # with the problem's own buses and branches, and this period's loads, limits and costs
-    weight: float  # such as its hours
-
-
 class Freedom(NamedTuple):
     """What the actions other than switches can change. Models and bounds know this, and no kind of action."""
 
@@ -44,7 +39,6 @@ class Problem:
     formulation: Formulation
     goal: Goal = COST
     criterion: Criterion | None = None  # where outages are studied
-    periods: tuple[Period, ...] = ()  # that one plan must serve; without any, it serves the one hour of `grid`
 
     # The actions that are allowed
     switches: Mapping[int, Action] = field(default_factory=dict)  # by branch
@@ -67,9 +61,6 @@ class Problem:
         """The continuous problem that is left when `plan` is carried out."""
         has_big_m = self.has_big_m | self.switchable
         return replace(self, grid=self.grid.after(plan), switches={}, sites=(), taken=plan, has_big_m=has_big_m)
-
-    def at(self, period: Period) -> "Problem":
-        return replace(self, grid=period.grid, periods=())
 
     def using(self, formulation: Formulation | str) -> "Problem":
         other = FORMULATIONS[formulation] if isinstance(formulation, str) else formulation

@@ -1,1 +1,1 @@
-"""A profile's second stage: every period's plan in every other period, and when to switch."""
+"""A profile's periods: what plans cost in each, and when to switch."""

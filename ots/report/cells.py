@@ -39,6 +39,11 @@ def amount(value: float) -> str:
     return f"{value:z,.0f}" if abs(value) >= 100 else f"{value:z,.2f}"
 
 
+def total(value: float) -> str:
+    """A sum over time, with decimals only where it is small and has some."""
+    return f"{value:z,.0f}" if round(value, 2) % 1 == 0 else amount(value)
+
+
 def csv_text(frame: pl.DataFrame) -> str:
     return inert(frame).write_csv()
 

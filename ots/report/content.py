@@ -22,13 +22,20 @@ SCENARIO_KEYS = (
     "violation_price",
     *CRITERION_KEYS,
     "costs",
+    "ratings",
+    "shortage_price",
     "profile",
     "wind",
+    "wind_cooling",
+    "commitment",
     "period",
 )
 ACTION_KEYS = tuple(kind.key for kind in KINDS.values())  # they say where each kind of action is allowed
 MOST_PANELS = 6
+FEW_PERIODS = 100  # up to which a page shows each period of a series
+MOST_ROWS = 10_000  # of a table, on a page
 NO_LIMIT = 2**31  # stands for a null N_sw where budgets are compared
+_LONG_KEYS = ("maintenance", "ratings", "commitment")
 _LONGEST_VALUE = 30  # characters of a key's value in a name
 
 
@@ -38,6 +45,7 @@ class Table(NamedTuple):
     title: str = ""
     note: str = ""
     is_open: bool = False  # even if it is long, or stands below a chart
+    most_rows: int = MOST_ROWS
 
 
 class Chart(NamedTuple):
@@ -134,7 +142,7 @@ def _scenario(results: pl.DataFrame) -> pl.Expr:
         varies = values.n_unique().over("case") > 1
         if key == "costs" and common_units(results) is MIXED:
             varies = pl.lit(True)  # the name must tell which unit holds
-        text = shortened(key) if key == "maintenance" else pl.col(key).cast(pl.String).str.strip_suffix(".0")
+        text = shortened(key) if key in _LONG_KEYS else pl.col(key).cast(pl.String).str.strip_suffix(".0")
         parts.append(pl.when(varies).then(pl.lit(f"{key}=") + text))
     return pl.concat_str(parts, separator=" ", ignore_nulls=True)
 

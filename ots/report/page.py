@@ -10,12 +10,12 @@ from ots.io.text import written_whole
 from ots.report import answer, overview, plans, security, studies
 from ots.report.cells import csv_text
 from ots.report.changes import changes
-from ots.report.content import Chart, Section, Table
+from ots.report.content import Chart, Pictures, Table, labelled
 from ots.report.envelopes import envelopes
 from ots.report.one_run import run_page
 from ots.report.profile_lead import profile_lead
 from ots.report.render import chart_svg, render
-from ots.report.risks import sweep_runs
+from ots.report.risks import shown_runs
 from ots.report.schedule import over_the_profile
 from ots.report.series import all_series
 from ots.results.store import Store
@@ -25,10 +25,12 @@ def write_report(stores: Sequence[Store]) -> Path:
     """On the last sweep, in its folder. With several, it also says what changed from each to the next."""
     manifest = [store.manifest() for store in stores][-1]
     store = stores[-1]
-    runs = sweep_runs(store)
-    series = all_series(runs, store.table("schedule"))
+    every = labelled(store.table("result"))
+    runs = shown_runs(every, store)
+    series = all_series(every, store)
+    lead = profile_lead(series, store) if series else None
     found = [
-        over_the_profile(series, store),
+        over_the_profile(series, lead["series"], store, runs["run_id"].to_list()) if lead else None,
         answer.answer(runs),
         answer.given_plans(runs),
         answer.trouble(runs),
@@ -46,8 +48,8 @@ def write_report(stores: Sequence[Store]) -> Path:
         answer.all_runs(runs),
     ]
     sections = [section for section in found if section]
-    first_screen = overview.first_screen(runs)
-    _save_items(store.folder, sections)
+    first_screen = overview.first_screen(every, runs)
+    _save_items(store.folder, [*(lead["charts"] if lead else ()), *(item for own in sections for item in own.items)])
     pages = [run["run_id"] for run in first_screen["best"]]
     for run_id in pages:
         store.write(f"plans/{Path(run_id).name}.html", run_page(store.of([run_id]), "../report.html").encode())
@@ -61,7 +63,7 @@ def write_report(stores: Sequence[Store]) -> Path:
         sections=sections,
         details=overview.details(runs),
         pages=pages,
-        lead=profile_lead(series),
+        lead=lead,
         **first_screen,
     )
     store.write("report.html", page.encode())
@@ -74,10 +76,10 @@ def _chart_library() -> str:
     return library.replace("</script", "<\\/script").replace("<!--", "\\x3C!--")
 
 
-def _save_items(folder: Path, sections: list[Section]) -> None:
+def _save_items(folder: Path, items: list[Table | Chart | Pictures]) -> None:
     for name in ("charts", "tables"):
         (folder / name).mkdir(exist_ok=True)
-    for item in (item for section in sections for item in section.items):
+    for item in items:
         if isinstance(item, Table):
             with written_whole(folder / "tables" / f"{item.name}.csv") as partial:
                 partial.write_bytes(csv_text(item.frame).encode())

@@ -10,10 +10,8 @@ import polars as pl
 import vl_convert
 
 from ots.errors import counted, listing
-from ots.report.cells import amount, cell, csv_text
+from ots.report.cells import amount, cell, csv_text, total
 from ots.report.vega import Spec, finished
-
-MOST_ROWS = 10_000  # on a page
 
 
 def chart_svg(spec: Spec) -> str:
@@ -37,8 +35,8 @@ def _templates() -> jinja2.Environment:
         "listing": listing,
         "finished": finished,
         "chart_svg": chart_svg,
+        "total": total,
         "zip": zip,
-        "most_rows": MOST_ROWS,
     }
     return templates
 

@@ -6,12 +6,14 @@ from typing import Any
 import polars as pl
 
 from ots.grid.contingency import MVA_PER_VOLTAGE, TOLERANCE
-from ots.report.content import labelled
+from ots.report.content import FEW_PERIODS
 from ots.results.harms import LOAD_TOLERANCE, Harms
+from ots.results.schema import KEYS, PROFILE_KEYS
 from ots.results.store import Store
 
 KINDS = ("diverging", "cutting", "overloading", "voltage")  # the gravest first
 _PREFIXES = ("ac_", "ac_base_")
+_NOTABLE = 12
 _RUNS_AT_ONCE = 2000
 
 
@@ -36,9 +38,14 @@ def is_graver() -> pl.Expr:
     return newly_diverges | (lost_load("ac_") > lost_load("ac_base_") + LOAD_TOLERANCE)
 
 
-def sweep_runs(store: Store) -> pl.DataFrame:
-    """A sweep's runs, labelled and with their harms."""
-    runs = labelled(store.table("result"))
+def shown_runs(every: pl.DataFrame, store: Store) -> pl.DataFrame:
+    """Of a sweep's labelled runs, with their harms. A long series has only its best periods, and some that failed."""
+    series = [*KEYS, *PROFILE_KEYS]
+    is_short = pl.col("period").is_null() | (pl.len().over(series) <= FEW_PERIODS)
+    rank = pl.col("ac_saving").rank("ordinal", descending=True).over(series)
+    has_failed = ~pl.col("ac_feasible").fill_null(False)
+    failures_so_far = has_failed.cum_sum().over(*series, "status", "ac_status")
+    runs = every.filter(is_short | (rank <= _NOTABLE) | (has_failed & (failures_so_far <= _NOTABLE)))
     if runs.is_empty():
         return with_harms(runs, store.table("contingencies"))
     parts = runs.iter_slices(_RUNS_AT_ONCE)

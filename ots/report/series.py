@@ -1,8 +1,8 @@
 """A profile's series as the report sees them: each strategy's totals, and the schedule in a planner's words."""
 
 import re
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -10,14 +10,16 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ots.errors import counted, listing
+from ots.periods.schedule import NEVER_SWITCH, ONE_PLAN, SCHEDULE
 from ots.report.cells import plan_steps
-from ots.report.content import percent, shortened
+from ots.report.content import action_count, percent, shortened
 from ots.report.security import security_word
-from ots.results.actions import Step, is_same_plan, lasting_actions
-from ots.results.schema import KEYS, key_text
+from ots.results.actions import Step, is_same_plan, ordered_actions
+from ots.results.parquet import SCHEMAS
+from ots.results.schema import KEYS, PLAN, PROFILE_KEYS, key_text
+from ots.results.store import Store
 from ots.results.units import Units, units_of
 
-NEVER = "never switch"
 IS_COMPARED = pl.col("left_out").is_null()
 
 
@@ -39,6 +41,7 @@ class Series:
     case: str  # with the further keys in which it differs from other series
     run: Mapping[str, Any]  # any one of them
     rows: pl.DataFrame  # of the table `schedule`, with `saving` an hour, and `verdict` and `unstudied` for outages
+    action_values: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=SCHEMAS["action_values"]))
 
     @property
     def name(self) -> str:
@@ -53,26 +56,54 @@ class Series:
         return self.run["violation_price"] is not None
 
     @cached_property
+    def has_shortage(self) -> bool:
+        return bool((self.rows["shortage_mw"] > 0).any())
+
+    @cached_property
+    def headline(self) -> str:
+        """The strategy that the report leads with. Scenarios have no schedule."""
+        return SCHEDULE if SCHEDULE in self.rows["strategy"] else ONE_PLAN
+
+    @cached_property
     def schedule(self) -> pl.DataFrame:
-        return self.rows.filter(strategy="schedule")
+        """The rows of that strategy."""
+        return self.rows.filter(strategy=self.headline)
+
+    @property
+    def one_plan(self) -> str:
+        """In words."""
+        fields = self.rows.filter(strategy=ONE_PLAN).select(*PLAN).row(-1, named=True)
+        return "; ".join(step.lasting().full_text for step in ordered_actions(fields)) or "no action"
 
     @cached_property
     def totals(self) -> pl.DataFrame:
         """A row for each strategy. Periods that are left out are in no sum, but every action is."""
-        # Earlier versions stored only the sum of the two costs.
-        generation = pl.col("generation_cost" if self.prices_violations else "cost")
+        # Earlier versions stored only the sum of the costs.
+        generation = pl.col("generation_cost" if self.prices_violations or self.has_shortage else "cost")
+        is_switched = (pl.col("plan_size") > 0) & pl.col("cost").is_not_null()
         sums = self.rows.group_by("strategy", maintain_order=True).agg(
-            generation=_over_time(generation),
-            violations=_over_time(pl.col("violation_cost")),
+            generation=over_time(generation),
+            violations=over_time(pl.col("violation_cost")),
+            shortage=over_time(pl.col("shortage_cost")),
+            shortage_mwh=over_time(pl.col("shortage_mw")),
             actions=pl.col("actions").sum(),
             action_cost=pl.col("action_cost").sum(),
-            total=_over_time(pl.col("cost")) + pl.col("action_cost").sum(),
-            curtailed=_over_time(pl.col("curtailment_mw")),
+            total=over_time(pl.col("cost")) + pl.col("action_cost").sum(),
+            curtailed=over_time(pl.col("curtailment_mw")),
+            less_secure=(is_switched & (pl.col("verdict") == "WORSE")).sum(),
+            without_verdict=(is_switched & pl.col("verdict").is_null()).sum(),
             without_point=pl.col("cost").null_count(),
         )
-        base = pl.col("total").filter(pl.col("strategy") == NEVER).first()
-        saving = base - pl.col("total")
-        return sums.with_columns(saving=saving, saving_percent=percent(saving, base))
+
+        def less_than_without_switching(name: str) -> pl.Expr:
+            return pl.col(name).filter(pl.col("strategy") == NEVER_SWITCH).first() - pl.col(name)
+
+        saving = less_than_without_switching("total")
+        return sums.with_columns(
+            saving=saving,
+            saving_percent=percent(saving, saving + pl.col("total")),
+            avoided=less_than_without_switching("curtailed"),
+        )
 
     def total(self, strategy: str) -> dict[str, Any]:
         return self.totals.filter(strategy=strategy).row(0, named=True)
@@ -80,49 +111,45 @@ class Series:
     @cached_property
     def curtailed_by_unit(self) -> pl.DataFrame:
         """MWh, with a row for each generator and a column for each strategy. The wind units form one `group`."""
-        by_unit = self.rows.filter(IS_COMPARED).explode("curtailment").drop_nulls("curtailment").unnest("curtailment")
-        sums = by_unit.group_by("generator", "strategy", maintain_order=True).agg(mwh=_over_time(pl.col("mw")))
+        compared = self.rows.filter(IS_COMPARED, pl.col("curtailment").list.len() > 0)
+        by_unit = compared.select("strategy", "hours", "curtailment").explode("curtailment").unnest("curtailment")
+        sums = by_unit.group_by("generator", "strategy").agg(mwh=(pl.col("mw") * pl.col("hours")).sum())
+        strategies = self.totals["strategy"]
+        columns = {name: pl.col("mwh").filter(pl.col("strategy") == name).sum() for name in strategies}
         wind = [int(row) for row in re.findall(r"\d+", self.run["wind"] or "")]
         alone = pl.format("generator {}", "generator")
         group = pl.when(pl.col("generator").is_in(wind)).then(pl.lit("wind")).otherwise(alone)
-        return sums.pivot("strategy", index="generator", values="mwh").with_columns(group=group)
+        return sums.group_by("generator").agg(**columns).sort("generator").with_columns(group=group)
 
     @cached_property
     def actions_in_force(self) -> list[list[Step]]:
         """For each period of the schedule."""
-        plans = [lasting_actions(row) for row in self.schedule.iter_rows(named=True)]
-        # An action's details may omit the units that are out in that period, so its fullest is used throughout.
-        fullest: dict[Hashable, Step] = {}
-        for plan in plans:
-            for key, action in plan.items():
-                if key not in fullest or len(action.full_text) > len(fullest[key].full_text):
-                    fullest[key] = action
-        return [[fullest[key] for key in plan] for plan in plans]
+        plans: list[list[Step]] = []
+        for fields, alike in groupby(self.schedule.select(*PLAN).iter_rows(named=True)):
+            plans += [[step.lasting() for step in ordered_actions(fields)]] * len(list(alike))
+        return plans
 
     @cached_property
     def stretches(self) -> list[Stretch]:
         plans = self.actions_in_force
-        starts = [i for i in range(len(plans)) if i == 0 or _switchings(plans[i - 1], plans[i])]
-        stretches = []
-        for start, end in zip(starts, [*starts[1:], len(plans)]):
-            before = plans[start - 1] if start else []
-            periods = self.schedule[start:end]
-            stretches.append(
-                Stretch(
-                    start=periods["period"][0],
-                    switchings=_switchings(before, plans[start]),
-                    in_force=[action.full_text for action in plans[start]],
-                    hours=float(periods["hours"].sum()),
-                    hours_left_out=float(periods.filter(~IS_COMPARED)["hours"].sum()),
-                    saving=periods.select(_over_time(pl.col("saving"))).item(),
-                )
-            )
-        return stretches
+        changes = [_switchings(before, after) for before, after in zip([[], *plans], plans)]
+        starts = [i for i in range(len(plans)) if i == 0 or changes[i]]
+        number = pl.Series("stretch", [bool(change) for change in changes]).cum_sum()
+        sums = self.schedule.group_by(number, maintain_order=True).agg(
+            start=pl.first("period"),
+            in_all=pl.sum("hours"),
+            uncounted=pl.col("hours").filter(~IS_COMPARED).sum(),
+            saving=over_time(pl.col("saving")),
+        )
+        return [
+            Stretch(start, changes[i], [action.full_text for action in plans[i]], hours, hours_left_out, saving)
+            for i, (_, start, hours, hours_left_out, saving) in zip(starts, sums.rows())
+        ]
 
-    @property
+    @cached_property
     def caveats(self) -> list[str]:
         """What must be known to read the totals, in sentences."""
-        sentences = []
+        sentences = [text for text in self.run["warnings"] or () if re.search("made up|is an assumption", text)]
         left_out = self.schedule.filter(~IS_COMPARED).group_by("left_out", maintain_order=True).agg("period")
         for cause, periods in left_out.rows():
             sentences.append(f"Left out of every strategy's total: {self._named(periods)}, where {cause}.")
@@ -144,17 +171,19 @@ class Series:
         return names if len(periods) == 1 else f"{names} ({counted(len(periods), 'period')})"
 
 
-def all_series(runs: pl.DataFrame, schedule: pl.DataFrame) -> list[Series]:
+def all_series(runs: pl.DataFrame, store: Store) -> list[Series]:
     """`runs` are labelled."""
-    members = runs.join(schedule.select("run_id", "series_id").unique(), on="run_id")
-    samples = members.unique("series_id", keep="first")
-    cases = dict(zip(samples["series_id"], _case_names(samples)))
-    run_of = {run["series_id"]: run for run in samples.iter_rows(named=True)}
-    base_cost = pl.col("cost").filter(pl.col("strategy") == NEVER).first().over("period")
+    schedule = store.table("schedule")
+    values = store.table("action_values")
+    first_runs = schedule.unique("series_id", keep="first", maintain_order=True).select("run_id", "series_id")
+    samples = first_runs.join(runs, on="run_id", maintain_order="left")
+    base_cost = pl.col("cost").filter(pl.col("strategy") == NEVER_SWITCH).first().over("period")
+
     found = []
-    for rows in _with_verdicts(schedule, runs).partition_by("series_id"):
-        series_id = rows["series_id"][0]
-        found.append(Series(cases[series_id], run_of[series_id], rows.with_columns(saving=base_cost - pl.col("cost"))))
+    for case, run in zip(_case_names(samples), samples.iter_rows(named=True)):
+        rows = _with_verdicts(schedule.filter(series_id=run["series_id"]), runs)
+        own_values = values.filter(series_id=run["series_id"])
+        found.append(Series(case, run, rows.with_columns(saving=base_cost - pl.col("cost")), own_values))
     return found
 
 
@@ -172,22 +201,29 @@ def _case_names(samples: pl.DataFrame) -> list[str]:
 def _differing_keys(samples: pl.DataFrame) -> list[str]:
     """Those that tell series apart, beyond the case's name, the formulation and N_sw."""
     named = ["case_name", "formulation", "budget"]
-    keys = [key for key in (*KEYS, "profile", "wind") if key not in ("formulation", "n_sw", "splits")]
+    keys = [key for key in (*KEYS, *PROFILE_KEYS) if key not in ("formulation", "n_sw", "splits")]
     varies = samples.select((pl.col(keys).n_unique().over(named) > 1).any()).row(0, named=True)
     varies["costs"] = samples["costs"].n_unique() > 1  # it tells which unit holds
     return [key for key in keys if varies[key]]
 
 
-def _with_verdicts(schedule: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """Only a period's own plan was given a verdict on outages."""
-    own = runs.select("run_id", verdict=security_word(), unstudied="left_out")
-    joined = schedule.join(own, on="run_id", maintain_order="left")
-    own_plans = dict(zip(runs["run_id"], plan_steps(runs)))
-    is_own = [is_same_plan(own_plans[run_id], plan) for run_id, plan in zip(joined["run_id"], plan_steps(joined))]
-    return joined.with_columns(verdict=pl.when(pl.Series(is_own, dtype=pl.Boolean)).then("verdict"))
+def _with_verdicts(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """A row that has none of its own takes that of the period's run, if it has the same plan."""
+    own = runs.select("run_id", of_run=security_word(), unstudied="left_out", run_size="actions")
+    rows = rows.with_columns(plan_size=action_count(), verdict=security_word())
+    rows = rows.join(own, on="run_id", how="left", maintain_order="left")
+    may_take = (
+        pl.col("verdict").is_null() & pl.col("of_run").is_not_null() & (pl.col("plan_size") == pl.col("run_size"))
+    )
+    doubtful = rows.with_row_index().filter(may_take, pl.col("plan_size") > 0)
+    of_runs = doubtful.select("run_id").join(runs.select("run_id", *PLAN), on="run_id", maintain_order="left")
+    pairs = zip(doubtful["index"], plan_steps(doubtful), plan_steps(of_runs))
+    others = [index for index, plan, of_run in pairs if not is_same_plan(plan, of_run)]
+    takes = may_take & ~pl.int_range(pl.len()).is_in(others)
+    return rows.with_columns(verdict=pl.when(takes).then("of_run").otherwise("verdict"))
 
 
-def _over_time(hourly: pl.Expr) -> pl.Expr:
+def over_time(hourly: pl.Expr) -> pl.Expr:
     """Null unless there is a period to compare, and each such period has a value."""
     amounts = (hourly * pl.col("hours")).filter(IS_COMPARED)
     return pl.when(amounts.len() > 0, amounts.null_count() == 0).then(amounts.sum())

@@ -8,10 +8,10 @@ import polars as pl
 from ots.errors import counted, listing
 from ots.report.answer import answer_table, trouble_table
 from ots.report.cells import cell
-from ots.report.content import best_plans, common_units
+from ots.report.content import best_plans, common_units, labelled
 from ots.report.figures import risks_in_words
 from ots.report.outage_tables import worst_outages
-from ots.report.risks import sweep_runs
+from ots.report.risks import shown_runs
 from ots.report.schedule import summary_tables
 from ots.report.security import plans_with_verdicts
 from ots.report.series import all_series
@@ -22,16 +22,17 @@ _MOST_PERIOD_OUTAGES = 3
 
 
 def summary(store: Store, markdown: bool = False) -> str:
-    runs = sweep_runs(store)
-    counts = runs["status"].value_counts().sort("count", "status", descending=[True, False]).iter_rows()
+    every = labelled(store.table("result"))
+    runs = shown_runs(every, store)
+    counts = every["status"].value_counts().sort("count", "status", descending=[True, False]).iter_rows()
     statuses = ", ".join(f"{count} {status.replace('_', ' ')}" for status, count in counts)
-    paragraphs = [[f"{counted(len(runs), 'run')}: {statuses}"]]
+    paragraphs = [[f"{counted(len(every), 'run')}: {statuses}"]]
 
-    schedule = store.table("schedule")
+    series = all_series(every, store)
     worst = _worst_outages(runs, store)
-    if len(schedule):
-        paragraphs += [_table(table, markdown) for table in summary_tables(all_series(runs, schedule))]
-        paragraphs.append(["The schedule is the best among the plans found; it is not proved optimal."])
+    if series:
+        paragraphs += [_table(table, markdown) for table in summary_tables(series)]
+        paragraphs.append(["Each strategy is the best among the plans found; it is not proved optimal."])
         title = "The worst outages with the periods' own plans:"
         worst = worst.head(_MOST_PERIOD_OUTAGES)
     else:
@@ -42,7 +43,7 @@ def summary(store: Store, markdown: bool = False) -> str:
 
     if plans_with_verdicts(runs)["less_secure"].any():
         paragraphs.append(["Some plans make the grid less secure against outages (N-1: WORSE); see security=n-1."])
-    troubled = len(trouble_table(runs))
+    troubled = len(trouble_table(every))
     if troubled:
         paragraphs.append([f"Runs without a plan that holds up in AC: {troubled}. The report says why."])
     return "\n\n".join("\n".join(lines) for lines in paragraphs)

@@ -41,6 +41,10 @@ class Step(NamedTuple):
         verb = KINDS[self.kind].action.undoing if self.kind in KINDS else ""
         return f"{verb} {self.label}" if verb else f"undo {self.text}"
 
+    def lasting(self) -> "Step":
+        """Without what differs from period to period: a split's details give the load in MW."""
+        return self._replace(details=[re.sub(r"the load of \S+ MW", "the load", text) for text in self.details])
+
     @property
     def site(self) -> tuple[str, int | str | None]:
         """Where it is taken. Earlier versions stored no ids, so a row or a split bus's number stands for one."""
@@ -153,22 +157,6 @@ def _stored_without_records(fields: Mapping[str, Any]) -> Iterator[Step]:
 
 def is_same_plan(one: Sequence[Step], other: Sequence[Step]) -> bool:
     return {step.identity for step in one} == {step.identity for step in other}
-
-
-def lasting_actions(fields: Mapping[str, Any]) -> dict[Hashable, Step]:
-    """Of one period of a schedule, by what tells an action from any other in whichever period.
-
-    A split's details differ by period: they give the load in MW, and omit the units that are out.
-    """
-    splits = {split["bus"]: split for split in fields["bus_splits"] or ()}
-    actions: dict[Hashable, Step] = {}
-    for step in ordered_actions(fields):
-        if step.kind == Split.kind:
-            details = [re.sub(r"the load of \S+ MW", "the load", text) for text in step.details]
-            actions[repr(splits[step.bus] | {"new_bus": None})] = step._replace(details=details)
-        else:
-            actions[step.site, step.value] = step
-    return actions
 
 
 def in_words(fields: Mapping[str, Any]) -> str:

@@ -59,6 +59,9 @@ def _costs(result: Result, units: Units, switches: bool) -> Iterator[Fact]:
         yield "Objective", f"{objective}, with violations priced in"
     if result.ac_cost is not None and result._grid.costs:
         yield f"AC {units.noun}", _change(result.ac_base_cost, result.ac_cost, switches, units.cost)
+    if result.ac_shortage_mw or (result.ac_base_shortage_mw and result.ac_cost is not None):
+        change = _change(result.ac_base_shortage_mw, result.ac_shortage_mw, switches, "MW")
+        yield "Shortage", f"{change} not served or not backed down; its price is in the {units.noun}"
     if switches and result.ac_saving is not None and result.plan_actions:
         amount = f"{abs(result.ac_saving):,.2f} {units.cost}"
         saved_share = share(abs(result.ac_saving), result.ac_base_cost)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ots.grid.network import Network
 from ots.grid.point import Point
+from ots.grid.shortage import shortage_cost, shortage_mw
 
 LEAST_FLOW_PRICE = 1e-3  # $/MWh; above it, a branch counts as congested
 
@@ -28,7 +29,8 @@ def market_figures(grid: Network, point: Point) -> dict[str, float]:
     shunts = grid.buses.gs if is_dc else grid.shunts(grid.topology(point.plan).opened).real  # DC keeps them all
     consumption = grid.buses.pd + shunts * point.vm**2  # what a shunt consumes is load
     return {
-        "generation_cost": point.cost,
+        "generation_cost": point.cost - shortage_cost(grid, point),
+        "shortage_mw": shortage_mw(grid, point) if gens.is_shortage.any() else np.nan,
         # What loads pay less what generators are paid; as in the paper, the surplus from losses is part of it.
         "congestion_rent": price @ consumption - (price[gens.bus] * point.pg)[~gens.is_converter].sum(),
         "lmp_mean": lmp.mean(),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,9 +32,13 @@ class OutageStudy:
 
     def _in_rows(self, number: int) -> Contingency:
         label, branches, generators = self.criterion.contingencies[number]
-        branch_rows = self.grid.branches.row[list(branches)] + 1
-        generator_rows = self.grid.generators.row[list(generators)] + 1
-        return Contingency(label, tuple(branch_rows.tolist()), tuple(generator_rows.tolist()))
+        branch_rows, generator_rows = self._rows
+        return Contingency(label, tuple(branch_rows[k] for k in branches), tuple(generator_rows[g] for g in generators))
+
+    @cached_property
+    def _rows(self) -> tuple[list[int], list[int]]:
+        """From 1, of each branch and each generator."""
+        return (self.grid.branches.row + 1).tolist(), (self.grid.generators.row + 1).tolist()
 
     def outage_name(self, number: int) -> str:
         return outage_name({column: values[0] for column, values in self._identities([number]).items()})

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +18,8 @@ from ots.results.actions import in_words
 from ots.results.constraints import constraint_rows
 from ots.results.describe import describe
 from ots.results.outages import OutageStudy
-from ots.results.schema import RESULT, TABLES
+from ots.results.schema import RESULT, TABLES, Columns
+from ots.results.tables import branch_columns, bus_columns, generator_columns
 
 if TYPE_CHECKING:
     import polars as pl
@@ -75,64 +75,92 @@ class Result:
 
     @cached_property
     def buses(self) -> "pl.DataFrame":
-        return _tables().bus_table(self._grid, self._points)
+        return self._frame("buses")
 
     @cached_property
     def branches(self) -> "pl.DataFrame":
-        return _tables().branch_table(self._grid, self._points)
+        return self._frame("branches")
 
     @cached_property
     def generators(self) -> "pl.DataFrame":
-        return _tables().generator_table(self._grid, self._points)
+        return self._frame("generators")
 
     @cached_property
     def actions(self) -> "pl.DataFrame":
         """The plan's, in order, and then those of each outage's best remedy."""
-        records = [*(self.plan_actions or ()), *(self._study.best_remedies() if self._study else ())]
-        rows = [record | {"label": "; ".join([record["label"], *record["details"]])} for record in records]
-        return _from_rows("actions", rows)
+        return self._frame("actions")
 
     @cached_property
     def contingencies(self) -> "pl.DataFrame":
         """The table; the key of that name is in `to_dict()`."""
-        return _frame("contingencies", self._study.contingency_columns() if self._study else {})
+        return self._frame("contingencies")
 
     @cached_property
     def remedies(self) -> "pl.DataFrame":
-        return _frame("remedies", self._study.remedy_columns() if self._study else {})
+        return self._frame("remedies")
 
     @cached_property
     def alternatives(self) -> "pl.DataFrame":
         """The table; the key of that name is in `to_dict()`."""
-        return _from_rows("alternatives", self._alternatives)
+        return self._frame("alternatives")
 
     @cached_property
     def constraints(self) -> "pl.DataFrame":
-        criterion = self._study.criterion if self._study else None
-        verdicts = self._study.verdicts if self._study else {}
-        rows = []
-        for topology, prefix in (("plan", ""), ("base", "base_")):
-            if point := self._points.get(prefix):
-                rows += constraint_rows(topology, self._grid, point, criterion, verdicts.get(f"ac_{prefix}"))
-        return _from_rows("constraints", rows)
+        return self._frame("constraints")
 
     @cached_property
     def trace(self) -> "pl.DataFrame":
         """The best cost and bound over time."""
-        columns = np.array(self._history, dtype=float).reshape(-1, 3).T
-        columns[~np.isfinite(columns)] = np.nan
-        return _frame("trace", dict(zip(("seconds", "cost", "bound"), columns.copy())))
+        return self._frame("trace")
+
+    def _frame(self, name: str) -> "pl.DataFrame":
+        from ots.results.frames import frame, polars_schema  # Polars is slow to import, and `ots solve` does without
+
+        return frame(polars_schema(TABLES[name]), [columns_of(self, name)])
 
 
-def _tables() -> ModuleType:
-    from ots.results import tables  # Polars is slow to import, and `ots solve` does without
+def columns_of(result: Result, name: str) -> Columns:
+    """Of one of its tables."""
+    grid = result._grid
+    points = result._points
+    study = result._study
+    makers: dict[str, Callable[[], Columns]] = {
+        "buses": lambda: bus_columns(grid, points),
+        "branches": lambda: branch_columns(grid, points),
+        "generators": lambda: generator_columns(grid, points),
+        "trace": lambda: _trace_columns(result._history),
+        "contingencies": lambda: study.contingency_columns() if study else {},
+        "remedies": lambda: study.remedy_columns() if study else {},
+        "alternatives": lambda: _by_column(name, result._alternatives),
+        "constraints": lambda: _by_column(name, _constraint_rows(result)),
+        "actions": lambda: _by_column(name, _action_rows(result)),
+    }
+    return makers[name]()
 
-    return tables
+
+def _by_column(name: str, rows: Sequence[Mapping[str, Any]]) -> Columns:
+    return {column: [row.get(column) for row in rows] for column in TABLES[name]}
 
 
-def _frame(name: str, columns: Mapping[str, Any]) -> "pl.DataFrame":
-    return _tables().frame(name, columns, len(next(iter(columns.values()), ())))
+def _action_rows(result: Result) -> list[dict[str, Any]]:
+    records = [*(result.plan_actions or ()), *(result._study.best_remedies() if result._study else ())]
+    return [record | {"label": "; ".join([record["label"], *record["details"]])} for record in records]
 
 
-def _from_rows(name: str, rows: Sequence[Mapping[str, Any]]) -> "pl.DataFrame":
-    return _frame(name, {column: [row.get(column) for row in rows] for column in TABLES[name]})
+def _constraint_rows(result: Result) -> list[dict[str, Any]]:
+    criterion = result._study.criterion if result._study else None
+    verdicts = result._study.verdicts if result._study else {}
+    rows = []
+    for topology, prefix in (("plan", ""), ("base", "base_")):
+        point = result._points.get(prefix)
+        if prefix and point is result._points.get("") and verdicts.get("ac_") is verdicts.get("ac_base_"):
+            rows += [row | {"topology": topology} for row in rows]
+        elif point:
+            rows += constraint_rows(topology, result._grid, point, criterion, verdicts.get(f"ac_{prefix}"))
+    return rows
+
+
+def _trace_columns(history: list[tuple[float, float, float]]) -> Columns:
+    columns = np.array(history, dtype=float).reshape(-1, 3).T
+    columns[~np.isfinite(columns)] = np.nan
+    return dict(zip(("seconds", "cost", "bound"), columns.copy()))

@@ -1,14 +1,17 @@
 """The columns of a result. docs/results.md gives their meanings and units."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ots import settings
+
+Columns = Mapping[str, Any]  # of a table, by name: lists or arrays of one length
 
 # The four operating points of a run, by the prefix of their columns.
 POINTS = ("", "base_", "ac_", "ac_base_")
 MARKET_FIGURES = {
     "generation_cost": float, "congestion_rent": float, "lmp_mean": float, "lmp_std": float, "fmp_mean": float,
-    "congested_lines": int, "losses_mw": float,
+    "congested_lines": int, "losses_mw": float, "shortage_mw": float,
 }  # fmt: skip
 OUTAGE_FIGURES = {
     "secure": bool, "islanding_outages": list[int], "overloading_outages": list[int], "voltage_outages": list[int],
@@ -55,11 +58,20 @@ def _floats(names: str) -> dict[str, Any]:
 
 KEYS: dict[str, Any] = {"case": str} | {name: key.column for name, key in settings.KEYS.items()}
 
+PROFILE_KEYS: dict[str, Any] = {
+    "profile": str,
+    "wind": str,
+    "wind_cooling": float,
+    "commitment": str,
+    "periods": str,
+    "total_time_limit": float,
+}
+
 RESULT: dict[str, Any] = {
     **KEYS,
     "profile": str,
     "period": str,
-    "wind": str,
+    **PROFILE_KEYS,
     "status": str,
     "reason": str,
     **_floats("objective lower_bound optimality_gap base_cost"),
@@ -102,7 +114,7 @@ TABLES: dict[str, dict[str, Any]] = {
         "in_service": bool,
         "section_of": int,
         **_floats("pd_mw qd_mvar x y"),
-        **_each_point(_floats("vm va_deg lmp lmp_q")),
+        **_each_point(_floats("vm va_deg lmp lmp_q shortage_mw")),
     },
     "branches": {
         "branch": int,
@@ -166,14 +178,30 @@ TABLES_BY_RELEASE = (
     ("constraints", "actions"),
 )
 
-SCHEDULE: dict[str, Any] = {
-    **dict.fromkeys(("series_id", "strategy", "run_id", "period"), str),
-    **_floats("hours cost curtailment_mw action_cost"),
-    "actions": int,
-    **PLAN,
-    **_floats("generation_cost violation_cost"),
+# What one plan costs in one period. All are null where it has no verified point, and the last three without a verdict.
+FINDINGS: dict[str, Any] = {
+    **_floats("cost curtailment_mw generation_cost violation_cost shortage_cost shortage_mw"),
     "curtailment": [{"generator": int, "mw": float}],
-    "left_out": str,
+    "ac_secure": bool,
+    "less_secure": bool,
+    "violation_mva": float,
+}
+
+# These have rows by series, and not by run.
+SERIES_TABLES: dict[str, dict[str, Any]] = {
+    "schedule": {
+        **dict.fromkeys(("series_id", "strategy", "run_id", "period"), str),
+        **_floats("hours cost curtailment_mw action_cost"),
+        "actions": int,
+        **PLAN,
+        **FINDINGS,
+        "left_out": str,
+    },
+    "action_values": {
+        **dict.fromkeys(("series_id", "kind", "id", "label"), str),
+        **_floats("hours_used saving saving_if_held"),
+        "held_note": str,
+    },
 }
 
 

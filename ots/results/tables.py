@@ -4,20 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from ots.grid.columns import BRANCH, BUS, GEN
 from ots.grid.loading import loadings, thermal_ratings
 from ots.grid.network import Network
 from ots.grid.plan import NO_ACTIONS, Plan
 from ots.grid.point import Point
+from ots.grid.shortage import shortages
 from ots.results.market import flow_price
-from ots.results.schema import TABLES
+from ots.results.schema import Columns
 
 Points = Mapping[str, Point]  # by the prefix of their columns
 
 
-def bus_table(grid: Network, points: Points) -> pl.DataFrame:
+def bus_columns(grid: Network, points: Points) -> Columns:
     """The plan's new sections follow the case's buses."""
     case = grid.case
     divided = grid.after(_plan(points))
@@ -30,7 +30,7 @@ def bus_table(grid: Network, points: Points) -> pl.DataFrame:
     columns: dict[str, Any] = {
         "id": [*case.ids["bus"], *(divided.id("bus", section) for section in sections)],
         "bus": np.append(case.bus[:, BUS.BUS_I], divided.buses.number[sections]),
-        "in_service": np.isin(np.arange(len(source)), rows),
+        "in_service": _marked(rows, len(source)),
         "section_of": np.where(source == np.arange(len(source)), np.nan, numbers),
         "x": x,
         "y": y,
@@ -46,25 +46,28 @@ def bus_table(grid: Network, points: Points) -> pl.DataFrame:
         figures[f"{prefix}va_deg"] = np.degrees(point.va[bus])
         figures[f"{prefix}lmp"] = point.prices[bus, 0] / grid.base_mva
         figures[f"{prefix}lmp_q"] = point.prices[bus, 1] / grid.base_mva
-    return frame("buses", columns | _spread(figures, rows, len(source)), len(source))
+        if grid.generators.is_shortage.any():
+            by_bus = np.bincount(grid.after(point.plan).generators.bus, shortages(grid, point), len(divided.buses))
+            figures[f"{prefix}shortage_mw"] = by_bus * grid.base_mva
+    return columns | _spread(figures, rows, len(source))
 
 
-def branch_table(grid: Network, points: Points) -> pl.DataFrame:
+def branch_columns(grid: Network, points: Points) -> Columns:
     case = grid.case
     size = len(case.branch)
     rows = grid.branches.row
 
     def at(branches: Any) -> np.ndarray:
-        return np.isin(np.arange(size), rows[sorted(branches)])
+        return _marked(rows[sorted(branches)], size)
 
     columns: dict[str, Any] = {
         "id": case.ids["branch"],
-        "label": [case.short_label(row) for row in range(size)],
+        "label": case.short_labels,
         "branch": np.arange(1, size + 1),
         "from_bus": case.branch[:, BRANCH.F_BUS],
         "to_bus": case.branch[:, BRANCH.T_BUS],
         "in_service": at(range(len(rows))) & ~at(grid.initially_open),
-        "under_maintenance": np.isin(np.arange(size), list(case.under_maintenance)),
+        "under_maintenance": _marked(list(case.under_maintenance), size),
     }
     if "" in points:
         opened = grid.topology(_plan(points)).opened
@@ -77,53 +80,41 @@ def branch_table(grid: Network, points: Points) -> pl.DataFrame:
             figures[prefix + name] = flows * grid.base_mva
         figures[f"{prefix}loading"] = loadings(grid, point)
         figures[f"{prefix}flow_price"] = flow_price(grid, point)
-    return frame("branches", columns | _spread(figures, rows, size), size)
+    return columns | _spread(figures, rows, size)
 
 
-def generator_table(grid: Network, points: Points) -> pl.DataFrame:
+def generator_columns(grid: Network, points: Points) -> Columns:
     case = grid.case
     size = len(case.gen)
     rows = grid.rows("gen")
-    own = ~grid.generators.is_converter
+    own = grid.generators.is_generator
     columns = {
         "id": case.ids["gen"],
         "generator": np.arange(1, size + 1),
         "bus": case.gen[:, GEN.GEN_BUS],
-        "in_service": np.isin(np.arange(size), rows),
+        "in_service": _marked(rows, size),
     }
     powers = {"pmin_mw": grid.generators.pmin, "pmax_mw": grid.generators.pmax}
     for prefix, point in points.items():
         powers[f"{prefix}pg_mw"] = point.pg
         powers[f"{prefix}qg_mvar"] = point.qg
     figures = {name: values[own] * grid.base_mva for name, values in powers.items()}
-    return frame("generators", columns | _spread(figures, rows, size), size)
+    return columns | _spread(figures, rows, size)
 
 
 def _plan(points: Points) -> Plan:
     return points[""].plan if "" in points else NO_ACTIONS
 
 
+def _marked(rows: Any, size: int) -> np.ndarray:
+    marks = np.zeros(size, dtype=bool)
+    marks[rows] = True
+    return marks
+
+
 def _spread(figures: Mapping[str, np.ndarray], rows: np.ndarray, size: int) -> dict[str, np.ndarray]:
     """From the network's indices to the table's rows. The other rows, and infinite figures, are unknown."""
-    columns = {}
-    for name, values in figures.items():
-        columns[name] = np.full(size, np.nan)
-        columns[name][rows] = np.where(np.isfinite(values), values, np.nan)
-    return columns
-
-
-def polars_schema(columns: Mapping[str, Any]) -> pl.Schema:
-    def polars_type(kind: Any) -> Any:
-        return pl.List(pl.Struct(polars_schema(kind[0]))) if isinstance(kind, list) else kind
-
-    return pl.Schema({name: polars_type(kind) for name, kind in columns.items()})
-
-
-def frame(name: str, columns: Mapping[str, Any], size: int) -> pl.DataFrame:
-    """With all of the table's columns, and null for whatever is unknown."""
-
-    def series(column: str, kind: Any) -> pl.Series:
-        values = columns.get(column, [None] * size)
-        return pl.Series(column, values, kind if isinstance(values, list) else None, nan_to_null=True).cast(kind)
-
-    return pl.DataFrame([series(column, kind) for column, kind in polars_schema(TABLES[name]).items()])
+    table = np.full((len(figures), size), np.nan)
+    table[:, rows] = list(figures.values())
+    table[np.isinf(table)] = np.nan
+    return dict(zip(figures, table))

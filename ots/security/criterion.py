@@ -85,7 +85,7 @@ def _single_outages(grid: Network, is_all: bool) -> tuple[list[Contingency], lis
     found = [Contingency(grid.case.equipment_label(grid.branches.row[list(group)].tolist()), group) for group in kept]
 
     is_load = (gens.pmin < 0) & (gens.pmax <= 0)
-    generators = np.flatnonzero(~gens.is_converter & ~is_load).tolist()
+    generators = np.flatnonzero(gens.is_generator & ~is_load).tolist()
     left_out = {}
     if is_all:
         found += [Contingency(grid.case.generator_label(gens.row[g]), (), (g,)) for g in generators]
@@ -101,7 +101,7 @@ def _listed(grid: Network, listed: tuple[Contingency, ...]) -> tuple[list[Contin
     """From the case's rows to the network's indices. Also gives words for what is left out."""
     gens = grid.generators
     branch = {row + 1: k for k, row in enumerate(grid.branches.row.tolist())}
-    generator = {row + 1: g for g, row in enumerate(gens.row[~gens.is_converter].tolist())}
+    generator = {row + 1: g for g, row in enumerate(gens.row[gens.is_generator].tolist())}
 
     def indices(rows: tuple[int, ...], index: dict[int, int]) -> tuple[int, ...]:
         return tuple(sorted({index[row] for row in rows if row in index}))

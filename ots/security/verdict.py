@@ -114,7 +114,8 @@ def assess(flow: KernelFlow, point: Point, criterion: Criterion, deadline: Deadl
         return broken_limits(criterion, after, chosen)
 
     with ThreadPoolExecutor(cores) as pool:
-        broken = np.concatenate([np.zeros(0, BROKEN), *pool.map(solve, range(0, len(wanted), size))])
+        batches = (pool.map if cores > 1 else map)(solve, range(0, len(wanted), size))
+        broken = np.concatenate([np.zeros(0, BROKEN), *batches])
     new_bridges = sorted(grid.graph.bridges(topology.opened) - original.graph.bridges(original.initially_open))
     load_behind = load_behind_bridges(grid, topology.opened)
     islanding = sorted(k for k, load in load_behind.items() if load > 0)
@@ -171,7 +172,7 @@ def load_behind_bridges(grid: Network, opened: set[int]) -> dict[int, float]:
     """By bridge, the MW of load on its side with less generating capacity, or at a tie with less load."""
     gens = grid.generators
     tree = grid.graph.forest(opened)
-    capacity = np.bincount(gens.bus, gens.pmax.clip(0, 1e4) * ~gens.is_converter, len(grid.buses))
+    capacity = np.bincount(gens.bus, gens.pmax.clip(0, 1e4) * gens.is_generator, len(grid.buses))
     subtree = np.column_stack([capacity, grid.buses.pd.clip(0)])  # by bus: the capacity and load at it and below it
     for bus, k, parent in reversed(tree):
         if k >= 0:

@@ -8,8 +8,8 @@ from grids import exported, pypower_cost, solve, tables, with_open
 
 import ots
 from ots.flows.config import load_config
+from ots.flows.expansion import expand
 from ots.flows.isolation import NEWS
-from ots.flows.runs import expand
 
 PJM = "pglib_opf_case5_pjm"
 

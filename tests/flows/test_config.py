@@ -9,7 +9,7 @@ from ots.errors import InputError
 from ots.flows.cli import main
 from ots.flows.commands.solve import parse_keys
 from ots.flows.config import experiments, load_config
-from ots.flows.runs import expand
+from ots.flows.expansion import expand
 from ots.io.cases.library import locate
 from ots.settings import KEYS
 

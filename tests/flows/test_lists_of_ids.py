@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import ots
 from ots.flows.commands.solve import parse_keys
 from ots.flows.config import configured, load_config
-from ots.flows.runs import expand
+from ots.flows.expansion import expand
 from ots.flows.values import values_of
 from ots.io.cases.library import locate
 

@@ -1,26 +1,18 @@
 import html
-import itertools
 import re
 from datetime import datetime
 from pathlib import Path
-from types import SimpleNamespace
 
-import numpy as np
 import polars as pl
 import pytest
 from grids import connected_plans, pypower_cost, tables, with_open
-from hypothesis import given
-from hypothesis import strategies as st
 from sweeps import sweep_without_prefect
 
 import ots
-from ots.actions.written import WrittenSplit
-from ots.flows import runs as runs_module
+from ots.flows import expansion
 from ots.flows.config import load_config
-from ots.flows.cross_checks import CrossCheck, schedule_table
-from ots.io.profiles.read import Periods, read_periods
-from ots.periods.schedule import cheapest_schedule, strategies
-from ots.report.series import Series
+from ots.io.profiles.periods import Periods
+from ots.io.profiles.read import read_periods
 from ots.run import run
 from ots.settings import Settings
 
@@ -74,10 +66,11 @@ def test_parquet(tmp_path):
 
 
 def test_the_more_specific_column_is_applied_later(tmp_path):
-    (period,) = periods(tmp_path, "hour,bus_2_mw,bus_3,bus_1_mw,load,gen_1_mw,wind\n0,30,2,7,0.5,11,0.5\n", [5])
+    found = periods(tmp_path, "hour,bus_2_mw,bus_3,bus_1_mw,load,gen_1_mw,wind\n0,30,2,7,0.5,11,0.5\n", [5])
+    (period,) = found
     assert period.grid.case.bus[:, 2] == pytest.approx([7, 30, 300, 200, 0])
     assert period.grid.case.bus[1, 3] == pytest.approx(9.861)
-    assert (period.grid.case.gen[:, 8].tolist(), period.curtailable) == ([11, 170, 520, 200, 300], (4,))
+    assert (period.grid.case.gen[:, 8].tolist(), found.curtailable) == ([11, 170, 520, 200, 300], (4,))
 
 
 @pytest.mark.parametrize(
@@ -95,21 +88,6 @@ def test_the_more_specific_column_is_applied_later(tmp_path):
 def test_bad_profiles(tmp_path, text, message):
     with pytest.raises(ots.InputError, match=message):
         periods(tmp_path, text)
-
-
-@given(st.integers(0, 999), st.sampled_from([0, 0.2, 5]), st.sampled_from([None, 0, 1, 3]))
-def test_the_sequence_matches_enumeration(seed, price, cap):
-    rng, plans = np.random.default_rng(seed), [frozenset(plan) for plan in ((), (1,), (1, 2), (3,))]
-    costs = np.where(rng.random((4, 4)) < 0.15, np.inf, rng.random((4, 4)))
-
-    def total(sequence):
-        actions = sum(len(plans[a] ^ plans[b]) for a, b in itertools.pairwise([0, *sequence]))
-        return np.inf if cap is not None and actions > cap else costs[range(4), sequence].sum() + price * actions
-
-    found = cheapest_schedule(costs, plans, price, cap)
-    assert (total(found) if found else np.inf) == pytest.approx(
-        min(map(total, itertools.product(range(4), repeat=4))), abs=1e-4
-    )
 
 
 @pytest.mark.slow
@@ -169,26 +147,6 @@ def test_an_hour_with_no_dispatch_is_named_and_left_out_of_all_strategies(tmp_pa
 
     for run_id, period in study.results.filter("ac_feasible").select("run_id", "period").rows():
         assert period in re.search("<h1>.*</h1>", (folder / "plans" / f"{run_id}.html").read_text("utf-8"))[0]
-
-
-@pytest.mark.parametrize(
-    ("costs", "most_actions", "one_plan", "schedule", "free_choice"),
-    [
-        ([[np.inf] * 3, [9, 5, 7], [np.inf] * 3, [9, 9, 1]], None, [0, 2, 2, 2], [0, 1, 1, 2], [0, 1, 1, 2]),
-        ([[1, 5, 5], [np.inf, 9, np.inf]], None, [1, 1], [0, 1], [0, 1]),  # only a plan serves the second period
-        ([[1, 5, 5], [np.inf, 9, np.inf]], 0, [1, 1], [0, 0], [0, 1]),
-        ([[5, np.inf, 1], [np.inf, 9, np.inf]], None, [2, 2], [2, 1], [2, 1]),  # and no one plan serves both
-        ([[np.inf] * 3] * 2, None, [0, 0], [0, 0], [0, 0]),
-    ],
-)
-def test_strategies_where_some_plans_have_no_dispatch(costs, most_actions, one_plan, schedule, free_choice):
-    plans = [frozenset(), frozenset([1]), frozenset([2])]
-    assert strategies(np.array(costs, dtype=float), plans, 0.1, most_actions) == {
-        "never switch": [0] * len(costs),
-        "one plan": one_plan,
-        "schedule": schedule,
-        "free choice": free_choice,
-    }
 
 
 @pytest.mark.slow
@@ -257,31 +215,22 @@ def test_losses_add_up_to_mwh_and_each_series_says_what_it_minimises(tmp_path):
     [(23, "its 24 rows are more than the limit of 23 runs"), (47, "24 periods of synthetic_day, .* limit of 47 runs")],
 )
 def test_too_many_runs_are_refused_before_any_grid_is_built(monkeypatch, limit, message):
-    monkeypatch.setattr(runs_module, "MAX_RUNS", limit)
-    monkeypatch.setattr(Periods, "__getitem__", lambda *_: pytest.fail("a period's grid was built"))
+    monkeypatch.setattr(expansion, "MAX_RUNS", limit)
+    monkeypatch.setattr(Periods, "__iter__", lambda *_: pytest.fail("a period's grid was built"))
     with pytest.raises(ots.InputError, match=message):
-        runs_module.expand(load_config([f"case={PJM}", "profile=synthetic_day", "n_sw=1,2"]))
+        expansion.expand(load_config([f"case={PJM}", "profile=synthetic_day", "n_sw=1,2"]))
 
 
 def test_runs_that_are_alike_count_once_towards_the_limit(monkeypatch):
-    monkeypatch.setattr(runs_module, "MAX_RUNS", 24)
+    monkeypatch.setattr(expansion, "MAX_RUNS", 24)
     config = load_config([f"case={PJM}", "profile=synthetic_day", "formulation=ac_opf", "n_sw=1,2"])
-    assert len(runs_module.expand(config)) == 24
+    assert list(map(len, expansion.expand(config))) == [24]
 
 
-def test_a_split_stays_one_action_while_its_load_changes_and_its_unit_is_out(tmp_path):
-    day = profile(tmp_path, "time,load,gen_2\n0:00,0.6,0\n1:00,0.7,1\n")
-    plans = (), (WrittenSplit(2, (1, 3), (2,), True, False),)
-    checks = [CrossCheck(own, plans) for own in runs_module.expand(load_config(["case=pglib_opf_case14_ieee", day]))]
-    split_is_cheaper = SimpleNamespace(cross_check=lambda _: pl.DataFrame({"cost": [9.0, 1.0]}))
-    rows = schedule_table(checks, split_is_cheaper, 1, None).with_columns(saving=8.0)
-    (stretch,) = Series("", {}, rows).stretches
-    assert stretch.switchings == ["split bus 2, moving 1-2, 2-3, generator 2, the load"]
-
-
-def test_one_plan_is_searched_for_against_all_periods(tmp_path):
+@pytest.mark.parametrize("time", ["time_limit=600", "total_time_limit=6000"])
+def test_one_plan_is_searched_for_against_all_periods(tmp_path, time):
     """Each hour's own best opening does harm in the other, and a third helps in both."""
-    folder = sweep_without_prefect(tmp_path, *fault("one_plan_for_all_hours"), "n_sw=1", "switch_cost=0")
+    folder = sweep_without_prefect(tmp_path, *fault("one_plan_for_all_hours"), "n_sw=1", "switch_cost=0", time)
     ppc = tables(FAULTS / "one_plan_for_all_hours.m")
     hours = []
     for _, *loads in pl.read_csv(FAULTS / "one_plan_for_all_hours.csv").rows():

@@ -11,7 +11,7 @@ import ots
 from ots.flows.cli import main
 from ots.flows.config import load_config
 from ots.flows.sweep import Sweep
-from ots.results.parquet import run_files
+from ots.results.parquet import Finished, run_files
 from ots.results.store import Store
 
 STORED = Path(__file__).parent / "stored"
@@ -53,7 +53,7 @@ def test_every_released_format_opens_whole(tmp_path, name, cost):
 def test_a_released_folders_runs_are_whole(tmp_path, name):
     store = Store(shutil.copytree(STORED / name, tmp_path / "sweep"))
     assert not {None, "unreadable"} & set(map(store.status, store.manifest()["runs"]))
-    store.gather(list(store.manifest()["runs"]), pytest.fail)
+    store.gather(store.manifest()["runs"], pytest.fail)
     assert_whole(store.folder, STORED / name)
 
 
@@ -92,7 +92,7 @@ def test_a_full_disk_costs_only_the_run_that_meets_it(tmp_path, monkeypatch, cap
     with sweep.store.locked():
         for run, writer in zip(sweep.runs, (write, half)):
             monkeypatch.setattr(Path, "write_bytes", writer)
-            sweep.record(run, run_files(run.run_id, run.identity, result))
+            sweep.record(run, run_files(Finished(run.run_id, run.identity, result)))
     assert "No space left on device" in capsys.readouterr().err
     assert [sweep.store.status(run.run_id) for run in sweep.runs] == ["optimal", None]
     assert not list((tmp_path / "runs" / sweep.runs[1].run_id).iterdir())

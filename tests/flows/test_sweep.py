@@ -14,8 +14,8 @@ from processes import PATIENCE, are_gone, family, finished, on_calling, solvers,
 
 import ots
 from ots.flows.config import load_config
+from ots.flows.expansion import expand
 from ots.flows.isolation import solve_here
-from ots.flows.runs import expand
 from ots.io.cases.library import locate
 from ots.workers import Worker
 

@@ -196,7 +196,7 @@ def test_a_cost_table_takes_ids(grid, file, text):
 
 def test_a_profile_takes_ids(grid, file):
     profile = file("time,gen_101_CT_1_mw,gen_Wind-2,Gen 3 (MW),bus_E_mw\n0,11,0.5,33,44\n")
-    case = read_periods(grid, profile)[0].grid.case
+    case = next(iter(read_periods(grid, profile))).grid.case
     assert case.gen[:, 8].tolist() == [11, 150, 33]
     assert case.bus[4, 2] == pytest.approx(44)
     with pytest.raises(ots.InputError, match="Did you mean 'Wind-2'"):

@@ -29,7 +29,7 @@ def read(path, text=None):
         header, *rows = text.split("|")
         path.write_text("\n".join([f"{header},load_mw", *(f"{row},{300 + n}" for n, row in enumerate(rows))]), "utf-8")
     periods = read_periods(GRID, str(path))
-    return [p.label for p in periods], [p.hours for p in periods], " ".join(periods[0].grid.warnings)
+    return [p.label for p in periods], [p.hours for p in periods], " ".join(next(iter(periods)).grid.warnings)
 
 
 @pytest.mark.parametrize(

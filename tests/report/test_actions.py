@@ -19,7 +19,7 @@ from ots.report.series import Series
 from ots.report.summary import summary
 from ots.results.actions import Step
 from ots.results.describe import describe
-from ots.results.parquet import SCHEMAS, run_frames
+from ots.results.parquet import SCHEMAS, Finished, run_frames
 from ots.results.store import Store
 
 PJM = "pglib_opf_case5_pjm"
@@ -67,7 +67,7 @@ def test_a_pages_actions_are_read_back_as_a_plan(result, tmp_path):
 
 def test_a_kind_that_the_pages_do_not_know_is_listed_and_drawn(result):
     shunt = Step("shunt", "South", "bus 3 (South) to step 2", 2.0, 5.0, None, 3, [])
-    page = run_page(run_frames("", {"plan_actions": [shunt._asdict()]}, result).__getitem__)
+    page = run_page(run_frames(Finished("", {"plan_actions": [shunt._asdict()]}, result)).__getitem__)
     assert "1 action shunt bus 3 (South) to step 2 5.00 $/h" in words(page)
     assert hovers(page).count(shunt.text) == 2
 
@@ -83,7 +83,7 @@ def test_an_export_keeps_the_ids(result, tmp_path):
 def test_runs_with_other_actions_allowed_share_no_bound(result):
     def run(run_id, cost, closable):
         own = {"plan": None, "closable": closable, "objective": cost, "ac_cost": cost, "lower_bound": 0.99 * cost}
-        return run_frames(run_id, own, result)["result"]
+        return run_frames(Finished(run_id, own, result))["result"]
 
     best = best_plans(labelled(pl.concat([run("narrow", 200.0, "none"), run("wide", 100.0, "all")])))
     assert best.select("run_id", "ac_gap_percent").rows() == [("wide", pytest.approx(1.0))]

@@ -14,7 +14,7 @@ from ots.report.one_run import run_page
 from ots.report.summary import summary
 from ots.results.describe import describe
 from ots.results.harms import Harms, harms_in_words, limits_in_words
-from ots.results.parquet import run_frames
+from ots.results.parquet import Finished, run_frames
 from ots.results.store import Store
 from ots.security.verdict import Verdict
 
@@ -53,7 +53,9 @@ def test_new_bridges_are_shown_with_their_load_even_if_they_were_not_studied(tmp
 
 
 def test_a_result_of_an_earlier_version_shows_its_lost_load_too(five):
-    frames = run_frames("", dict.fromkeys(["new_bridge_loads_mw", "ac_worst_lost_load_mw", "objective_unit"]), five)
+    frames = run_frames(
+        Finished("", dict.fromkeys(["new_bridge_loads_mw", "ac_worst_lost_load_mw", "objective_unit"]), five)
+    )
     page = run_page(frames.__getitem__)
     assert "up to 600.0 MW" in words(page)
     assert [float(row["Load behind it (MW)"]) for row in offered_csv(page, "new_bridges")] == pytest.approx([600, 300])

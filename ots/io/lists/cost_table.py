@@ -31,7 +31,9 @@ def with_costs(grid: Network, costs: str) -> Network:
         raise InputError(f"{costs}: gives no cost for generator rows {listing(missing)}")
     for row, line in line_of.items():
         table[row, COST.COST :] = factors[line]
-    return interpret(replace(case, gencost=table, lines=lines, warnings=(*case.warnings, *sheet.warnings)))
+    warnings = (*case.warnings, *sheet.warnings)
+    unpriced = frozenset(range(len(case.gen))).difference(line_of)
+    return interpret(replace(case, gencost=table, lines=lines, warnings=warnings, generators_without_cost=unpriced))
 
 
 def _generator_column(case: Case, sheet: Sheet) -> int | None:

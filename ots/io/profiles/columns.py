@@ -1,133 +1,78 @@
-"""What each of a profile's other columns sets, and its values."""
+"""What each of a profile's columns sets, other than those of the time."""
 
 import re
-from collections import defaultdict
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from difflib import get_close_matches
 
 import numpy as np
 
 from ots.errors import InputError, listing
-from ots.grid.case import Case
-from ots.grid.columns import BUS, GEN
+from ots.grid.columns import BUS
 from ots.grid.network import Network
-from ots.io.lists.id_cells import unknown_id
+from ots.io.profiles.equipment_columns import Ids, rating_or_status, unit_named
+from ots.io.profiles.targets import Target
 from ots.io.profiles.time_columns import role
-from ots.io.sheet import Sheet, normal
+from ots.io.profiles.values import LARGEST_FACTOR
+from ots.io.sheet import Sheet
 
 NAME = re.compile(r"(?P<kind>load|wind|area|bus|gen)(?:erator)?_?(?P<number>\d*)(?P<unit>_mw|_pct|_percent)?")
 BY_ID = re.compile(r"(?P<kind>gen|bus)(?:erator)?_(?P<id>.+?)(?P<unit>_mw|_pct|_percent)?")
-_ORDER = ("load", "area", "bus", "wind", "gen")  # the more specific is applied later
 _IDENTIFIERS = {"ptid", "pnode_id", "pos", "group", "load_type"}  # numbers in the markets' files that are no amounts
-_LARGEST_FACTOR = 10
 
 
-class Target(NamedTuple):
-    column: int
-    kind: str
-    number: int
-    in_mw: bool
-    rows: np.ndarray  # in the case's bus or gen table; only those in service
-
-    @property
-    def is_demand(self) -> bool:
-        return self.kind in ("load", "area", "bus")
-
-    def base(self, grid: Network) -> np.ndarray:
-        """The case's own MW in each of its rows."""
-        return grid.case.bus[self.rows, BUS.PD] if self.is_demand else grid.case.gen[self.rows, GEN.PMAX]
-
-
-class _Cell(NamedTuple):
-    line: int
-    text: str
-    number: float
-    has_percent_sign: bool
-
-
-def find_targets(grid: Network, sheet: Sheet, time_columns: Collection[int], wind: Sequence[int]) -> list[Target]:
-    """In the order in which they apply. Columns that can have no effect are named in the sheet's warnings."""
+def find_targets(grid: Network, sheet: Sheet, taken: Collection[int | None], wind: Sequence[int]) -> list[Target]:
+    """Of the columns that are not taken, in the order in which they apply. Idle ones get a warning on the sheet."""
     count = len(grid.case.gen)
     unknown = [row for row in wind if not 1 <= row <= count]
     if unknown:
         raise InputError(f"wind names generator row {min(unknown)}, but {grid.case.source} has {count} generators")
-    names = _amount_columns(sheet, time_columns)
-    names |= _named_by_id(grid.case, sheet, names)
-    sheet.warn_of_unused([*time_columns, *names])
+    names = _amount_columns(sheet, taken)
+    sheet.warn_of_unused([*taken, *names])
     numbered = {column: int(name) for column, name in names.items() if re.fullmatch(r"\d{1,9}", name)}
     names |= _bare_areas(grid, sheet, numbered)
-    targets = [_target(grid, sheet, column, name, wind) for column, name in names.items()]
-    targets.sort(key=lambda target: _ORDER.index(target.kind))
 
+    ids = Ids(grid.case, sheet)
+    targets = [
+        _of_equipment(ids, column, name) or _target(grid, sheet, column, _with_number(ids, column, name), wind)
+        for column, name in names.items()
+    ]
+    targets.sort(key=lambda target: target.order)
+    first_column: dict[tuple[str, int], int] = {}
     for i, target in enumerate(targets):
-        for other in targets[:i]:
-            if (other.kind, other.number) == (target.kind, target.number):
-                both = sheet.names([other.column, target.column])
-                raise InputError(f"{sheet.path}: two columns set the same thing: {both}")
-        cause = _why_idle(grid, target, targets[:i], targets[i + 1 :])
-        if cause:
-            sheet.warn(f"the column {sheet.names([target.column])} has no effect: {cause}")
-    uses_wind = any(own.kind == "wind" or (own.kind == "gen" and own.number in wind) for own in targets)
-    if wind and not uses_wind:
-        sheet.warn(f"wind={list(wind)} has no effect: there is no column 'wind' or 'wind_mw'")
-    if not targets:
-        sheet.warn("no column sets anything, so all periods are alike")
+        if first_column.setdefault(target.subject, target.column) != target.column:
+            both = sheet.names([first_column[target.subject], target.column])
+            raise InputError(f"{sheet.path}: two columns set the same thing: {both}")
+        if target.is_demand or target.kind in ("wind", "gen"):
+            cause = _why_idle(grid, target, targets[:i], targets[i + 1 :])
+            if cause:
+                sheet.warn(f"the column {sheet.names([target.column])} has no effect: {cause}")
     return [target for target in targets if len(target.rows)]
 
 
-def read_values(grid: Network, sheet: Sheet, target: Target, lines: Sequence[int]) -> list[float]:
-    """The factors or MW on these lines."""
-    rows = dict(sheet.rows)
-    cells = [_read_cell(sheet, target, line, rows[line][target.column]) for line in lines]
-    plain = [cell for cell in cells if not cell.has_percent_sign]
-    peak = max(plain, key=lambda cell: cell.number, default=_Cell(0, "", 0.0, False))
-    if target.in_mw:
-        _check_mw(grid, sheet, target, peak, min(cell.number for cell in cells))
-        return [cell.number for cell in cells]
-    in_percent = _is_in_percent(sheet, target, peak)
-    return [cell.number / 100 if cell.has_percent_sign or in_percent else cell.number for cell in cells]
+def _of_equipment(ids: Ids, column: int, name: str) -> Target | None:
+    """A generator may be called 'wind' or 'gen 1'. Such a heading keeps its usual meaning if it holds factors."""
+    if name != ids.sheet.header[column]:
+        return None
+    by_id = BY_ID.fullmatch(name)
+    if _parsed(name) or (by_id and ids.has(by_id["kind"], by_id["id"])):
+        numbers = (ids.sheet.number(line, cells[column].rstrip("% ") or "0") for line, cells in ids.sheet.rows)
+        if not ids.has("gen", name) or max(numbers) <= LARGEST_FACTOR:
+            return None
+    return unit_named(ids, column) or rating_or_status(ids, column)
 
 
-def _read_cell(sheet: Sheet, target: Target, line: int, text: str) -> _Cell:
-    has_percent_sign = text.endswith("%") and not target.in_mw
-    number = sheet.number(line, text[:-1].strip() if has_percent_sign else text)
-    if number < 0 and not (target.is_demand and target.in_mw):
-        raise sheet.error(line, f"{sheet.header[target.column]} is negative")
-    return _Cell(line, text, number, has_percent_sign)
+def _parsed(name: str) -> re.Match[str] | None:
+    """Only the load and the wind have no number."""
+    match = NAME.fullmatch(name)
+    is_whole = match and bool(match["number"]) != (match["kind"] in ("load", "wind")) and len(match["number"]) <= 18
+    return match if is_whole else None
 
 
-def _check_mw(grid: Network, sheet: Sheet, target: Target, peak: _Cell, lowest: float) -> None:
-    name = sheet.header[target.column]
-    total = target.base(grid).sum()
-    if 0 < peak.number <= 2 and lowest >= 0 and 20 * peak.number < total < np.inf:
-        sheet.warn(f"'{name}' is at most {peak.text} MW, where the case has {total:g}; for factors, leave out the _mw")
-    if total == 0 and len(target.rows) > 1:
-        sheet.warn(f"the case has 0 MW where '{name}' applies, so it is shared equally")
-
-
-def _is_in_percent(sheet: Sheet, target: Target, peak: _Cell) -> bool:
-    """Whether a column's plain numbers are percentages. Factors that look like something else are objected to."""
-    name = sheet.header[target.column]
-    if name.endswith(("_pct", "_percent")):
-        return True
-    if "%" in sheet.titles[target.column]:
-        if 0 < peak.number <= 2:  # a cell shown as 85% may be saved as 0.85
-            title = sheet.names([target.column])
-            sheet.warn(f"{title} is at most {peak.text}, so it is read as factors, not percentages")
-        return peak.number > 2
-    if peak.number > _LARGEST_FACTOR:
-        advice = f"name the column {name}_mw for MW, or {name}_pct for percentages"
-        raise sheet.error(peak.line, f"'{peak.text}' is too large for a factor; {advice}")
-    if peak.number > (3 if target.is_demand else 1.5):
-        sheet.warn(f"line {peak.line}: '{name}' multiplies by {peak.text}; for MW, name the column {name}_mw")
-    return False
-
-
-def _amount_columns(sheet: Sheet, time_columns: Collection[int]) -> dict[int, str]:
+def _amount_columns(sheet: Sheet, taken: Collection[int | None]) -> dict[int, str]:
     """Those with a name that we know, and any other that holds amounts."""
     names = {}
     for column, name in enumerate(sheet.header):
-        if column in time_columns:
+        if column in taken:
             continue
         if NAME.fullmatch(name) or (sheet.has_numbers(column) and not _is_no_amount(column, name)):
             names[column] = name
@@ -138,33 +83,15 @@ def _is_no_amount(column: int, name: str) -> bool:
     return name in _IDENTIFIERS or (role(name) is not None and bool(name or column == 0))
 
 
-def _named_by_id(case: Case, sheet: Sheet, names: dict[int, str]) -> dict[int, str]:
+def _with_number(ids: Ids, column: int, name: str) -> str:
     """Turns a name such as gen_W1_mw into gen_3_mw."""
-    rows_by_id = defaultdict[tuple[str, str], list[int]](list)
-    for table in ("gen", "bus"):
-        for row, identifier in enumerate(case.ids[table]):
-            rows_by_id[table, normal(identifier)].append(row)
-
-    renamed = {}
-    for column, name in names.items():
-        match = BY_ID.fullmatch(name)
-        if match and not NAME.fullmatch(name):
-            table = match["kind"]
-            row = _only_row(case, sheet, column, table, rows_by_id[table, match["id"]])
-            number = row + 1 if table == "gen" else int(case.bus[row, BUS.BUS_I])
-            renamed[column] = f"{table}_{number}{match['unit'] or ''}"
-    return renamed
-
-
-def _only_row(case: Case, sheet: Sheet, column: int, table: str, rows: list[int]) -> int:
-    """Of ids that differ only in letter case or punctuation, the one that the title spells out."""
-    written = re.sub(r"(?i)^[a-z]+[\W_]+|[\W_]+(mw|pct|percent)\W*$", "", sheet.titles[column])
-    rows = [row for row in rows if case.ids[table][row] == written] or rows
-    if len(rows) == 1:
-        return rows[0]
-    several = f"it may be any of {listing(case.ids[table][row] for row in rows)}"
-    cause = several if rows else unknown_id(case, [table], written)
-    raise InputError(f"{sheet.path}: unknown column {sheet.names([column])}: {cause}")
+    match = BY_ID.fullmatch(name)
+    if not match or NAME.fullmatch(name):
+        return name
+    table = match["kind"]
+    row = ids.row(column, table, match["id"])
+    number = row + 1 if table == "gen" else int(ids.case.bus[row, BUS.BUS_I])
+    return f"{table}_{number}{match['unit'] or ''}"
 
 
 def _bare_areas(grid: Network, sheet: Sheet, numbers: dict[int, int]) -> dict[int, str]:
@@ -174,7 +101,7 @@ def _bare_areas(grid: Network, sheet: Sheet, numbers: dict[int, int]) -> dict[in
         return {}
     for column, number in numbers.items():
         peak = max(sheet.number(line, cells[column]) for line, cells in sheet.rows if cells[column])
-        if not max(_LARGEST_FACTOR, load[area == number].sum() / 5) < peak < 3 * load[area == number].sum():
+        if not max(LARGEST_FACTOR, load[area == number].sum() / 5) < peak < 3 * load[area == number].sum():
             return {}
     if numbers:
         sheet.warn(f"the columns {sheet.names(numbers)} are read as the MW of the areas with those numbers")
@@ -183,11 +110,14 @@ def _bare_areas(grid: Network, sheet: Sheet, numbers: dict[int, int]) -> dict[in
 
 def _target(grid: Network, sheet: Sheet, column: int, name: str, wind: Sequence[int]) -> Target:
     case = grid.case
-    match = NAME.fullmatch(name)
-    if not match or bool(match["number"]) == (match["kind"] in ("load", "wind")) or len(match["number"]) > 18:
+    match = _parsed(name)
+    if not match:
         choices = f"area_{name}, bus_{name} or gen_{name}" if name.isdigit() else "load, area_N, bus_N, gen_N or wind"
+        close = get_close_matches(sheet.titles[column], case.ids["gen"][:20_000], 1, 0.8) if not name.isdigit() else []
+        hint = f". Did you mean the generator '{close[0]}'?" if close else ""
         raise InputError(
-            f"{sheet.path}: unknown column {sheet.names([column])}; use {choices}, each with _mw for MW, or remove it"
+            f"{sheet.path}: unknown column {sheet.names([column])}; use {choices}, each with _mw for MW, or a "
+            f"generator's id, rating_ID, status_ID or weight; or remove it{hint}"
         )
     kind = match["kind"]
     number = int(match["number"] or 0)
@@ -227,7 +157,7 @@ def _bus_in_tables(grid: Network, sheet: Sheet, name: str, bus: int) -> int:
 
 def _why_idle(grid: Network, target: Target, earlier: list[Target], later: list[Target]) -> str | None:
     def set_in_mw(others: list[Target]) -> np.ndarray:
-        rows = [other.rows for other in others if other.in_mw and other.is_demand == target.is_demand]
+        rows = [other.rows for other in others if other.in_mw and other.table == target.table]
         return np.isin(target.rows, np.concatenate([[], *rows]))
 
     subject = {"load": "the case", "wind": "wind", "gen": f"generator row {target.number}"}.get(

@@ -1,140 +1,184 @@
-"""A profile: demand and available generation over time, as one grid for each period."""
+"""A profile's files and its commitment, joined by time and cut to the periods that are asked for."""
 
-import io
-import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from ots.data import profiles
-from ots.errors import InputError
+from ots.errors import InputError, listing
 from ots.grid.case import Case
-from ots.grid.columns import BUS, GEN
-from ots.grid.interpret import interpret
+from ots.grid.columns import GEN
 from ots.grid.network import Network
-from ots.io.profiles.columns import BY_ID, NAME, Target, find_targets, read_values
-from ots.io.profiles.time_columns import find_time_columns, role
-from ots.io.profiles.times import Step, read_times
-from ots.io.sheet import Sheet, read_sheet
-from ots.io.text import read_bytes
+from ots.io.profiles.files import File, Reader, paths_of
+from ots.io.profiles.periods import Periods
+from ots.io.profiles.targets import Target
 
-_NO_VALUE = ("", "-", "n/a", "n/e", "nan")
-
-
-class Period(NamedTuple):
-    label: str
-    hours: float
-    grid: Network
-    curtailable: tuple[int, ...]  # generator rows, from 0, whose unused output counts as curtailment
+RELAXED = "relaxed"
+_DATED = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d(:\d\d){0,2})?)?")
 
 
-@dataclass(frozen=True, eq=False)
-class Periods:
-    """A profile that has been read and checked. A period's grid is built only when it is asked for."""
+def read_periods(
+    grid: Network,
+    profile: str,
+    wind: Sequence[int] = (),
+    most_runs: float = np.inf,
+    commitment: str | None = None,
+    span: str = "all",
+) -> Periods:
+    reader = Reader(grid, wind, most_runs)
+    files = [reader.read(path) for path in paths_of(profile)]
+    hours_by_label = _all_steps(files)
+    labels = _within(list(hours_by_label), span, profile)
+    _check_lengths(files, hours_by_label)
+    if commitment and commitment != RELAXED:
+        files.append(reader.read(Path(commitment), is_commitment=True))
+    files = [file.at(labels) for file in files]
 
-    case: Case
-    steps: list[Step]
-    columns: list[tuple[Target, list[float]]]  # in the order in which they apply, each with a value for each step
-    limited: np.ndarray  # generator rows, from 0, whose available output the profile sets
-    curtailable: tuple[int, ...]
-
-    def __len__(self) -> int:
-        return len(self.steps)
-
-    def __iter__(self) -> Iterator[Period]:
-        return (self[position] for position in range(len(self)))
-
-    def __getitem__(self, position: int) -> Period:
-        bus = self.case.bus.copy()
-        gen = self.case.gen.copy()
-        for target, values in self.columns:
-            if target.is_demand:
-                _set(bus, [BUS.PD, BUS.QD], target, values[position])
-            else:
-                _set(gen, [GEN.PMAX], target, values[position])
-        self._keep_within_available(gen)
-        step = self.steps[position]
-        return Period(step.label, step.hours, interpret(replace(self.case, bus=bus, gen=gen)), self.curtailable)
-
-    def _keep_within_available(self, gen: np.ndarray) -> None:
-        """A unit with nothing available is out. One with no capacity in the case is a condenser, and stays."""
-        gen[self.limited, GEN.PMIN] = np.minimum(gen[self.limited, GEN.PMIN], gen[self.limited, GEN.PMAX])
-        units = self.limited[self.case.gen[self.limited, GEN.PMAX] > 0]
-        available = gen[units, GEN.PMAX]
-        gen[units, GEN.PG] = np.minimum(gen[units, GEN.PG], available)
-        gen[units[available == 0], GEN.GEN_STATUS] = 0
-
-
-def read_periods(grid: Network, profile: str, wind: Sequence[int] = (), most_runs: float = np.inf) -> Periods:
-    sheet = _sheet(_path(profile))
-    if not sheet.header or not sheet.rows:
-        raise InputError(f"{profile}: needs a column 'time', and at least one row below it")
-    if len(sheet.rows) > most_runs:  # before the times are read, which takes longest
-        raise InputError(f"{profile}: its {len(sheet.rows):,} rows are more than the limit of {most_runs:,} runs")
-    time_columns = find_time_columns(sheet)
-    targets = find_targets(grid, sheet, time_columns.used, wind)
-    steps = read_times(sheet, time_columns, _blank_lines(sheet, targets))
-    lines = [step.line for step in steps]
-    columns = [(target, read_values(grid, sheet, target, lines)) for target in targets]
-
-    limited = sorted({int(row) for target in targets if not target.is_demand for row in target.rows})
-    curtailable = _without_fuel(grid, wind).intersection(limited)
-    case = replace(grid.case, warnings=(*grid.case.warnings, *sheet.warnings))
-    return Periods(case, steps, columns, np.array(limited, dtype=int), tuple(sorted(curtailable)))
+    targets, values = _joined(files, labels)
+    weighted = [(file, file.weights) for file in files if file.weights is not None]
+    weights = _column("the weight", weighted, labels) if weighted else np.ones(len(labels))
+    if not weights.any():
+        raise InputError(f"{profile}: all weights are 0")
+    warnings = [text for file in files for text in file.sheet.warnings]
+    warnings += _doubts(grid.case, profile, targets, values, wind, commitment)
+    ever_closed = [own.rows[0] for own, of in zip(targets, values.T) if own.kind == "branch_status" and of.any()]
+    periods = Periods(
+        case=replace(grid.case.with_closed(ever_closed), warnings=(*grid.case.warnings, *warnings), is_a_period=True),
+        labels=labels,
+        hours=np.array([hours_by_label[label] for label in labels]) * weights,
+        targets=targets,
+        values=values,
+        is_relaxed=commitment == RELAXED,
+        are_scenarios=not files[0].has_times,
+    )
+    widest = periods.widest()  # which checks the equipment that the case has out of service
+    if unpriced := grid.case.generators_without_cost.intersection(widest.rows("gen").tolist()):
+        rows = listing(row + 1 for row in sorted(unpriced))
+        raise InputError(f"{profile}: puts generator rows {rows} in service, and the table of costs has none for them")
+    limited = {int(row) for own in targets if own.table == "gen" and not own.is_status for row in own.rows}
+    return replace(periods, curtailable=tuple(sorted(limited & _without_fuel([grid, widest], wind))))
 
 
-def _set(table: np.ndarray, columns: list[int], target: Target, value: float) -> None:
-    """The first of the columns holds MW, and the others follow in proportion."""
-    cells = np.ix_(target.rows, np.array(columns))
-    total = table[target.rows, columns[0]].sum()
-    if target.in_mw and not 0 < abs(total) < np.inf:  # nothing to scale, so share it out
-        table[target.rows, columns[0]] = value / len(target.rows)
-    elif target.in_mw:
-        table[cells] *= value / total
-    elif value == 0:  # an unlimited PMAX cannot be multiplied by it
-        table[cells] = 0
-    else:
-        table[cells] *= value
+def _all_steps(files: list[File]) -> dict[str, float]:
+    """Each period's length, in order. Files may cover the same time, or follow each other."""
+    if len({file.has_times for file in files}) > 1:
+        without = next(file for file in files if not file.has_times)
+        raise InputError(f"{without.sheet.path}: has no times, so it cannot be joined to files that have")
+    earliest_first = sorted(files, key=lambda file: (_sortable(file.steps[0].label), -len(file.steps)))
+    return {step.label: step.hours for file in earliest_first for step in file.steps}
 
 
-def _without_fuel(grid: Network, wind: Sequence[int]) -> set[int]:
+def _sortable(label: str) -> tuple[float, str]:
+    return float(label) if re.fullmatch(r"\d+(\.\d+)?", label) else 0.0, label
+
+
+def _check_lengths(files: list[File], hours_by_label: dict[str, float]) -> None:
+    """A file's last period is only taken to be as long as the one before, so it has no say."""
+    last_labels = {file.steps[-1].label for file in files}
+    for file in files:
+        for step in file.steps:
+            hours = hours_by_label.get(step.label, step.hours)
+            if abs(hours - step.hours) > 1e-6 and step.label not in last_labels:
+                cause = f"the period from {step.label} lasts {step.hours:g} h, and in another file {hours:g} h"
+                raise file.sheet.error(step.line, cause)
+
+
+def _within(labels: list[str], span: str, profile: str) -> list[str]:
+    """From the first that `span` names to the last. Either end may be left open, and a day stands for all of it."""
+    if span == "all":
+        return labels
+    first, dots, last = (
+        part.strip().replace("T", " ") if _DATED.match(part) else part for part in span.partition("..")
+    )
+    ends = [first, last if dots else first]
+
+    def named(end: str) -> list[int]:
+        is_prefix = bool(_DATED.fullmatch(end))
+        found = [
+            n for n, label in enumerate(labels) if not end or label == end or (is_prefix and label.startswith(end))
+        ]
+        if not found:
+            raise InputError(
+                f"periods={span}: {profile} has no period at '{end}'; it goes from {labels[0]} to {labels[-1]}"
+            )
+        return found
+
+    chosen = labels[named(ends[0])[0] : named(ends[1])[-1] + 1]
+    if not chosen:
+        raise InputError(f"periods={span}: its end comes before its start")
+    return chosen
+
+
+def _joined(files: list[File], labels: list[str]) -> tuple[list[Target], np.ndarray]:
+    """The targets in the order in which they apply, and their values by period and target."""
+    sources: dict[tuple[str, int], list[tuple[Target, File, np.ndarray]]] = {}
+    for file in files:
+        for target, values in zip(file.targets, file.values):
+            sources.setdefault(target.subject, []).append((target, file, values))
+
+    targets = []
+    columns = []
+    for (target, file, _), *others in sorted(sources.values(), key=lambda found: found[0][0].order):
+        title = file.sheet.names([target.column])
+        for other, other_file, _ in others:
+            if (other.kind, other.in_mw) != (target.kind, target.in_mw):
+                raise InputError(f"{other_file.sheet.path}: sets {title} in another way than {file.sheet.path} does")
+        targets.append(target)
+        columns.append(_column(title, [(own, values) for _, own, values in sources[target.subject]], labels))
+    return targets, np.array(columns).reshape(-1, len(labels)).T.copy()
+
+
+def _column(title: str, parts: list[tuple[File, np.ndarray]], labels: list[str]) -> np.ndarray:
+    """Each period's value must be in exactly one of the files."""
+    column = np.full(len(labels), np.nan)
+    for file, values in parts:
+        positions = file.positions
+        is_there = positions >= 0
+        is_twice = is_there & ~np.isnan(column)
+        if is_twice.any():
+            when = labels[int(is_twice.argmax())]
+            raise InputError(f"{file.sheet.path}: sets {title} at {when}, and so does {parts[0][0].sheet.path}")
+        column[is_there] = values[positions[is_there]]
+    if np.isnan(column).any():
+        file, _ = parts[0]
+        first = file.steps[0].label
+        last = file.steps[-1].label
+        raise InputError(
+            f"{file.sheet.path}: has no row for {labels[int(np.isnan(column).argmax())]}. It goes from {first} to "
+            f'{last}; to study only those periods, add "periods={first}..{last}"'
+        )
+    return column
+
+
+def _doubts(
+    case: Case, profile: str, targets: list[Target], values: np.ndarray, wind: Sequence[int], commitment: str | None
+) -> list[str]:
+    doubts = []
+    if wind and not any(own.kind == "wind" or own.subject in [("gen", row) for row in wind] for own in targets):
+        doubts.append(f"{profile}: wind={list(wind)} has no effect: there is no column 'wind' or 'wind_mw'.")
+    if not targets:
+        doubts.append(f"{profile}: no column sets anything, so all periods are alike.")
+    never_on = [own.rows[0] for own, of in zip(targets, values.T) if own.kind == "commitment" and not of.any()]
+    if condensers := [case.ids["gen"][row] for row in never_on if case.gen[row, GEN.PMAX] == 0]:
+        doubts.append(
+            f"{commitment}: keeps the condensers {listing(condensers)} out, so they give no reactive power; "
+            "remove their columns to leave them as in the case."
+        )
+    return doubts
+
+
+def _without_fuel(grids: list[Network], wind: Sequence[int]) -> set[int]:
     """Generator rows from 0: those named as wind, and those that cost no more at full output than at none."""
     rows = {row - 1 for row in wind}
-    for cost in grid.costs:
-        if cost.table == "gencost" and not cost.reactive:
-            capacity = grid.generators.pmax[cost.generator]
-            full_output = capacity if 0 < capacity < np.inf else 1.0
-            if cost(full_output) <= cost(0.0):
-                rows.add(int(grid.generators.row[cost.generator]))
+    judged: set[int] = set()
+    for grid in grids:
+        for cost in grid.costs:
+            row = int(grid.generators.row[cost.generator])
+            if cost.table == "gencost" and not cost.reactive and row not in judged:
+                judged.add(row)
+                capacity = grid.generators.pmax[cost.generator]
+                if cost(capacity if 0 < capacity < np.inf else 1.0) <= cost(0.0):
+                    rows.add(row)
     return rows
-
-
-def _blank_lines(sheet: Sheet, targets: list[Target]) -> set[int]:
-    if not targets:
-        return set()
-    return {line for line, cells in sheet.rows if all(cells[own.column].lower() in _NO_VALUE for own in targets)}
-
-
-def _path(profile: str) -> Path:
-    """The user's file comes before a bundled one of the same name."""
-    bundled = Path(profiles.__file__).parent / f"{Path(profile).name}.csv"
-    return bundled if not os.path.isfile(profile) and os.path.isfile(bundled) else Path(profile)
-
-
-def _sheet(path: Path) -> Sheet:
-    data = read_bytes(path)
-    if not data.startswith(b"PAR1"):
-        return read_sheet(
-            path, lambda name: bool(name and (role(name) or NAME.fullmatch(name) or BY_ID.fullmatch(name)))
-        )
-    import polars as pl
-
-    try:
-        frame = pl.read_parquet(io.BytesIO(data))
-        rows = [["" if value is None else str(value) for value in row] for row in frame.iter_rows()]
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError) as error:
-        raise InputError(f"{path}: is not readable Parquet: {error}") from None
-    return Sheet(path, frame.columns, list(enumerate(rows, 1)), ".")

@@ -1,0 +1,167 @@
+"""The stages of a series, each of which follows from what the earlier ones have stored.
+
+    plans to hold -> the periods' runs -> each one's plan in other periods -> strategies -> verdicts and worths
+
+Where periods share their time, the runs cost the plans to hold and each other's, and the third stage is not needed.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from time import monotonic
+from typing import NamedTuple, TypeAlias, cast
+
+import polars as pl
+
+from ots.actions.written import WrittenPlan, decode, from_fields
+from ots.clock import Deadline
+from ots.flows.cross_checks import CrossCheck, Plans, PlanSearch
+from ots.flows.runs import Run
+from ots.flows.series import Block, Series
+from ots.flows.strategies import Rules, Strategies
+from ots.results.store import UNFINISHED, Store
+
+Task: TypeAlias = Run | Block | PlanSearch | CrossCheck
+
+# Shares of total_time_limit. What is left over is for starting, and for the report.
+_IN_ALL = 0.93
+_PLANS_TO_HOLD = 0.04
+_CROSS_CHECKS = 0.2
+_AUDITS = 0.22, 0.02
+_SECURE_AUDITS = 0.04, 0.0  # the verdicts are known by then, and little else can be afforded
+_LONG_SERIES = 48  # periods, beyond which two searches for plans to hold draw different samples
+_MOST_PLANS = 50  # that are tried in every period
+_NEAR = 2  # periods, within which any other plan is tried
+
+
+class Stage(NamedTuple):
+    title: str
+    tasks: Sequence[Task]
+    deadline: Deadline | None = None  # which its tasks share
+    end: Deadline | None = None  # of its whole series
+
+    @property
+    def size(self) -> int:
+        """In runs. A search for plans to hold counts as one only where it is alone."""
+        return sum(task.size for task in self.tasks if not isinstance(task, PlanSearch)) or len(self.tasks)
+
+
+class SeriesStages:
+    def __init__(self, series: Series, store: Store, rules: Rules, cores: int) -> None:
+        self.series = series
+        self.store = store
+        self.rules = rules
+        self.cores = cores
+        self.strategies: Strategies | None = None  # once all that they rest on is stored
+        self._due = 0.0
+
+    def stages(self, pending: Sequence[Block]) -> Iterator[Stage]:
+        """Each must have been carried out before the next is asked for. A failure ends them early."""
+        series = self.series
+        self._due = monotonic()
+        self.strategies = None
+        of_audits = _AUDITS if series.settings.security == "none" else _SECURE_AUDITS
+        of_checks = 0.0 if series.shares_its_time else _CROSS_CHECKS
+        of_runs = _IN_ALL - (_PLANS_TO_HOLD + of_checks + sum(of_audits) if series.is_scheduled else 0.0)
+        self._end = Deadline.after(_IN_ALL * (series.total_time_limit or math.inf) * len(pending) / len(series.blocks))
+
+        searches = self._missing(self._searches)
+        if series.total_time_limit:
+            yield self._stage("Searching for one plan", searches, _PLANS_TO_HOLD, len(self._searches))
+            searches = []
+        held = self._plans_to_hold()
+        blocks = [replace(block, held=held) for block in pending]
+        yield self._stage("Solving", [*blocks, *searches], of_runs, len(series.blocks))
+        if not series.is_scheduled or any(self.store.status(block.run_id) in UNFINISHED for block in pending):
+            return
+
+        if series.shares_its_time:
+            files = [f"runs/{block.run_id}/findings.parquet" for block in series.blocks]
+        else:
+            checks = self._cross_checks()
+            yield self._stage("Trying each plan in other periods", self._missing(checks), of_checks, len(checks))
+            if self._missing(checks):
+                return
+            files = [file_of(check) for check in checks]
+
+        self.strategies = strategies = Strategies(series, self.store, files, self.rules)
+        for share in of_audits:
+            audits = self._audits(strategies, share > 0)
+            yield self._stage("Checking the strategies", self._missing(audits), share, len(audits))
+            if not strategies.learn_from([file_of(audit) for audit in audits]):
+                return
+
+    def _stage(self, title: str, tasks: Sequence[Task], share: float, whole: int) -> Stage:
+        """A stage that was begun earlier gets the part of its time that its tasks are of the `whole`."""
+        limit = self.series.total_time_limit
+        if not (limit and tasks):
+            return Stage(title, tasks)
+        seconds = share * limit * len(tasks) / whole
+        self._due = max(self._due + seconds, monotonic() + seconds / 2)
+        deadline = Deadline(self._due)
+        return Stage(title, tasks, deadline, max(deadline, self._end))
+
+    def _missing(self, tasks: Sequence[PlanSearch | CrossCheck]) -> list[PlanSearch | CrossCheck]:
+        return [task for task in tasks if not self.store.has(file_of(task))]
+
+    @cached_property
+    def _searches(self) -> list[PlanSearch]:
+        """The search needs the kernel, and so costs that it can hold."""
+        series = self.series
+        settings = series.settings
+        has_convex_costs = all(cost.is_convex_quadratic for cost in series.periods.widest().costs)
+        if not (series.is_scheduled and settings.plan is None and len(series) > 1 and has_convex_costs):
+            return []
+        limit = series.total_time_limit
+        period_seconds = limit * min(self.cores, len(series.blocks)) / len(series) if limit else settings.time_limit
+        return [PlanSearch(series, number, period_seconds) for number in range(1 + (len(series) > _LONG_SERIES))]
+
+    def _plans_to_hold(self) -> Plans:
+        """Any that was given, even if it holds in no period; else the searches' best, in turn."""
+        if given := self.series.settings.plan:
+            return (cast(WrittenPlan, given),)
+        tables = [self.store.read(file_of(search)) for search in self._searches]
+        found = [table["plan"].to_list() for table in tables if table is not None]
+        ranked = sorted((rank, text) for texts in found for rank, text in enumerate(texts))
+        return tuple(map(decode, dict.fromkeys(text for _, text in ranked)))[: max(map(len, found), default=0)]
+
+    def _cross_checks(self) -> list[CrossCheck]:
+        """Of the plans to hold, and of the periods' own: the most useful everywhere, and the others nearby."""
+        series = self.series
+        columns = ["open_branches", "bus_splits", "plan_actions", "ac_feasible", "ac_base_cost", "ac_saving"]
+        results = pl.concat(self.store.read_run(block.run_id, "result").select(columns) for block in series.blocks)
+        own = [from_fields("", row) if row["open_branches"] is not None else () for row in results.to_dicts()]
+
+        # A plan that serves a period in which the grid as it is fails comes before any that merely saves.
+        is_needed = results["ac_feasible"].fill_null(False) & results["ac_base_cost"].is_null()
+        usefulness: dict[WrittenPlan, tuple[int, float]] = {}
+        for plan, needed, saving, hours in zip(own, is_needed, results["ac_saving"], series.periods.hours.tolist()):
+            periods, total = usefulness.get(plan, (0, 0.0))
+            usefulness[plan] = periods + needed, total + max(saving or 0.0, 0.0) * hours
+        most_useful = sorted(usefulness, key=usefulness.__getitem__, reverse=True)
+        held = tuple(dict.fromkeys([*self._plans_to_hold(), *filter(None, most_useful[:_MOST_PLANS])]))
+
+        def nearby(position: int) -> Plans:
+            return tuple(dict.fromkeys(own[max(0, position - _NEAR) : position + _NEAR + 1]))
+
+        return [
+            CrossCheck(series.chosen(span), ((),) * len(span), tuple(map(nearby, span)), held)
+            for span in series.spans()
+        ]
+
+    def _audits(self, strategies: Strategies, has_time: bool) -> list[CrossCheck]:
+        """Of what the strategies' plans do to security, and what their actions earn."""
+        if self.series.total_time_limit and not has_time:
+            return []
+        judged, costed, held = strategies.questions()
+        audits = []
+        for span in self.series.spans():
+            if positions := [n for n in span if held or judged[n] or costed[n]]:
+                wanted = (tuple(plans[n] for n in positions) for plans in (judged, costed))
+                audits.append(CrossCheck(self.series.chosen(positions), *wanted, held=held))
+        return audits
+
+
+def file_of(task: PlanSearch | CrossCheck) -> str:
+    return f"cross_checks/{task.run_id}.parquet"
