@@ -34,7 +34,7 @@ from ots.workers import core_count
 DATA, OUTPUT = map(Path, sys.argv[1:3])
 YEAR = ["experiment=year", f"data={DATA}"]
 STUDIES = {
-    "dc": [*YEAR, "formulation=dc_ots", "n_sw=1", "total_time_limit=300"],
+    "dc": [*YEAR, "formulation=dc_ots", "n_sw=1", "total_time_limit=295"],
     "ac": YEAR,
     "tenth": [*YEAR, "periods=2020-01-01..2020-02-06 13:00", "total_time_limit=90"],
     "secure": [
@@ -43,7 +43,7 @@ STUDIES = {
         "periods=2020-07-05..2020-07-18",
         "security=n-1",
         "violation_price=100",
-        "total_time_limit=380",
+        "total_time_limit=395",
     ],
 }
 SAMPLE = sorted(np.random.default_rng(0).choice(8784, 100, replace=False).tolist())

@@ -85,7 +85,7 @@ class CrossCheck(PeriodTask):
 
     @property
     def name(self) -> str:
-        return f"{self.part.periods.case.name} other plans at {self.span}"
+        return f"{self.part.periods.case.name} other plans at {min(self.part.periods.labels)}"
 
     @property
     def tags(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The runs that differ only in their period, and the blocks in which they are solved."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,12 +8,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ots.actions.written import WrittenPlan
+from ots.actions.written import WrittenPlan, encode
 from ots.clock import Deadline
 from ots.flows.isolation import tell
 from ots.flows.runs import Run, digest_of, effort_of, entry_of, name_of
 from ots.io.profiles.periods import Periods
 from ots.methods.job import Job
+from ots.periods.experience import Advice
 from ots.posing import pose
 from ots.progress import Progress
 from ots.results.assemble import assemble
@@ -22,6 +24,7 @@ from ots.run import note_idle_keys, prepare
 from ots.settings import Settings
 from ots.solvers.threads import one_blas_thread
 
+LESSONS = "lessons.json"
 _LARGEST_BLOCK = 24  # periods
 _LEAST_BLOCKS = 4  # where they share a time limit
 _LEAST_BLOCKS_OF_WHOLE_RUNS = 48
@@ -135,6 +138,7 @@ class Block(PeriodTask):
 
     shares_its_time: bool
     held: tuple[WrittenPlan, ...] = ()  # plans that are costed in every period, if they share their time
+    advice: Advice = field(default_factory=Advice)
 
     @cached_property
     def run_id(self) -> str:
@@ -164,7 +168,8 @@ class Block(PeriodTask):
 
     @property
     def seconds(self) -> float:
-        return (self.allowed or self.size * self.part.settings.time_limit) + self.least_seconds
+        """One whose periods need much may take over twice what it is allowed."""
+        return (2 * self.allowed if self.allowed else self.size * self.part.settings.time_limit) + self.least_seconds
 
     def prepare(self) -> None:
         prepare(self.part.settings, on_the_kernel=self.shares_its_time)
@@ -201,7 +206,8 @@ class Block(PeriodTask):
 
         finished = []
         findings = []
-        for period, run in zip(solve_block(jobs(), self.size, self.held, self.allowed), runs):
+        periods = solve_block(jobs(), self.size, self.held, self.advice, self.allowed)
+        for period, run in zip(periods, runs):
             with period.job.progress.running():
                 note_idle_keys(period.job, settings)
                 result = assemble(period.job, period.answer(), period.study, None)
@@ -210,4 +216,6 @@ class Block(PeriodTask):
             print(f"{run.keys['period']}: {result}")
         switched = sum(bool(own.result and own.result.plan_actions) for own in finished)
         tell(folder, f"{switched} of {self.size} periods have a plan")
-        return as_files(single_precision(run_frames(*finished)) | {"findings": findings_frame(findings)})
+        lessons = [(encode(period.plan), period.saving, period.first_need) for period in periods]
+        frames = single_precision(run_frames(*finished)) | {"findings": findings_frame(findings)}
+        return as_files(frames) | {LESSONS: json.dumps(lessons).encode()}

@@ -5,7 +5,8 @@
 Where periods share their time, the runs cost the plans to hold and each other's, and the third stage is not needed.
 """
 
-import math
+import json
+import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -18,18 +19,23 @@ from ots.actions.written import WrittenPlan, decode, from_fields
 from ots.clock import Deadline
 from ots.flows.cross_checks import CrossCheck, Plans, PlanSearch
 from ots.flows.runs import Run
-from ots.flows.series import Block, Series
+from ots.flows.series import LESSONS, Block, PeriodTask, Series
 from ots.flows.strategies import Rules, Strategies
+from ots.periods.experience import Experience, Lesson
 from ots.results.store import UNFINISHED, Store
 
 Task: TypeAlias = Run | Block | PlanSearch | CrossCheck
 
-# Shares of total_time_limit. What is left over is for starting, and for the report.
-_IN_ALL = 0.93
+# What a sweep takes beside its stages, for starting and for its tables and report, is kept back from the limit.
+_OTHER_SECONDS = 20.0
+_OTHER_SECONDS_PER_ROW = 3e-5  # for each period and branch
+_MOST_KEPT_BACK = 0.2
+# Shares of the rest
 _PLANS_TO_HOLD = 0.04
 _CROSS_CHECKS = 0.2
-_AUDITS = 0.22, 0.02
+_AUDITS = 0.22, 0.01
 _SECURE_AUDITS = 0.04, 0.0  # the verdicts are known by then, and little else can be afforded
+_MANY_BLOCKS = 8  # beyond which later ones learn from earlier ones
 _LONG_SERIES = 48  # periods, beyond which two searches for plans to hold draw different samples
 _MOST_PLANS = 50  # that are tried in every period
 _NEAR = 2  # periods, within which any other plan is tried
@@ -40,6 +46,16 @@ class Stage(NamedTuple):
     tasks: Sequence[Task]
     deadline: Deadline | None = None  # which its tasks share
     end: Deadline | None = None  # of its whole series
+    experience: Experience | None = None  # which its blocks add to, and draw on
+
+    def with_time(self, task: PeriodTask, seconds: float) -> PeriodTask:
+        if self.experience and isinstance(task, Block):
+            task = replace(task, advice=self.experience.advice())
+        return replace(task, allowed=seconds)
+
+    def learn(self, outcome: object) -> None:
+        if self.experience and isinstance(outcome, dict) and LESSONS in outcome:
+            self.experience.learn(Lesson(decode(plan), *figures) for plan, *figures in json.loads(outcome[LESSONS]))
 
     @property
     def size(self) -> int:
@@ -63,8 +79,8 @@ class SeriesStages:
         self.strategies = None
         of_audits = _AUDITS if series.settings.security == "none" else _SECURE_AUDITS
         of_checks = 0.0 if series.shares_its_time else _CROSS_CHECKS
-        of_runs = _IN_ALL - (_PLANS_TO_HOLD + of_checks + sum(of_audits) if series.is_scheduled else 0.0)
-        self._end = Deadline.after(_IN_ALL * (series.total_time_limit or math.inf) * len(pending) / len(series.blocks))
+        of_runs = 1 - (_PLANS_TO_HOLD + of_checks + sum(of_audits) if series.is_scheduled else 0.0)
+        self._end = Deadline.after((self._seconds or 0.0) * len(pending) / len(series.blocks))
 
         searches = self._missing(self._searches)
         if series.total_time_limit:
@@ -72,7 +88,9 @@ class SeriesStages:
             searches = []
         held = self._plans_to_hold()
         blocks = [replace(block, held=held) for block in pending]
-        yield self._stage("Solving", [*blocks, *searches], of_runs, len(series.blocks))
+        random.Random(0).shuffle(blocks)  # so that the first few stand for all seasons
+        stage = self._stage("Solving", [*blocks, *searches], of_runs, len(series.blocks))
+        yield stage._replace(experience=Experience() if len(blocks) > _MANY_BLOCKS else None)
         if not series.is_scheduled or any(self.store.status(block.run_id) in UNFINISHED for block in pending):
             return
 
@@ -92,12 +110,18 @@ class SeriesStages:
             if not strategies.learn_from([file_of(audit) for audit in audits]):
                 return
 
+    @property
+    def _seconds(self) -> float | None:
+        """For all its stages."""
+        limit = self.series.total_time_limit
+        rows = len(self.series) * len(self.series.periods.case.branch)
+        return limit and limit - min(_OTHER_SECONDS + _OTHER_SECONDS_PER_ROW * rows, _MOST_KEPT_BACK * limit)
+
     def _stage(self, title: str, tasks: Sequence[Task], share: float, whole: int) -> Stage:
         """A stage that was begun earlier gets the part of its time that its tasks are of the `whole`."""
-        limit = self.series.total_time_limit
-        if not (limit and tasks):
+        if not (self._seconds and tasks):
             return Stage(title, tasks)
-        seconds = share * limit * len(tasks) / whole
+        seconds = share * self._seconds * len(tasks) / whole
         self._due = max(self._due + seconds, monotonic() + seconds / 2)
         deadline = Deadline(self._due)
         return Stage(title, tasks, deadline, max(deadline, self._end))
@@ -157,7 +181,9 @@ class SeriesStages:
         judged, costed, held = strategies.questions()
         audits = []
         for span in self.series.spans():
-            if positions := [n for n in span if held or judged[n] or costed[n]]:
+            positions = [n for n in span if held or judged[n] or costed[n]]
+            positions.sort(key=lambda n: -len(judged[n]))  # time may run out, and the schedule's verdicts matter most
+            if positions:
                 wanted = (tuple(plans[n] for n in positions) for plans in (judged, costed))
                 audits.append(CrossCheck(self.series.chosen(positions), *wanted, held=held))
         return audits

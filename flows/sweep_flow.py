@@ -6,7 +6,6 @@ import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from time import monotonic
@@ -182,7 +181,7 @@ def _solve_all(sweep: "Sweep", runner: Runner, link: Link, stage: Stage) -> None
         while waiting and in_hand < (cores + min(recent, cores) // 2 if allowance else max(runner.window, recent)):
             work = waiting.popleft()
             if allowance and isinstance(work, PeriodTask):
-                work = replace(work, allowed=allowance.next(len(waiting) + 1 + in_hand, cores))
+                work = stage.with_time(work, allowance.next(len(waiting) + 1 + in_hand, cores))
             _submit(work, sweep, runner, link, finished)
             in_hand += 1
         try:
@@ -201,6 +200,7 @@ def _solve_all(sweep: "Sweep", runner: Runner, link: Link, stage: Stage) -> None
                 continue
             outcome = RunError(repr(outcome))
         sweep.record(run, outcome)
+        stage.learn(outcome)
         if allowance and isinstance(run, PeriodTask):
             allowance.note_end(run.allowed or 0.0, cores)
         done = min(done + run.size, stage.size)

@@ -2,7 +2,6 @@
 
 import operator
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 from ots.flows.config import load_config
@@ -23,7 +22,7 @@ def sweep_without_prefect(folder, *words, broken=(), most_tasks=None, report=Tru
                 if solved == most_tasks:
                     return folder
                 if stage.deadline:
-                    task = replace(task, allowed=task.part.total_time_limit / len(stage.tasks))
+                    task = stage.with_time(task, task.part.total_time_limit / len(stage.tasks))
                 is_broken = isinstance(task, Run) and task.settings.formulation in broken
                 sweep.record(task, RunError("it broke") if is_broken else task.solve(Path(scratch), 1))
                 solved += 1

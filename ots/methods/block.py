@@ -1,7 +1,8 @@
 """Consecutive periods that share one stretch of time, and start from each other's plans.
 
-Whatever the time, each period gets its dispatch, the costs of the plans that are held throughout, and for a plan of
-its own a verdict on outages. The time that is left goes to the search, and only what that leaves to the bounds.
+Whatever the time, each period gets its dispatch, the costs of the plans that are held throughout, a first descent,
+and for a plan of its own a verdict on outages. The time that is left goes to the search, and only what that leaves to
+the bounds.
 """
 
 import math
@@ -12,9 +13,11 @@ from ots.actions.written import WrittenPlan
 from ots.clock import Deadline
 from ots.methods.job import Job
 from ots.methods.period_run import PeriodRun
+from ots.periods.experience import Advice
 
 # What these take, over what setting a period up took
 _STORING = 0.7
+_LEAST_SEARCH = 1.0  # in a period that has something to gain
 _CHECKING = 1.6  # a plan: its actions' worths, and the verdicts
 _CHECKING_SECURELY = 0.5  # there, setting up includes the first secure dispatch
 # Shares of the time that is left before finishing
@@ -22,10 +25,13 @@ _FIRST_DESCENTS = 0.5
 _SEARCHING = 0.8
 _NEIGHBOURS = 0.7
 _BOUNDS = 0.8
+_MOST_RELATIVE_NEED = 2.5  # a block with so many times the typical need takes so many times its spare time
 _NEAR = 2  # periods within which a plan gets a cost even where it is not the best, so that a schedule can hold it
 
 
-def solve_block(jobs: Iterable[Job], count: int, held: Sequence[WrittenPlan], seconds: float) -> list[PeriodRun]:
+def solve_block(
+    jobs: Iterable[Job], count: int, held: Sequence[WrittenPlan], advice: Advice, seconds: float
+) -> list[PeriodRun]:
     """Of `count` periods. The `held` plans are costed in every one. It leaves time for storing the results."""
     started = monotonic()
     deadline = Deadline.after(seconds)
@@ -39,10 +45,20 @@ def solve_block(jobs: Iterable[Job], count: int, held: Sequence[WrittenPlan], se
     else:
         checking = _CHECKING * setting_up
         deadline = deadline.earlier(_STORING * setting_up * count)
-    until = deadline.earlier(checking * sum(run.may_have_a_plan for run in runs))
+    checking *= sum(run.may_have_a_plan for run in runs)
 
-    _in_turn(runs, lambda run, _: run.hold(*held), until)
-    _descend(runs, until.share(_FIRST_DESCENTS))
+    _in_turn(runs, lambda run, _: run.hold(*held), deadline)
+    for run in runs:
+        run.first_need = run.need
+    if advice.typical_need and not runs[0].is_secure:
+        relative_need = math.fsum(run.first_need for run in runs) / count / advice.typical_need
+        spare = max(0.0, deadline.left - checking)
+        deadline = deadline.earlier(spare * (1 - min(relative_need, _MOST_RELATIVE_NEED)))
+    until = deadline.earlier(checking)
+
+    searching = sum(not run.is_over for run in runs)
+    least = 0.0 if runs[0].is_secure else _LEAST_SEARCH * setting_up * searching
+    _descend(runs, advice.pool, max(until.share(_FIRST_DESCENTS), Deadline.after(least)))
     _in_turn(runs, PeriodRun.improve, until.share(_SEARCHING), lambda run: run.need)
     _exchange_plans(runs, until.share(_NEIGHBOURS))
     _in_turn(runs, PeriodRun.improve, until, lambda run: run.need)
@@ -67,15 +83,16 @@ def _in_turn(
                 work(run, deadline.share(needs[number] / math.fsum(needs[number:])))
 
 
-def _descend(runs: list[PeriodRun], deadline: Deadline) -> None:
+def _descend(runs: list[PeriodRun], pool: Sequence[WrittenPlan], deadline: Deadline) -> None:
     found: list[WrittenPlan] = []
 
     def descend(run: PeriodRun, until: Deadline) -> None:
         run.hold(*found[-1:], insists=False)
+        run.try_plans(pool, until.share(0.5))
         run.descend(until)
         found.append(run.plan)
 
-    _in_turn(runs, descend, deadline, lambda run: not run.is_over)
+    _in_turn(runs, descend, deadline, lambda run: math.sqrt(run.need))
 
 
 def _exchange_plans(runs: list[PeriodRun], deadline: Deadline) -> None:

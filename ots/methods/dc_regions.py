@@ -21,7 +21,7 @@ from ots.solvers.outcome import SolverError
 from ots.workers import Team
 
 _REGION = 40  # branches
-_ONE_REGION = 0.5  # share of the time that is left, at most
+_ONE_REGION = 0.1  # share of the time that is left, at most
 _OPEN_ANGLE = math.pi / 2  # a guess, which makes M small
 _OPTIONS = {"mip_max_nodes": 300, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
 

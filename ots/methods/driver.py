@@ -47,6 +47,7 @@ class Recipe:
     first_turn: Callable[[Job, Deadline], Deadline] = lambda job, deadline: deadline
     tries_all_plans: Callable[[Job, Search, Deadline], bool] = lambda job, search, deadline: False
     margin: float = MARGIN  # in that enumeration, the share of the best cost by which a solve must lose to be dropped
+    searching: Callable[[Job], float] = lambda job: 1.0  # the share of the time before `improve` takes over
     improve: Callable[[Job, Team, Search], None] = lambda job, team, search: None
     seconds_to_finish: Callable[[Job, Search], float] = lambda job, search: 0.0
     finish: Callable[[Job, Search, Deadline], Explanation] = lambda job, search, deadline: Explanation()
@@ -74,7 +75,10 @@ def drive(job: Job, recipe: Recipe, base: Solution | None = None, evaluator: Eva
         base, fallback = (base, UNKNOWN) if base else recipe.as_it_is(job, evaluator)
         search = new_search(job, recipe, evaluators, base)
         bound = recipe.bound(job, team, search)
-        turns = _Turns(before_alternatives(job), recipe, search, bound)
+        searching = before_alternatives(job)
+        if recipe.searching(job) < 1:
+            searching = searching.until(searching.deadline.share(recipe.searching(job)))
+        turns = _Turns(searching, recipe, search, bound)
         turns.take()
         recipe.improve(job, team, search)
         explanation = recipe.finish(job, search, job.deadline.earlier(recipe.seconds_to_finish(job, search)))

@@ -6,6 +6,9 @@ It builds no model: all its points are the kernel's.
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
 
 from ots.actions.written import WrittenPlan, written
 from ots.bounds.copper_plate import copper_plate_bound
@@ -30,6 +33,9 @@ from ots.workers import Team
 NO_BOUND = "There is no bound: total_time_limit left no time for one."
 _UNCONGESTED = 2e-6  # share of the cost within which a DC dispatch counts as being at its bound
 _MARGIN = 0.002  # in an enumeration, the share of the best cost by which a solve must lose to be dropped
+# What switching tends to save: a share of the congestion cost, and without congestion a share of the whole cost
+_RELIEVED = 0.05
+_LOSSES = 1e-4
 _ROOT_SECONDS_PER_BRANCH = 4e-3  # for the first bound
 
 
@@ -46,6 +52,7 @@ class PeriodRun:
         self.all_plans_tried = False
         self.explanation = Explanation()
         self.study: Study | None = None
+        self.first_need = 0.0  # before any search
         self._tried: set[Plan] = {NO_ACTIONS}
         note_left_out(job, self.costing.left_out)
 
@@ -76,15 +83,31 @@ class PeriodRun:
         return written(self.job.grid, self.search.best.plan)
 
     @property
+    def saving(self) -> float:
+        return self.search.base.cost - self.search.best.cost if self.search.base.cost < math.inf else 0.0
+
+    @property
     def need(self) -> float:
-        """What further time is shared out by. A period tends to have more to find where much was found already."""
-        base = self.search.base.cost
-        best = self.search.best.cost
+        """What further time is shared out by. A period has more to find where prices are high, or much was found."""
+        base = self.search.base
         if self.is_over:
             return 0.0
-        if base == math.inf:
-            return math.sqrt(0.01 * abs(self.search.base.merit)) if self.search.base.state else 1.0
-        return math.sqrt(max(base - best, 0.0) + 1e-4 * abs(base) + self.search.evaluator.resolution)
+        if base.cost == math.inf:
+            return math.sqrt(0.01 * abs(base.merit)) if base.state else 1.0
+        at_stake = max(self.saving, _RELIEVED * self._congestion_cost, _LOSSES * abs(base.cost))
+        return math.sqrt(at_stake + self.search.evaluator.resolution)
+
+    @cached_property
+    def _congestion_cost(self) -> float:
+        point = (
+            self.search.evaluator.dispatch(self.search.base).point
+            if self.is_dc
+            else self.costing.dispatch(NO_ACTIONS).point
+        )
+        if point is None:
+            return 0.0
+        flows = np.hypot(point.flows[:, ::2], np.nan_to_num(point.flows[:, 1::2]))
+        return float((point.flow_prices * flows).sum())
 
     @property
     def may_have_a_plan(self) -> bool:
@@ -215,14 +238,15 @@ class PeriodRun:
             ac = best if best.point else None
         if self.job.problem.criterion and not self.study:
             self.job.warn("The outages were not studied: total_time_limit left no time for that.")
+        best = self._with_status(best)
         return Answer(
-            best=self._with_status(best),
+            best=best,
             base=base,
             ac=ac,
             ac_base=ac_base,
             explanation=self.explanation,
             all_plans_tried=self.all_plans_tried,
-            hit_time_limit=self.searches and not (self.all_plans_tried or search.is_proved),
+            hit_time_limit=self.searches and not (self.all_plans_tried or best.status in ("optimal", "infeasible")),
             solver_seconds=self.job.progress.seconds,
         )
 

@@ -29,6 +29,7 @@ _SLOW_FIRST_TURN = 0.75  # where each plan takes many solves
 _REFINING = 0.15
 _EXPLAINING_SECURELY = 0.85
 _PRUNING = 0.5
+_BEFORE_REGIONS = 0.15  # on a large grid walks are never stagnant, and regions gain far more
 
 
 def _first_turn_in_ac(job: Job, deadline: Deadline) -> Deadline:
@@ -130,5 +131,12 @@ OVER_PERIODS = Recipe(
     tries_all_plans=_fit_the_time,
 )
 # These two only give branch and bound a plan to start from.
-FIRST_DC_PLAN = Recipe(KernelEvaluator, effort=0.2, is_final=False, bound=UncongestedTarget, improve=search_regions)
+FIRST_DC_PLAN = Recipe(
+    KernelEvaluator,
+    effort=0.2,
+    is_final=False,
+    bound=UncongestedTarget,
+    searching=lambda job: 1.0 if job.problem.sites else _BEFORE_REGIONS,
+    improve=search_regions,
+)
 FIRST_CONE_PLAN = Recipe(KernelEvaluator, effort=0.05, is_final=False, has_true_costs=False)

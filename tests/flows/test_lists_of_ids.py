@@ -77,4 +77,4 @@ def test_an_experiment_takes_ids_and_finds_its_files_whatever_their_names(tmp_pa
     runs = expand(load_config([f"experiment={tmp_path / 'study.yaml'}"]))
     assert [run.settings.switchable for run in runs] == [(5, 8), (2,), (3,)]
     assert runs[0].keys["wind"] == (2,)
-    assert runs[0].grid.case.gen[:, 8].tolist() == [250, 40, 270]
+    assert next(runs[0].runs()).grid.case.gen[:, 8].tolist() == [250, 40, 270]

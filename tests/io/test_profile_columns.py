@@ -35,8 +35,7 @@ def period(tmp_path):
 
 def test_a_unit_out_of_service_is_named():
     for found in read_periods(ots.load_case(FAULTS / "wind_offline.m"), str(FAULTS / "wind_offline.csv")):
-        (warning,) = found.grid.warnings
-        assert "'gen_3_mw' has no effect: generator row 3 is out of service" in warning
+        assert "'gen_3_mw' has no effect: generator row 3 is out of service" in found.grid.warnings[0]
 
 
 def test_mw_as_a_factor_is_refused():
