@@ -2,6 +2,7 @@
 
 Usage: python benchmarks/splits.py table FOLDER_OF_PGLIB_V20.07_CASES OUTPUT_DIR
        python benchmarks/splits.py one FOLDER_OF_PGLIB_V20.07_CASES
+       python benchmarks/splits.py secure FOLDER_OF_PGLIB_V20.07_CASES
 """
 
 import math
@@ -17,6 +18,7 @@ from ots.evaluation.evaluator import Solution
 from ots.evaluation.on_kernel import KernelEvaluator
 from ots.grid.plan import NO_ACTIONS
 from ots.posing import pose
+from ots.results.actions import plan_fields
 from ots.search.enumeration import count_of_plans, try_all_plans
 from ots.search.search import Search
 from ots.settings import Settings
@@ -71,5 +73,33 @@ def one(folder: str) -> None:
         print(name, figures, "in the run" if result.all_plans_tried else f"afterwards: {best:.2f}", flush=True)
 
 
+def _against_every_split(path: Path) -> dict[str, object]:
+    """With priced outages, on one core. Each split is then judged as `plan=` would judge it."""
+    keys = {"security": "n-1", "violation_price": 100}
+    result = ots.solve(path, splits=1, n_sw=0, time_limit=20, gap=0, workers=1, **keys)
+    problem = pose(ots.load_case(path), Settings.parse(keys | {"splits": 1, "n_sw": 0}))
+    choices = problem.choices(keeps_loops=True)
+    splits = choices.additions(NO_ACTIONS, choices.every_action())
+    plans = [[], *(plan_fields(problem.grid, frozenset([split])) for split in splits)]
+    least = ots.Evaluator(path, time_limit=1, **keys).evaluate(plans)["objective"].min()
+    return {
+        "case": path.stem.removeprefix("pglib_opf_case"),
+        "splits": len(splits),
+        "closed": round(result.base_cost, 1),
+        "search": round(result.objective, 1),
+        "enumeration": round(least, 1),
+        "above (%)": round(100 * (result.objective / least - 1), 3),
+    }
+
+
+def secure(folder: str, *names: str) -> None:
+    cases = reference("opf_baseline").filter(pl.col("buses").is_between(14, 39)).sort("buses", maintain_order=True)
+    rows = []
+    for name in [f"pglib_opf_case{name}" for name in names] or cases["case"]:
+        rows.append(_against_every_split(Path(folder) / f"{name}.m"))
+        print(rows[-1], flush=True)
+    save(pl.DataFrame(rows), "secure_splits")
+
+
 if __name__ == "__main__":
-    {"table": table, "one": one}[sys.argv[1]](*sys.argv[2:])
+    {"table": table, "one": one, "secure": secure}[sys.argv[1]](*sys.argv[2:])
