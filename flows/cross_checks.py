@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from ots.actions.written import WrittenPlan, encode
-from ots.clock import Deadline
+from ots.clock import NEVER, Deadline
 from ots.flows.runs import digest_of
 from ots.flows.series import PeriodTask
 from ots.methods.job import Job
@@ -78,6 +78,7 @@ class CrossCheck(PeriodTask):
     judged: tuple[Plans, ...]  # by period: plans that get a verdict on outages too
     costed: tuple[Plans, ...]  # by period
     held: Plans  # for every period
+    required: int | None = None  # if set, every period gets all but the plans to hold beyond so many, whatever the time
 
     @cached_property
     def run_id(self) -> str:
@@ -94,7 +95,7 @@ class CrossCheck(PeriodTask):
     @property
     def seconds(self) -> float:
         if self.allowed:
-            return self.allowed + self.least_seconds
+            return self.allowed + self.least_seconds * (1 + (self.required or 0))
         buses = len(self.part.periods.case.bus)
         for_each_plan = buses / 50
         if self.part.settings.security != "none":
@@ -116,21 +117,24 @@ class CrossCheck(PeriodTask):
     def _costings(self) -> list["Costing"]:
         from ots.periods.costing import Costing  # only workers need the kernel
 
-        deadline = Deadline.after(self.allowed or self.seconds)
+        seconds = self.allowed or self.seconds
+        deadline = Deadline.after(seconds)
+        first_deadline = deadline if self.required is None else NEVER
         settings = self.part.settings
         costings: list[Costing] = []
         for period, judged in zip(self.part.periods, self.judged):
-            if deadline.passed:
+            if first_deadline.passed:
                 return costings
-            costing = Costing(pose(period.grid, settings), settings, (self.allowed or self.seconds) / self.size)
+            costing = Costing(pose(period.grid, settings), settings, seconds / self.size)
             costings.append(costing)
             for plan in judged:
                 costing.judge(plan)
 
-        wanted = [(costing, plan) for costing, plans in zip(costings, self.costed) for plan in plans]
-        wanted += [(costing, plan) for plan in self.held for costing in costings]
-        for costing, plan in wanted:
-            if not deadline.passed:
+        wanted = [(costing, plan, first_deadline) for costing, plans in zip(costings, self.costed) for plan in plans]
+        for number, plan in enumerate(self.held):
+            wanted += [(costing, plan, NEVER if number < (self.required or 0) else deadline) for costing in costings]
+        for costing, plan, until in wanted:
+            if not until.passed:
                 costing.solve(plan)
         for costing in costings:
             costing.revisit_base()

@@ -55,8 +55,6 @@ class _Copier:
         paths = paths_of(value) if key == "profile" else [locate(value) if key == "case" else Path(value)]
         if not any(map(_is_users_file, paths)):
             return value
-        if "*" in value and JOIN not in value and len({path.parent for path in paths}) == 1:
-            return str(Path(min(map(self._copy, paths))).with_name(Path(value).name).as_posix())
         return JOIN.join(self._copy(path) if _is_users_file(path) else path.stem for path in paths)
 
     def _copy(self, path: Path) -> str:

@@ -2,9 +2,11 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,8 @@ from ots.results.versions import solver_code_version
 from ots.run import note_idle_keys, prepare
 from ots.settings import Settings
 from ots.solvers.threads import one_blas_thread
+
+Entries = Mapping[str, Mapping[str, str]]  # of a manifest, by run
 
 LESSONS = "lessons.json"
 _LARGEST_BLOCK = 24  # periods
@@ -87,19 +91,33 @@ class Series:
             keys = self.keys | {"period": period.label}
             yield Run(run_id, period.grid, period.grid.case.digest(), self.file_digest, self.settings, keys)
 
-    def spans(self) -> list[range]:
-        """The positions of each block's periods. Short series have small blocks, so that no core is left idle."""
-        if self.total_time_limit:
-            size = math.ceil(len(self) / _LEAST_BLOCKS)
-        else:
-            in_time = max(1, int(_LONGEST_BLOCK // self.settings.time_limit))
-            size = min(math.ceil(len(self) / _LEAST_BLOCKS_OF_WHOLE_RUNS), in_time)
-        size = min(size, _LARGEST_BLOCK)
-        return [range(first, min(first + size, len(self))) for first in range(0, len(self), size)]
+    def spans(self, earlier: Entries) -> list[range]:
+        """The positions of each block's periods. An earlier block stays if all its runs are still wanted."""
+        folders = [earlier[own].get("block", own) if own in earlier else None for own in self.run_ids]
+        stretches: list[tuple[list[int], bool]] = []  # each with whether it is such a block
+        for folder, alike in groupby(range(len(self)), folders.__getitem__):
+            positions = list(alike)
+            stretches.append((positions, folder == _folder_of([self.run_ids[n] for n in positions])))
 
-    @cached_property
-    def blocks(self) -> list["Block"]:
-        return [Block(self.chosen(span), self.shares_its_time) for span in self.spans()]
+        spans = []
+        for stays, alike_stretches in groupby(stretches, lambda stretch: stretch[1]):
+            own = [range(positions[0], positions[-1] + 1) for positions, _ in alike_stretches]
+            whole = range(own[0].start, own[-1].stop)
+            size = self._block_size
+            spans += own if stays else [whole[first : first + size] for first in range(0, len(whole), size)]
+        return spans
+
+    @property
+    def _block_size(self) -> int:
+        """Short series have small blocks, so that no core is left idle."""
+        if self.total_time_limit:
+            return min(math.ceil(len(self) / _LEAST_BLOCKS), _LARGEST_BLOCK)
+        in_time = max(1, int(_LONGEST_BLOCK // self.settings.time_limit))
+        return min(math.ceil(len(self) / _LEAST_BLOCKS_OF_WHOLE_RUNS), in_time, _LARGEST_BLOCK)
+
+
+def _folder_of(run_ids: Sequence[str]) -> str:
+    return run_ids[0] if len(run_ids) == 1 else f"block-{digest_of(list(run_ids))}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,7 +160,7 @@ class Block(PeriodTask):
 
     @cached_property
     def run_id(self) -> str:
-        return self.part.run_ids[0] if self.size == 1 else f"block-{self.part.series_id}"
+        return _folder_of(self.part.run_ids)
 
     @property
     def name(self) -> str:
@@ -189,7 +207,11 @@ class Block(PeriodTask):
                 run = replace(run, settings=replace(run.settings, time_limit=time_limit))
             if self.size == 1:
                 return run.solve(folder, cores)
-            finished.append(run.finished(folder, cores))
+            try:
+                finished.append(run.finished(folder, cores))
+            except Exception as error:  # it costs this period alone
+                traceback.print_exc()
+                finished.append(run.in_error(str(error) or repr(error)))
         return run_files(*finished)
 
     def _in_shared_time(self, folder: Path) -> Files:

@@ -10,16 +10,17 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import zip_longest
 from time import monotonic
 from typing import NamedTuple, TypeAlias, cast
 
 import polars as pl
 
-from ots.actions.written import WrittenPlan, decode, from_fields
+from ots.actions.written import WrittenPlan, decode, encode, from_fields
 from ots.clock import Deadline
 from ots.flows.cross_checks import CrossCheck, Plans, PlanSearch
 from ots.flows.runs import Run
-from ots.flows.series import LESSONS, Block, PeriodTask, Series
+from ots.flows.series import LESSONS, Block, Entries, PeriodTask, Series
 from ots.flows.strategies import Rules, Strategies
 from ots.periods.experience import Experience, Lesson
 from ots.results.store import UNFINISHED, Store
@@ -64,11 +65,14 @@ class Stage(NamedTuple):
 
 
 class SeriesStages:
-    def __init__(self, series: Series, store: Store, rules: Rules, cores: int) -> None:
+    def __init__(self, series: Series, store: Store, rules: Rules, cores: int, earlier: Entries) -> None:
+        """`earlier` has the runs of the sweep that was last in the folder."""
         self.series = series
         self.store = store
         self.rules = rules
         self.cores = cores
+        self.spans = series.spans(earlier)
+        self.blocks = [Block(series.chosen(span), series.shares_its_time) for span in self.spans]
         self.strategies: Strategies | None = None  # once all that they rest on is stored
         self._due = 0.0
 
@@ -80,7 +84,7 @@ class SeriesStages:
         of_audits = _AUDITS if series.settings.security == "none" else _SECURE_AUDITS
         of_checks = 0.0 if series.shares_its_time else _CROSS_CHECKS
         of_runs = 1 - (_PLANS_TO_HOLD + of_checks + sum(of_audits) if series.is_scheduled else 0.0)
-        self._end = Deadline.after((self._seconds or 0.0) * len(pending) / len(series.blocks))
+        self._end = Deadline.after((self._seconds or 0.0) * len(pending) / len(self.blocks))
 
         searches = self._missing(self._searches)
         if series.total_time_limit:
@@ -89,19 +93,20 @@ class SeriesStages:
         held = self._plans_to_hold()
         blocks = [replace(block, held=held) for block in pending]
         random.Random(0).shuffle(blocks)  # so that the first few stand for all seasons
-        stage = self._stage("Solving", [*blocks, *searches], of_runs, len(series.blocks))
+        stage = self._stage("Solving", [*blocks, *searches], of_runs, len(self.blocks))
         yield stage._replace(experience=Experience() if len(blocks) > _MANY_BLOCKS else None)
         if not series.is_scheduled or any(self.store.status(block.run_id) in UNFINISHED for block in pending):
             return
 
-        if series.shares_its_time:
-            files = [f"runs/{block.run_id}/findings.parquet" for block in series.blocks]
-        else:
-            checks = self._cross_checks()
-            yield self._stage("Trying each plan in other periods", self._missing(checks), of_checks, len(checks))
-            if self._missing(checks):
-                return
-            files = [file_of(check) for check in checks]
+        files = [f"runs/{block.run_id}/findings.parquet" for block in self.blocks] if series.shares_its_time else []
+        # Blocks that share their time lack nothing, unless they are from before the plans to hold were found.
+        held = self._plans_to_hold()
+        spans = [span for span, name in zip_longest(self.spans, files) if not (name and self._has_costs(name, held))]
+        checks = self._cross_checks(spans, held) if spans else []
+        yield self._stage("Trying each plan in other periods", self._missing(checks), _CROSS_CHECKS, len(self.spans))
+        if self._missing([*checks, *self._searches]):
+            return
+        files += map(file_of, checks)
 
         self.strategies = strategies = Strategies(series, self.store, files, self.rules)
         for share in of_audits:
@@ -126,6 +131,10 @@ class SeriesStages:
         deadline = Deadline(self._due)
         return Stage(title, tasks, deadline, max(deadline, self._end))
 
+    def _has_costs(self, name: str, plans: Plans) -> bool:
+        findings = self.store.read(name, ["plan"])
+        return findings is not None and set(map(encode, plans)).issubset(findings["plan"].unique())
+
     def _missing(self, tasks: Sequence[PlanSearch | CrossCheck]) -> list[PlanSearch | CrossCheck]:
         return [task for task in tasks if not self.store.has(file_of(task))]
 
@@ -138,7 +147,7 @@ class SeriesStages:
         if not (series.is_scheduled and settings.plan is None and len(series) > 1 and has_convex_costs):
             return []
         limit = series.total_time_limit
-        period_seconds = limit * min(self.cores, len(series.blocks)) / len(series) if limit else settings.time_limit
+        period_seconds = limit * min(self.cores, len(self.blocks)) / len(series) if limit else settings.time_limit
         return [PlanSearch(series, number, period_seconds) for number in range(1 + (len(series) > _LONG_SERIES))]
 
     def _plans_to_hold(self) -> Plans:
@@ -150,11 +159,11 @@ class SeriesStages:
         ranked = sorted((rank, text) for texts in found for rank, text in enumerate(texts))
         return tuple(map(decode, dict.fromkeys(text for _, text in ranked)))[: max(map(len, found), default=0)]
 
-    def _cross_checks(self) -> list[CrossCheck]:
+    def _cross_checks(self, spans: list[range], to_hold: Plans) -> list[CrossCheck]:
         """Of the plans to hold, and of the periods' own: the most useful everywhere, and the others nearby."""
         series = self.series
         columns = ["open_branches", "bus_splits", "plan_actions", "ac_feasible", "ac_base_cost", "ac_saving"]
-        results = pl.concat(self.store.read_run(block.run_id, "result").select(columns) for block in series.blocks)
+        results = pl.concat(self.store.read_run(block.run_id, "result").select(columns) for block in self.blocks)
         own = [from_fields("", row) if row["open_branches"] is not None else () for row in results.to_dicts()]
 
         # A plan that serves a period in which the grid as it is fails comes before any that merely saves.
@@ -164,14 +173,14 @@ class SeriesStages:
             periods, total = usefulness.get(plan, (0, 0.0))
             usefulness[plan] = periods + needed, total + max(saving or 0.0, 0.0) * hours
         most_useful = sorted(usefulness, key=usefulness.__getitem__, reverse=True)
-        held = tuple(dict.fromkeys([*self._plans_to_hold(), *filter(None, most_useful[:_MOST_PLANS])]))
+        held = tuple(dict.fromkeys([*to_hold, *filter(None, most_useful[:_MOST_PLANS])]))
 
         def nearby(position: int) -> Plans:
             return tuple(dict.fromkeys(own[max(0, position - _NEAR) : position + _NEAR + 1]))
 
         return [
-            CrossCheck(series.chosen(span), ((),) * len(span), tuple(map(nearby, span)), held)
-            for span in series.spans()
+            CrossCheck(series.chosen(span), ((),) * len(span), tuple(map(nearby, span)), held, len(to_hold))
+            for span in spans
         ]
 
     def _audits(self, strategies: Strategies, has_time: bool) -> list[CrossCheck]:
@@ -180,7 +189,7 @@ class SeriesStages:
             return []
         judged, costed, held = strategies.questions()
         audits = []
-        for span in self.series.spans():
+        for span in self.spans:
             positions = [n for n in span if held or judged[n] or costed[n]]
             positions.sort(key=lambda n: -len(judged[n]))  # time may run out, and the schedule's verdicts matter most
             if positions:

@@ -12,6 +12,7 @@ from ots.actions.written import WrittenPlan, actions_in, decode, encode
 from ots.errors import InputError
 from ots.flows.cross_checks import Plans as WrittenPlans
 from ots.flows.series import Series
+from ots.grid.network import Network
 from ots.periods.action_values import ActionValues, Item
 from ots.periods.schedule import FREE_CHOICE, ONE_PLAN, SCHEDULE, Options, Plans, strategies
 from ots.posing import pose
@@ -49,7 +50,7 @@ class Strategies:
         self.rules = rules if self.has_order else Rules(0.0, None)
         self._positions = pl.DataFrame({"run_id": series.run_ids}).with_row_index("position")
         self._files = list(files)
-        self._findings = self._read(files)
+        self._findings = self._read(files).unique(["position", "plan"], keep="first", maintain_order=True)
         self._audited = self._findings.clear()
         self._choose()
 
@@ -72,11 +73,13 @@ class Strategies:
         self.written = [decode(text) for text in texts]
         self.plans = Plans(self.written)
         self._numbers = pl.DataFrame({"plan": texts}).with_row_index("number")
-        found = self._findings.drop_nulls("cost").join(self._numbers, on="plan").sort("position", "number")
+        hours = self.series.periods.hours
+        found = self._findings.drop_nulls("cost").filter(pl.col("position").is_in(np.flatnonzero(hours)))
+        found = found.join(self._numbers, on="plan").sort("position", "number")
         positions = found["position"].to_numpy()
         starts = np.searchsorted(positions, range(1, len(self.series)))
         numbers = np.split(found["number"].to_numpy().astype(int), starts)
-        totals = np.split(found["cost"].to_numpy() * self.series.periods.hours[positions], starts)
+        totals = np.split(found["cost"].to_numpy() * hours[positions], starts)
         self.options = list(map(Options, numbers, totals))
         self.choices = strategies(self.options, self.plans, *self.rules, self.has_order)
 
@@ -131,7 +134,7 @@ class Strategies:
         return pl.concat(tables).join(self._numbers, on="number", maintain_order="left")
 
     @cached_property
-    def _grid(self) -> Any:
+    def _grid(self) -> Network:
         return pose(self.series.periods.widest(), self.series.settings).grid
 
     def schedule_table(self) -> pl.DataFrame:
@@ -144,7 +147,7 @@ class Strategies:
             "position",
             period=pl.Series(periods.labels),
             hours=pl.Series(periods.hours),
-            left_out=pl.Series(list(map(_why_left_out, self.options)), dtype=pl.String),
+            left_out=pl.Series(list(map(_why_left_out, self.options, periods.hours)), dtype=pl.String),
         )
         table = (
             chosen.join(self._whole_findings(chosen), on=["run_id", "plan"], how="left", maintain_order="left")
@@ -191,10 +194,12 @@ class Strategies:
         return {}
 
 
-def _why_left_out(period: Options) -> str | None:
+def _why_left_out(period: Options, hours: float) -> str | None:
     """Savings are counted from the grid as it is. Where it has no cost, the period is in no strategy's total."""
     if 0 in period.plans[:1]:
         return None
+    if not hours:
+        return "the weight is 0"
     if not len(period.plans):
         return "no dispatch was found with any plan"
     return "no dispatch was found without switching, though one was with it"

@@ -46,10 +46,13 @@ class Sweep:
 
         self.asked = expand(config)
         self.store = Store(folder or _output_folder(config))
-        self.series = [
-            SeriesStages(own, self.store, rules, self.workers) for own in self.asked if isinstance(own, Series)
-        ]
-        self.runs = [task for own in self.asked for task in (own.blocks if isinstance(own, Series) else [own])]
+        earlier = self.store.manifest().get("runs", {})
+        self.series: list[SeriesStages] = []
+        self.runs: list[Run | Block] = []
+        for own in self.asked:
+            if isinstance(own, Series):
+                self.series.append(SeriesStages(own, self.store, rules, self.workers, earlier))
+            self.runs += self.series[-1].blocks if isinstance(own, Series) else [own]
         self.previous: Store | None = None  # to compare with
         self.pending: list[Run | Block] = []
         self.errors = 0
@@ -122,7 +125,7 @@ class Sweep:
         pending = set(self.pending)
 
         def stages_of(own: SeriesStages) -> Iterator[Stage]:
-            return own.stages([block for block in own.series.blocks if block in pending])
+            return own.stages([block for block in own.blocks if block in pending])
 
         single = Stage("Solving", [task for task in self.pending if isinstance(task, Run)])
         untimed = [stages_of(own) for own in self.series if not own.series.total_time_limit]

@@ -102,7 +102,7 @@ def sweep_flow() -> Any:
     sweep, runner, link = _waiting.pop()
     try:
         log(f"{sweep.counts}, in {sweep.store.folder}")
-        timed = [own.series for own in sweep.series if own.series.total_time_limit]
+        timed = [own for own in sweep.series if own.series.total_time_limit]
         if timed and not sweep.address:
             prepare_isolated(timed[0].blocks[0])
         for stage in sweep.stages():

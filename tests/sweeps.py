@@ -24,7 +24,9 @@ def sweep_without_prefect(folder, *words, broken=(), most_tasks=None, report=Tru
                 if stage.deadline:
                     task = stage.with_time(task, task.part.total_time_limit / len(stage.tasks))
                 is_broken = isinstance(task, Run) and task.settings.formulation in broken
-                sweep.record(task, RunError("it broke") if is_broken else task.solve(Path(scratch), 1))
+                outcome = RunError("it broke") if is_broken else task.solve(Path(scratch), 1)
+                sweep.record(task, outcome)
+                stage.learn(outcome)
                 solved += 1
         sweep.finish(operator.call if report else lambda *_: None)
     return folder

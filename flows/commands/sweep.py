@@ -95,13 +95,13 @@ def _list(sweep: "Sweep") -> int:
 
     limits = []  # with the time to check each plan
     shared = 0.0
-    for own in sweep.asked:
-        if isinstance(own, Run):
-            limits += [1.1 * own.settings.time_limit + 5] * (own in pending)
-        elif own.total_time_limit:
-            shared += own.total_time_limit * len(pending.intersection(own.blocks)) / len(own.blocks)
+    for own in sweep.series:
+        periods = [block.size for block in own.blocks if block in pending]
+        if own.series.total_time_limit:
+            shared += own.series.total_time_limit * sum(periods) / len(own.series)
         else:
-            limits += [block.size * (1.1 * own.settings.time_limit + 5) for block in own.blocks if block in pending]
+            limits += [size * (1.1 * own.series.settings.time_limit + 5) for size in periods]
+    limits += [1.1 * task.settings.time_limit + 5 for task in pending if isinstance(task, Run)]
     # At worst the longest run starts last, once the workers have shared all the others.
     last = max(limits, default=0)
     longest = timedelta(seconds=round((sum(limits) - last) / sweep.workers + last + shared))

@@ -26,7 +26,7 @@ def relaxed(case: Case) -> Case:
         cost = read_cost(case, "gencost", row, generator=0)
         if pmax == math.inf and (pmin or cost(0.0)):
             raise case.error("gen", row, "commitment=relaxed needs a finite PMAX")
-        if pmin or cost(0.0) > 0:
+        if pmin or cost(0.0) > 0 or (pmax < math.inf and not cost.is_convex_quadratic):
             hulls[row] = _hull(cost, pmin / case.base_mva, pmax / case.base_mva, case.base_mva)
     width = max(case.gencost.shape[1], *map(len, hulls.values()), 0)
     gencost = np.zeros((len(case.gencost), width))

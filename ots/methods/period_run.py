@@ -84,7 +84,8 @@ class PeriodRun:
 
     @property
     def saving(self) -> float:
-        return self.search.base.cost - self.search.best.cost if self.search.base.cost < math.inf else 0.0
+        saving = self.search.base.cost - self.search.best.cost
+        return saving if math.isfinite(saving) else 0.0
 
     @property
     def need(self) -> float:

@@ -88,7 +88,7 @@ def open_angles(problem: Problem) -> dict[int, float]:
         worst = _worst_path(k, length, problem, searches)
         return min(longest[f], worst, always_closed[0] if always_closed else math.inf)
 
-    return {k: min(widest(k), problem.widest_open_angle) for k in problem.switchable}
+    return {k: widest(k) for k in problem.switchable}
 
 
 def _widest_angles(problem: Problem) -> list[float]:

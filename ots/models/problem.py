@@ -1,6 +1,5 @@
 """What is to be solved: a grid, a goal, a formulation, the actions allowed and the outages."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -53,7 +52,6 @@ class Problem:
     strengthen: bool = True
     pieces: int = 1  # of each angle's range, in McCormick's envelope
     chosen_pieces: tuple[int, ...] = ()  # by branch; if given, no binary picks them
-    widest_open_angle: float = math.inf  # a finite one may cut off plans, and is only for heuristics
     cuts: tuple[Cut, ...] = ()  # limits after outages
     excess_price: float = 0.0  # $/h for each per unit by which they are exceeded; 0 forbids that
 

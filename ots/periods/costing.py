@@ -44,6 +44,7 @@ class Costing:
         self.left_out: list[int] = []  # outages
         self.asked: dict[WrittenPlan, Plan | None] = {(): NO_ACTIONS}  # None for one that this period cannot take
         self._solutions: dict[Plan, Solution] = {}
+        self._given_up: set[Plan] = set()  # at their first failure
         self._dispatches: dict[Plan, Dispatch] = {}
         self._verdicts: dict[Plan, Verdict] = {}
         self._seconds = seconds
@@ -106,8 +107,11 @@ class Costing:
         plan = self.asked[written]
         if plan is None:
             return Solution(NO_ACTIONS)
-        if plan not in self._solutions:
+        if plan not in self._solutions or (insists and plan in self._given_up):
+            self._given_up.discard(plan)
             self.keep(self._solved(plan, insists))
+            if not insists and self._solutions[plan].cost == math.inf:
+                self._given_up.add(plan)
         return self._solutions[plan]
 
     def _solved(self, plan: Plan, insists: bool) -> Solution:

@@ -182,6 +182,8 @@ def all_series(runs: pl.DataFrame, store: Store) -> list[Series]:
     found = []
     for case, run in zip(_case_names(samples), samples.iter_rows(named=True)):
         rows = _with_verdicts(schedule.filter(series_id=run["series_id"]), runs)
+        outs = runs.join(rows.select("run_id"), on="run_id", how="semi")["under_maintenance"].drop_nulls()
+        run["under_maintenance"] = [name for name in run["under_maintenance"] or () if outs.list.contains(name).all()]
         own_values = values.filter(series_id=run["series_id"])
         found.append(Series(case, run, rows.with_columns(saving=base_cost - pl.col("cost")), own_values))
     return found

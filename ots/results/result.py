@@ -150,7 +150,7 @@ def _action_rows(result: Result) -> list[dict[str, Any]]:
 def _constraint_rows(result: Result) -> list[dict[str, Any]]:
     criterion = result._study.criterion if result._study else None
     verdicts = result._study.verdicts if result._study else {}
-    rows = []
+    rows: list[dict[str, Any]] = []
     for topology, prefix in (("plan", ""), ("base", "base_")):
         point = result._points.get(prefix)
         if prefix and point is result._points.get("") and verdicts.get("ac_") is verdicts.get("ac_base_"):

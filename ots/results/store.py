@@ -20,7 +20,9 @@ from ots.results.schema import TABLES, TABLES_BY_RELEASE
 FORMAT_VERSION = 2  # it adds blocks: a run whose entry names one is stored there, with the block's other runs
 _WITHOUT_BLOCKS = 1  # a folder that has none is still written in this format
 UNFINISHED = (None, "error", "unreadable")  # the statuses of a run that is still to be solved
-_JOINED = "joined"  # a file in a block's folder: its large tables are now only in the joined ones
+# Empty files in a block's folder
+_JOINED = "joined"  # its large tables are now only in the joined ones
+_INCOMPLETE = "incomplete"  # and those have lost some of its runs to later ones
 _ROWS_AT_ONCE = 50_000
 UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 Tables = Callable[[str], pl.DataFrame]  # by name
@@ -93,8 +95,8 @@ class Store:
     def write_run(self, run_id: str, files: Files) -> None:
         folder = self.folder / "runs" / run_id
         folder.mkdir(exist_ok=True)
-        (folder / "result.parquet").unlink(missing_ok=True)
-        (folder / _JOINED).unlink(missing_ok=True)
+        for name in ("result.parquet", _JOINED, _INCOMPLETE):
+            (folder / name).unlink(missing_ok=True)
         for name in sorted(files, key=lambda name: name == "result.parquet"):  # the result appears last
             with written_whole(folder / name) as partial:
                 partial.write_bytes(files[name])
@@ -108,7 +110,9 @@ class Store:
         if not (folder / "result.parquet").exists():
             return None
         names = _tables_in(folder) + ["findings"] * (folder / "findings.parquet").exists()
-        moved = BY_EQUIPMENT if self._is_joined(run_id) else ()
+        moved = BY_EQUIPMENT if (folder / _JOINED).exists() else ()
+        if moved and (folder / _INCOMPLETE).exists():
+            return None
         if not all(self.has(f"{name}.parquet" if name in moved else f"runs/{run_id}/{name}.parquet") for name in names):
             return "unreadable"
         try:
@@ -116,9 +120,6 @@ class Store:
             return "error" if "error" in statuses else statuses[0]
         except (*UNREADABLE, IndexError):
             return "unreadable"
-
-    def _is_joined(self, folder: str) -> bool:
-        return (self.folder / "runs" / folder / _JOINED).exists()
 
     def has(self, name: str) -> bool:
         """Whether this Parquet file is there, up to its closing mark."""
@@ -150,6 +151,10 @@ class Store:
         joined = {marker.parent.name for marker in self.folder.glob(f"runs/*/{_JOINED}")}
         for dropped in joined - by_folder.keys():
             shutil.rmtree(self.folder / "runs" / dropped)
+        for folder in joined & by_folder.keys():
+            stored = self.read(f"runs/{folder}/result.parquet", ["run_id"])
+            if stored is None or len(stored) > len(by_folder[folder]):
+                (self.folder / "runs" / folder / _INCOMPLETE).touch()
         kept = [run_id for folder in by_folder if folder in joined for run_id in by_folder[folder]]
 
         for name in (*TABLES, "result"):

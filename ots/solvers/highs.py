@@ -26,29 +26,46 @@ _ENDINGS: dict[Any, Ending] = {
 }
 
 
-def load(program: Matrices) -> Any:
+def from_arrays(
+    cost: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    rows: Any,
+    row_lower: np.ndarray,
+    row_upper: np.ndarray,
+    binaries: np.ndarray,
+) -> Any:
+    """A linear program. `rows` is a sparse matrix, stored by row."""
     highs = highspy.Highs()
-    size = len(program.cost)
-    rows = program.rows
-    binaries = np.flatnonzero([variable.is_binary() for variable in program.variables])
-    statuses = [
+    size = len(cost)
+    _check(
         highs.setOptionValue("log_to_console", False),
         highs.setOptionValue("threads", 1),
-        highs.addVars(size, program.lower, program.upper),
-        highs.changeColsCost(size, np.arange(size), program.cost),
-        highs.changeObjectiveOffset(program.constant),
-        highs.addRows(
-            rows.shape[0], program.row_lower, program.row_upper, rows.nnz, rows.indptr, rows.indices, rows.data
-        ),
+        highs.addVars(size, lower, upper),
+        highs.changeColsCost(size, np.arange(size), cost),
+        highs.addRows(rows.shape[0], row_lower, row_upper, rows.nnz, rows.indptr, rows.indices, rows.data),
         highs.changeColsIntegrality(len(binaries), binaries, np.full(len(binaries), highspy.HighsVarType.kInteger)),
-    ]
+    )
+    return highs
+
+
+def load(program: Matrices) -> Any:
+    binaries = np.flatnonzero([variable.is_binary() for variable in program.variables])
+    highs = from_arrays(
+        program.cost, program.lower, program.upper, program.rows, program.row_lower, program.row_upper, binaries
+    )
+    _check(highs.changeObjectiveOffset(program.constant))
     if program.square.any():
+        size = len(program.cost)
         diagonal = highspy.HessianFormat.kTriangular, np.arange(size + 1), np.arange(size), 2 * program.square
-        statuses.append(highs.passHessian(size, size, *diagonal))
-        statuses.append(highs.setOptionValue("qp_iteration_limit", 20 * size + 1000))  # its active set can cycle
+        _check(highs.passHessian(size, size, *diagonal))
+        _check(highs.setOptionValue("qp_iteration_limit", 20 * size + 1000))  # its active set can cycle
+    return highs
+
+
+def _check(*statuses: Any) -> None:
     if highspy.HighsStatus.kError in statuses:
         raise SolverError("HiGHS refused the model; some of its numbers may be too large")
-    return highs
 
 
 def run(highs: Any) -> Ending:

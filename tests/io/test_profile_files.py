@@ -66,6 +66,12 @@ def test_ratings_and_statuses_change_by_the_hour(read):
     assert [own[2] for own in column(periods, "gen", 7)] == [0, 1]
 
 
+def test_a_unit_that_a_status_puts_in_service_keeps_to_its_column(read):
+    (period,) = read("time,gen_2_mw,status_101_PV_1\n0,30,1\n")
+    assert period.grid.case.gen[1, 7:9].tolist() == [1, 30]
+    assert not any("has no effect" in text for text in period.grid.warnings)
+
+
 def test_a_weight_multiplies_a_periods_length_and_alone_makes_scenarios(read):
     timed = read("time,load,weight\n0:00,1,10\n0:30,1,4\n")
     assert (timed.hours.tolist(), timed.are_scenarios) == ([5, 2], False)
@@ -103,6 +109,7 @@ def test_a_commitment_may_cover_fewer_periods_than_the_profile(read):
         ([DAYS], {"span": "2020-08-01..2020-08-02"}, "has no period at '2020-08-01'"),
         ([DAYS], {"span": "2020-07-06..2020-07-04"}, "its end comes before its start"),
         ([DAYS], {"commitment": "time,Gas\n2020-07-04 00:00,1\n"}, "units.csv: unknown column 'Gas'"),
+        (["time,load\n0:00,1\n1:00,1\n"], {"commitment": "time,Coal\n0:00,1\n0:30,0\n1:00,1\n"}, "lasts 0.5 h"),
         ([], {}, "no file matches"),
     ],
 )

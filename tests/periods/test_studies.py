@@ -311,3 +311,37 @@ def test_one_command_repeats_a_study_from_its_folder_alone(tmp_path, monkeypatch
     assert again.results["case_digest"].equals(first.results["case_digest"])
     for name in ("cost", "action_cost"):
         assert again.schedule[name].to_list() == pytest.approx(first.schedule[name].to_list(), rel=1e-6)
+
+
+def test_an_extended_profile_keeps_its_blocks_and_costs_new_plans_to_hold_in_them(tmp_path):
+    """Row 2 is the best to hold through the first kind of hour alone, and row 4 through both."""
+    heading, first, second = [
+        line.partition(",")[2] for line in (FAULTS / "one_plan_for_all_hours.csv").read_text().splitlines()
+    ]
+
+    def solved(*hours):
+        profile = with_column("time", range(len(hours)), [heading, *hours])
+        return study(tmp_path, FAULTS / "one_plan_for_all_hours.m", profile, "n_sw=1", "switch_cost=0", AMPLE)
+
+    before = solved(*[first] * 6).results
+    after = solved(*[first] * 6, *[second] * 6)
+    assert after.results.head(6).equals(before)
+    assert after.schedule.filter(strategy="one plan")["open_branches"].to_list() == [[4]] * 12
+    assert len(after.buses) == 12 * after.results["bus_count"][0]
+
+
+def test_a_scenario_without_weight_has_no_say(tmp_path):
+    found = study(tmp_path, PJM, "weight,load,status_6\n1,1,1\n0,1.3,0\n", "n_sw=1", AMPLE)
+    held = found.schedule.filter(strategy="one plan")
+    assert (held["open_branches"][0].to_list(), held["left_out"].to_list()) == ([5], [None, "the weight is 0"])
+
+
+def test_whole_runs_get_their_strategies_however_short_the_time(tmp_path):
+    found = study(tmp_path, PJM, "time,load\n0,1\n1,0.95\n", "plan=[5]", "corrective=1", "total_time_limit=0.001")
+    assert found.schedule["cost"].null_count() == found.schedule["left_out"].count() == 0
+
+
+def test_a_long_series_learns_from_its_blocks_even_where_its_plan_fails(tmp_path, monkeypatch):
+    monkeypatch.setattr("ots.flows.stages._MANY_BLOCKS", 0)
+    found = study(tmp_path, PJM, "time,load\n0,0.5\n1,1.3\n2,0.5\n", "plan=[1,6]", AMPLE)
+    assert found.results["ac_cost"].is_null().to_list() == [False, True, False]

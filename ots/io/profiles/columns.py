@@ -134,6 +134,8 @@ def _target(grid: Network, sheet: Sheet, column: int, name: str, wind: Sequence[
     if not chosen.any() and kind != "wind":
         raise InputError(f"{sheet.path}: column '{name}': {case.source} has no {kind} {number}")
     live = grid.generators.row[~grid.generators.is_converter] if kind in ("wind", "gen") else grid.buses.row
+    if kind == "gen":  # a status or a commitment may put it in service
+        live = gens - 1
     off = np.setdiff1d(np.flatnonzero(chosen), live)
     if kind == "wind" and len(off):
         sheet.warn(f"'{name}' does not apply to generator rows {listing(off + 1)}, which are out of service")

@@ -31,9 +31,9 @@ def read_periods(
     files = [reader.read(path) for path in paths_of(profile)]
     hours_by_label = _all_steps(files)
     labels = _within(list(hours_by_label), span, profile)
-    _check_lengths(files, hours_by_label)
     if commitment and commitment != RELAXED:
         files.append(reader.read(Path(commitment), is_commitment=True))
+    _check_lengths(files, hours_by_label)
     files = [file.at(labels) for file in files]
 
     targets, values = _joined(files, labels)
@@ -41,6 +41,7 @@ def read_periods(
     weights = _column("the weight", weighted, labels) if weighted else np.ones(len(labels))
     if not weights.any():
         raise InputError(f"{profile}: all weights are 0")
+    _warn_of_idle_units(grid, files, targets, values)
     warnings = [text for file in files for text in file.sheet.warnings]
     warnings += _doubts(grid.case, profile, targets, values, wind, commitment)
     ever_closed = [own.rows[0] for own, of in zip(targets, values.T) if own.kind == "branch_status" and of.any()]
@@ -150,6 +151,19 @@ def _column(title: str, parts: list[tuple[File, np.ndarray]], labels: list[str])
             f'{last}; to study only those periods, add "periods={first}..{last}"'
         )
     return column
+
+
+def _warn_of_idle_units(grid: Network, files: list[File], targets: list[Target], values: np.ndarray) -> None:
+    """Of the columns for a unit that is out in the case, and that nothing puts in service."""
+    switched_on = [
+        own.rows[0] for own, of in zip(targets, values.T) if own.table == "gen" and own.is_status and of.any()
+    ]
+    in_service = {*grid.rows("gen").tolist(), *switched_on}
+    for file in files:
+        for target in file.targets:
+            if target.kind == "gen" and target.rows[0] not in in_service:
+                title = file.sheet.names([target.column])
+                file.sheet.warn(f"the column {title} has no effect: generator row {target.number} is out of service")
 
 
 def _doubts(
