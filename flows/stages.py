@@ -36,6 +36,9 @@ _PLANS_TO_HOLD = 0.04
 _CROSS_CHECKS = 0.2
 _AUDITS = 0.22, 0.01
 _SECURE_AUDITS = 0.04, 0.0  # the verdicts are known by then, and little else can be afforded
+_SOLVE_SECONDS = 2e-5  # to cost a plan, for each bus
+_SET_UP = 10  # in such solves, for a period
+_OUTAGE = 0.03  # likewise
 _MANY_BLOCKS = 8  # beyond which later ones learn from earlier ones
 _LONG_SERIES = 48  # periods, beyond which two searches for plans to hold draw different samples
 _MOST_PLANS = 50  # that are tried in every period
@@ -110,7 +113,7 @@ class SeriesStages:
 
         self.strategies = strategies = Strategies(series, self.store, files, self.rules)
         for share in of_audits:
-            audits = self._audits(strategies, share > 0)
+            audits = self._audits(strategies, share)
             yield self._stage("Checking the strategies", self._missing(audits), share, len(audits))
             if not strategies.learn_from([file_of(audit) for audit in audits]):
                 return
@@ -183,19 +186,31 @@ class SeriesStages:
             for span in spans
         ]
 
-    def _audits(self, strategies: Strategies, has_time: bool) -> list[CrossCheck]:
+    def _audits(self, strategies: Strategies, share: float) -> list[CrossCheck]:
         """Of what the strategies' plans do to security, and what their actions earn."""
-        if self.series.total_time_limit and not has_time:
+        if self.series.total_time_limit and not share:
             return []
         judged, costed, held = strategies.questions()
+        required = self._affordable(share, judged, costed)
         audits = []
         for span in self.spans:
             positions = [n for n in span if held or judged[n] or costed[n]]
             positions.sort(key=lambda n: -len(judged[n]))  # time may run out, and the schedule's verdicts matter most
             if positions:
                 wanted = (tuple(plans[n] for n in positions) for plans in (judged, costed))
-                audits.append(CrossCheck(self.series.chosen(positions), *wanted, held=held))
+                audits.append(CrossCheck(self.series.chosen(positions), *wanted, held=held, required=required))
         return audits
+
+    def _affordable(self, share: float, judged: list[Plans], costed: list[Plans]) -> int | None:
+        """How many actions there is time to hold through all periods. One that a single block misses is no use."""
+        series = self.series
+        case = series.periods.case
+        if not self._seconds or series.settings.security != "none":
+            return None
+        verdicts = sum(len(plans) + 1 for plans in judged if plans)
+        solves = share * self._seconds * min(self.cores, len(self.spans)) / (_SOLVE_SECONDS * len(case.bus))
+        solves -= _SET_UP * len(series) + _OUTAGE * len(case.branch) * verdicts + sum(map(len, costed))
+        return min(int(solves // len(series)), _MOST_PLANS) if solves > len(series) else None
 
 
 def file_of(task: PlanSearch | CrossCheck) -> str:

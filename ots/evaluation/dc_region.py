@@ -21,12 +21,19 @@ from ots.grid.factors import Factors
 from ots.grid.point import Point
 from ots.solvers import highs
 
-_UNITS = 100  # that may move
+_UNITS = 40  # that may move
 _NEARLY_MET = 0.9  # share of a limit
 _ROOM = 2.0  # M, over the transfer that would cancel the branch's flow alone
 _ROUNDS = 4
 _LARGEST = 1e3  # per unit; stands in for a limit that is infinite
-_OPTIONS = {"mip_max_nodes": 300, "mip_allow_restart": False, "mip_pscost_minreliable": 0, "mip_rel_gap": 0.01}
+_CLOSE_ENOUGH = 2e-4  # share of the whole cost. To close the last of a gap takes longer than the next region
+_OPTIONS = {
+    "mip_max_nodes": 300,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_effort": 0.3,
+    "mip_rel_gap": 0.01,
+}
 
 
 class _Rows(NamedTuple):
@@ -47,6 +54,7 @@ class Region:
         grid = opf.grid
         lines = grid.branches
         self.switches = switches
+        self.gap = _CLOSE_ENOUGH * abs(point.cost)
         opened = grid.topology(point.plan).opened
         self.is_closed = ~np.isin(switches, list(opened))
         factors = Factors(grid, opened.difference(switches.tolist()))
@@ -80,7 +88,7 @@ class Region:
         """By switch, whether it is closed. At most so many may differ from `as_in_file`."""
         for _ in range(_ROUNDS):
             solver = self._program(as_in_file, most)
-            for name, value in (_OPTIONS | {"random_seed": seed}).items():
+            for name, value in (_OPTIONS | {"random_seed": seed, "mip_abs_gap": self.gap}).items():
                 solver.setOptionValue(name, value)
             highs.run_until(solver, deadline)
             if not highs.has_point(solver):

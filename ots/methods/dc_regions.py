@@ -24,7 +24,7 @@ from ots.solvers.outcome import SolverError
 from ots.workers import Team
 
 _REGION = 40  # branches
-_ONE_REGION = 0.1  # share of the time that is left, at most
+_ONE_REGION = 0.3  # share of the time that is left, at most
 
 
 class Regions:

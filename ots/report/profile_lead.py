@@ -121,9 +121,10 @@ def _security(series: Series) -> Figure | None:
     before, after = both.select(pl.mean("before", "after").fill_null(0)).row(0)
     if max(before, after) > 0.05:
         details.append(f"mean violation over all outages {_change(before, after)} MVA")
-    unstudied = switched["unstudied"].explode().drop_nulls().unique(maintain_order=True).to_list()
-    if unstudied:
-        details.append(f"left out: {listing(unstudied, 3)}")
+    unstudied = Counter(map(tuple, switched["unstudied"].drop_nulls().to_list()))
+    for usual, _ in unstudied.most_common(1):
+        if usual:
+            details.append(f"{'typically ' * (len(unstudied) > 1)}left out: {listing(usual, 3)}")
     mood = ""
     if "worse" in counts:
         mood = "bad"
