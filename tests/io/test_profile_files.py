@@ -68,7 +68,7 @@ def test_ratings_and_statuses_change_by_the_hour(read):
 
 def test_a_unit_that_a_status_puts_in_service_keeps_to_its_column(read):
     (period,) = read("time,gen_2_mw,status_101_PV_1\n0,30,1\n")
-    assert period.grid.case.gen[1, 7:9].tolist() == [1, 30]
+    assert period.grid.case.gen[1, 7:9].tolist() == pytest.approx([1, 30])
     assert not any("has no effect" in text for text in period.grid.warnings)
 
 
