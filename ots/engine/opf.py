@@ -158,16 +158,17 @@ class KernelOpf:
         flows, _ = self._flows(state)
         flows[~topology.closed] = 0.0
         pg, qg = self.units.dispatch(state.units).T
-        linear, square = self.units.costs.T
+        pg = np.clip(pg, gens.pmin, gens.pmax)
+        qg = np.clip(qg, gens.qmin, gens.qmax)
         by_branch = self.price * state.multipliers[: flows.size].reshape(-1, 4)
         by_bus = self.price * state.multipliers[flows.size : flows.size + 2 * len(vm)].reshape(-1, 2)
         return Point(
             plan=topology.plan,
-            cost=float((linear + square * state.units) @ state.units + self.units.fixed_cost),
+            cost=self.units.cost(np.column_stack([pg, qg])),
             vm=vm,
             va=va,
-            pg=np.clip(pg, gens.pmin, gens.pmax),
-            qg=np.clip(qg, gens.qmin, gens.qmax),
+            pg=pg,
+            qg=qg,
             flows=flows,
             prices=buses[:, P_PRICE:] * self.price,
             flow_prices=where_binding(by_branch[:, :2], flows, grid.branches.rating),

@@ -37,6 +37,12 @@ class Units:
         first = self.outputs[:, 0]
         return np.clip((dispatch.ravel() - self.rest)[first] / self.shares[:, 0] - self.skipped, *self.ranges.T)
 
+    def cost(self, dispatch: np.ndarray) -> float:
+        """With the segments filled in order, which a solve that stops short of its optimum does only roughly."""
+        values = self.values(dispatch)
+        linear, square = self.costs.T
+        return float((linear + square * values) @ values + self.fixed_cost)
+
     def dispatch(self, values: np.ndarray) -> np.ndarray:
         """Real and reactive power, by generator."""
         moved = np.bincount(self.outputs.ravel(), (self.shares * values[:, None]).ravel(), len(self.rest))

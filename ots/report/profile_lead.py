@@ -27,7 +27,7 @@ def profile_lead(found: list[Series], store: Store) -> dict[str, Any]:
     periods = series.schedule["period"]
     has_order = series.headline == SCHEDULE
     span = f"{counted(len(periods), 'period')}, {periods[0]} to {periods[-1]}"
-    figures = [_saving(series), _curtailment(series), _shortage(series), _security(series)]
+    figures = [_saving(series), _curtailment(series, store), _shortage(series), _security(series)]
     position = [own is series for own in found].index(True) + 1
     return {
         "series": series,
@@ -84,10 +84,11 @@ def _parts_of_saving(series: Series) -> str:
     return "; ".join(parts)
 
 
-def _curtailment(series: Series) -> Figure | None:
+def _curtailment(series: Series, store: Store) -> Figure | None:
     if series.curtailed_by_unit.is_empty():
         return None
-    groups = series.curtailed_by_unit.group_by("group", maintain_order=True).agg(pl.sum(NEVER_SWITCH, series.headline))
+    by_unit = series.curtailed_by_named_unit(store)
+    groups = by_unit.group_by("group", maintain_order=True).agg(pl.sum(NEVER_SWITCH, series.headline))
     groups = groups.sort(NEVER_SWITCH, descending=True, maintain_order=True)
     value = _change(series.total(NEVER_SWITCH)["curtailed"], series.total(series.headline)["curtailed"])
     detail = listing((f"{group}: {_change(before, after)}" for group, before, after in groups.rows()), 3)

@@ -194,9 +194,7 @@ def _periods(series: Series, units: Units, detailed: Collection[str]) -> pl.Data
 
 
 def _curtailment(series: Series, store: Store) -> pl.DataFrame:
-    generators = store.table("generators", [series.run["run_id"]]).select("generator", "id", "bus")
-    table = series.curtailed_by_unit.join(generators, on="generator", how="left", maintain_order="left")
-    table = table.select(
+    table = series.curtailed_by_named_unit(store).select(
         pl.col("generator").alias("Generator"),
         pl.col("id").alias("Id"),
         pl.col("bus").alias("Bus"),

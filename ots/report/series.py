@@ -110,16 +110,22 @@ class Series:
 
     @cached_property
     def curtailed_by_unit(self) -> pl.DataFrame:
-        """MWh, with a row for each generator and a column for each strategy. The wind units form one `group`."""
+        """MWh, with a row for each generator and a column for each strategy."""
         compared = self.rows.filter(IS_COMPARED, pl.col("curtailment").list.len() > 0)
         by_unit = compared.select("strategy", "hours", "curtailment").explode("curtailment").unnest("curtailment")
         sums = by_unit.group_by("generator", "strategy").agg(mwh=(pl.col("mw") * pl.col("hours")).sum())
         strategies = self.totals["strategy"]
         columns = {name: pl.col("mwh").filter(pl.col("strategy") == name).sum() for name in strategies}
+        return sums.group_by("generator").agg(**columns).sort("generator")
+
+    def curtailed_by_named_unit(self, store: Store) -> pl.DataFrame:
+        """With each one's `id` and `bus`. The wind units form one `group`, and any other is its own."""
+        generators = store.table("generators", [self.run["run_id"]]).select("generator", "id", "bus")
+        table = self.curtailed_by_unit.join(generators, on="generator", how="left", maintain_order="left")
         wind = [int(row) for row in re.findall(r"\d+", self.run["wind"] or "")]
-        alone = pl.format("generator {}", "generator")
-        group = pl.when(pl.col("generator").is_in(wind)).then(pl.lit("wind")).otherwise(alone)
-        return sums.group_by("generator").agg(**columns).sort("generator").with_columns(group=group)
+        has_a_name = pl.col("id") != pl.col("generator").cast(pl.String)
+        name = pl.when(has_a_name).then("id").otherwise(pl.format("generator {}", "generator"))
+        return table.with_columns(group=pl.when(pl.col("generator").is_in(wind)).then(pl.lit("wind")).otherwise(name))
 
     @cached_property
     def actions_in_force(self) -> list[list[Step]]:

@@ -127,3 +127,18 @@ def test_screening_predicts_small_changes_both_ways():
         small = np.abs(actual) < 100
         assert small.sum() >= len(branches) / 2
         assert np.median(np.abs(estimates - actual)[small]) < 0.3 * np.abs(actual[small]).mean()
+
+
+def test_a_point_costs_what_its_outputs_cost_however_its_segments_are_filled():
+    ppc = random_case(0)
+    piecewise(ppc, None)
+    evaluator = KernelEvaluator(pose(network(ppc), Settings(formulation="ac_opf")))
+    opf, grid = evaluator.opf, evaluator.opf.grid
+    solved = evaluator.insist(NO_ACTIONS, FLAT, FOREVER)
+    cheap, dear = np.flatnonzero(opf.units.outputs[:, 0] == 0)[:2]
+    out_of_order = opf.start_at(evaluator.point(solved))
+    out_of_order.units[[cheap, dear]] += -0.05, 0.05
+
+    point = opf.point(grid.topology(NO_ACTIONS), out_of_order)
+    assert point.cost == pytest.approx(pypower_cost(ppc), rel=1e-5)
+    assert is_feasible(grid, point)
