@@ -1,6 +1,7 @@
 """What a plan costs in AC or in DC, on the compiled kernel."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -41,6 +42,7 @@ class _Start(NamedTuple):
 class KernelEvaluator:
     def __init__(self, problem: Problem) -> None:
         load_kernel("opf")
+        self._last_points = deque[tuple[State, Point]](maxlen=16)
         self.grid = problem.grid
         self.choices = problem.choices()
         self.opf = KernelOpf(problem.grid, problem.formulation.physics == "dc")
@@ -57,7 +59,14 @@ class KernelEvaluator:
         return self._opf_under(self.grid.topology(plan).layout)
 
     def point(self, solution: Solution) -> Point:
-        return self.opf_for(solution.plan).point(self.grid.topology(solution.plan), solution.state.state)
+        """The last few are kept, since a point is asked for to confirm it, and again to report it."""
+        state = solution.state.state
+        for known, point in self._last_points:
+            if known is state and point.plan == solution.plan:
+                return point
+        point = self.opf_for(solution.plan).point(self.grid.topology(solution.plan), state)
+        self._last_points.append((state, point))
+        return point
 
     def _start(self, plan: Plan, near: Solution) -> State:
         return self.opf_for(plan).carried(near.state.state, self.grid.after(near.plan))

@@ -17,9 +17,10 @@ from ots.periods.experience import Advice
 
 # What these take, over what setting a period up took
 _STORING = 0.7
+_STORING_SECURELY = 0.3  # there, setting up includes the first secure dispatch
 _LEAST_SEARCH = 1.0  # in a period that has something to gain
 _CHECKING = 1.6  # a plan: its actions' worths, and the verdicts
-_CHECKING_SECURELY = 0.5  # there, setting up includes the first secure dispatch
+_CHECKING_SECURELY = 0.5
 # Shares of the time that is left before finishing
 _FIRST_DESCENTS = 0.5
 _SEARCHING = 0.8
@@ -40,12 +41,9 @@ def solve_block(
         with job.progress.running():
             runs.append(PeriodRun(job, seconds / count))
     setting_up = (monotonic() - started) / count
-    if runs[0].is_secure:
-        checking = _CHECKING_SECURELY * setting_up
-    else:
-        checking = _CHECKING * setting_up
-        deadline = deadline.earlier(_STORING * setting_up * count)
-    checking *= sum(run.may_have_a_plan for run in runs)
+    checking, storing = (_CHECKING_SECURELY, _STORING_SECURELY) if runs[0].is_secure else (_CHECKING, _STORING)
+    deadline = deadline.earlier(storing * setting_up * count)
+    checking *= setting_up * sum(run.may_have_a_plan for run in runs)
 
     _in_turn(runs, lambda run, _: run.hold(*held), deadline)
     for run in runs:

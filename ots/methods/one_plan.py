@@ -47,7 +47,7 @@ def plans_to_hold(
         if part not in evaluator.costs and choices.allows(part):
             evaluator.evaluate(part, best, job.deadline)
 
-    plan_seconds = setting_up / (2 if is_secure else 10)  # roughly
+    plan_seconds = setting_up / (2 if is_secure else 4)  # roughly
     most = int(np.clip(_HELD * period_seconds / plan_seconds, 1, _MOST_PLANS))
     gaining = {plan: cost for plan, cost in evaluator.costs.items() if cost < base.cost - evaluator.resolution}
     return [written(job.grid, plan) for plan in _varied(gaining)[:most]]
