@@ -28,7 +28,7 @@ from ots.engine.flow import KernelFlow
 from ots.grid.contingency import Criterion
 from ots.grid.network import Network
 from ots.grid.point import Point
-from ots.io.export import solved_tables
+from ots.io.exports.matpower import solved_tables
 from ots.security.verdict import batch_size
 
 CASES = "30_ieee", "118_ieee", "300_ieee", "1354_pegase", "2869_pegase"

@@ -60,7 +60,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("case", metavar="CASE", help="a case file, or a library name such as case9")
     solve.add_argument("overrides", nargs="*", metavar="key=value")
     solve.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
-    solve.add_argument("--export", metavar="PLAN.m", help="write the solved case, with opened branches at status 0")
+    solve.add_argument("--export", metavar="PLAN.m", help="write the grid with the plan, in the format of that name")
     solve.add_argument("--report", metavar="PAGE.html", help="write one offline page on the result")
     solve.add_argument("--export-model", metavar="MODEL.lp", help="first write the model, as .lp, .mps or .nl")
 

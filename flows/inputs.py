@@ -10,6 +10,7 @@ from ots import data
 from ots.flows.config import Config
 from ots.flows.values import FILE_KEYS
 from ots.io.cases.library import locate
+from ots.io.cases.powsybl.files import files_in
 from ots.io.profiles.files import JOIN, paths_of
 from ots.io.text import read_bytes
 from ots.results.store import Store
@@ -53,6 +54,8 @@ class _Copier:
         if key not in FILE_KEYS or not isinstance(value, str):
             return value
         paths = paths_of(value) if key == "profile" else [locate(value) if key == "case" else Path(value)]
+        if key == "case" and paths[0].is_dir():
+            return self._copy_folder(paths[0].absolute())
         if not any(map(_is_users_file, paths)):
             return value
         return JOIN.join(self._copy(path) if _is_users_file(path) else path.stem for path in paths)
@@ -69,6 +72,15 @@ class _Copier:
                 for subsystems in path.parent.glob("*.[sS][uU][bB]"):
                     self._copy(subsystems)
         return self._copies[path]
+
+    def _copy_folder(self, folder: Path) -> str:
+        """Of a CGMES model. It keeps its name, which is the case's."""
+        if folder.is_relative_to((self.store.folder / "inputs").absolute()):
+            return folder.relative_to(self.store.folder.absolute()).as_posix()
+        name = f"inputs/{self._folders.setdefault(folder.parent, self._free_number())}/{folder.name}"
+        for path in files_in(folder):
+            self.store.write(f"{name}/{path.name}", read_bytes(path))
+        return name
 
     def _free_number(self) -> str:
         return str(len(self._folders) + 1)

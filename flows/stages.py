@@ -23,6 +23,7 @@ from ots.flows.runs import Run
 from ots.flows.series import LESSONS, Block, Entries, PeriodTask, Series
 from ots.flows.strategies import Rules, Strategies
 from ots.periods.experience import Experience, Lesson
+from ots.results.schema import PLAN
 from ots.results.store import UNFINISHED, Store
 
 Task: TypeAlias = Run | Block | PlanSearch | CrossCheck
@@ -165,7 +166,7 @@ class SeriesStages:
     def _cross_checks(self, spans: list[range], to_hold: Plans) -> list[CrossCheck]:
         """Of the plans to hold, and of the periods' own: the most useful everywhere, and the others nearby."""
         series = self.series
-        columns = ["open_branches", "bus_splits", "plan_actions", "ac_feasible", "ac_base_cost", "ac_saving"]
+        columns = [*PLAN, "ac_feasible", "ac_base_cost", "ac_saving"]
         results = pl.concat(self.store.read_run(block.run_id, "result").select(columns) for block in self.blocks)
         own = [from_fields("", row) if row["open_branches"] is not None else () for row in results.to_dicts()]
 

@@ -82,7 +82,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "bus_splits"):
-        return {name: getattr(value, name) for name in ("open_branches", "bus_splits", "plan_actions")}
+        return {
+            name: getattr(value, name) for name in ("open_branches", "bus_splits", "bus_split_parts", "plan_actions")
+        }
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Iterable) and not isinstance(value, str | Mapping):

@@ -178,7 +178,11 @@ def _solve_all(sweep: "Sweep", runner: Runner, link: Link, stage: Stage) -> None
         # A task's start can wait seconds on the server's database, so short runs are started that far ahead.
         recent = sum(end > monotonic() - _AHEAD_SECONDS for end in ends)
         cores = runner.cores() if allowance else 0
-        while waiting and in_hand < (cores + min(recent, cores) // 2 if allowance else max(runner.window, recent)):
+        most = max(runner.window, recent)
+        if allowance:  # a long task that waited for a core would hold an allowance that is out of date
+            are_short = allowance.next(len(waiting) + in_hand, cores) < _AHEAD_SECONDS
+            most = cores + are_short * min(recent, cores) // 2
+        while waiting and in_hand < most:
             work = waiting.popleft()
             if allowance and isinstance(work, PeriodTask):
                 work = stage.with_time(work, allowance.next(len(waiting) + 1 + in_hand, cores))

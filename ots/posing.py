@@ -16,7 +16,7 @@ from ots.grid.plan import Site
 from ots.grid.shortage import with_shortage
 from ots.models.build import check_supported, choose_solver
 from ots.models.problem import Problem
-from ots.security.criterion import criterion_for
+from ots.security.criterion import criterion_for, with_outage_end_weights
 from ots.settings import KEYS, Settings
 from ots.side_files import with_side_files
 
@@ -28,7 +28,7 @@ def pose(grid: Network, settings: Settings) -> Problem:
     if settings.formulation == "ac_pf":
         grid = for_power_flow(grid)
     grid = goal.priced(_prepared(grid, settings), settings.load_scale)
-    grid = grid.scenario(settings.load_scale, settings.max_angle_deg)
+    grid = with_outage_end_weights(grid.scenario(settings.load_scale, settings.max_angle_deg), settings)
     if price := settings.value("shortage_price"):
         grid = with_shortage(grid, price)
     big_m = settings.value("big_m")
@@ -72,7 +72,7 @@ def with_actions(problem: Problem, settings: Settings) -> Problem:
 def _under_maintenance(grid: Network, settings: Settings) -> Network:
     if settings.maintenance is None:
         return grid
-    _, branch_rows, generator_rows = cast(Contingency, settings.maintenance)
+    _, branch_rows, generator_rows, *_ = cast(Contingency, settings.maintenance)
     return interpret(grid.case.without({row - 1 for row in branch_rows}, {row - 1 for row in generator_rows}))
 
 
@@ -110,7 +110,7 @@ def _sites(grid: Network, kind: Kind, settings: Settings, criterion: Criterion |
         return []
     index_of = grid.indices[kind.action.table]
     indices = sorted(index_of[row] for row in _selected(grid, kind, settings) if row in index_of)
-    return kind.action.sites(grid, indices, criterion) if indices else []
+    return (kind.sites or kind.action.sites)(grid, indices, criterion) if indices else []
 
 
 def without_effect(problem: Problem, settings: Settings) -> Iterator[str]:

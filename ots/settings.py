@@ -230,9 +230,9 @@ class _Declared:
     )
     contingencies: str | tuple[Contingency, ...] = _key(
         "branches",
-        word_or_file("branches, all or a file"),
+        word_or_file("branches, busbars, all or a file"),
         str,
-        "or all, or a .con file, a change table or a list",
+        "or busbars, or all, or a .con file, a change table or a list",
         ignored=_no_outage_study,
         takes_file=True,
     )

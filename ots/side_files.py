@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ots.actions.closing import Close
 from ots.actions.kinds import KINDS
 from ots.actions.plan_file import read_plan
-from ots.actions.written import canonical
+from ots.actions.written import canonical, named_actions
 from ots.errors import InputError
 from ots.goals.goals import GOALS
 from ots.grid.case import Case
@@ -22,6 +23,7 @@ from ots.io.lists.maintenance import read_maintenance
 from ots.io.lists.psse.monitored import read_mon
 from ots.io.lists.rating_table import with_ratings
 from ots.settings import KEYS, Settings
+from ots.stations.couplers import with_couplers
 
 _KINDS_BY_KEY = {kind.key: kind for kind in KINDS.values()}
 
@@ -31,6 +33,7 @@ def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Setting
 
     Lists then hold numbers alone: rows counted from 1, or buses' numbers.
     """
+    grid = _with_couplers_if_asked_for(grid, settings)
     if settings.costs not in GOALS:
         grid = with_costs(grid, str(settings.costs))
         settings = replace(settings, costs=None)
@@ -44,6 +47,18 @@ def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Setting
             read[name], warnings = read_value(grid.case, name, value)
             grid = with_warnings(grid, warnings)
     return grid, replace(settings, **read)
+
+
+def _with_couplers_if_asked_for(grid: Network, settings: Settings) -> Network:
+    """They are further rows, which a run has only if it may close something."""
+    may_close = settings.value("closable") not in (None, "none")
+    if not (grid.case.stations and (may_close or settings.plan)) or grid.case.couplers is not None:
+        return grid
+    case = with_couplers(grid)
+    if not may_close:
+        plan, _ = read_value(case, "plan", settings.plan)
+        may_close = any(action.kind == Close.kind for action in named_actions(case, plan))
+    return interpret(case) if may_close else grid
 
 
 def read_value(case: Case, key: str, value: Any) -> tuple[Any, list[str]]:
@@ -63,7 +78,7 @@ def read_value(case: Case, key: str, value: Any) -> tuple[Any, list[str]]:
             raise InputError(f"{key} must be none, all, a list or a file, and there is no file or id '{value}'")
     if kind and kind.read:
         return kind.read(case, _as_list_if_an_id(case, value))
-    if value == "all":
+    if value == "all" or (key, value) == ("contingencies", "busbars"):
         return value, []
     if key == "contingencies":
         return read_contingencies(case, value)

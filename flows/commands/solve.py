@@ -15,6 +15,7 @@ from typing import Any
 from ots.errors import InputError
 from ots.flows.lists import parse_list, split_values
 from ots.io.cases.load import load_case
+from ots.io.exports.formats import format_for
 from ots.progress import Progress, relative_gap
 from ots.results.describe import describe
 from ots.results.units import NEGLIGIBLE, units_of
@@ -33,6 +34,8 @@ def main(options: Namespace) -> int:
     grid = load_case(options.case)
     for path in filter(None, (options.export, options.export_model, options.report)):
         _check_destination(Path(path), Path(options.case))
+    if options.export:
+        format_for(Path(options.export), grid.case)
     if options.export_model:
         export_model(Path(options.export_model), grid, settings)
     unit = units_of(settings.effective()).cost
@@ -45,11 +48,12 @@ def main(options: Namespace) -> int:
         if not is_in_description:
             print(f"warning: {warning}", file=sys.stderr)
     status = 0 if result.objective is not None else 1
-    for write, path in ((result.report, options.report), (result.export, options.export)):
+    for write, path in ((result.report, options.report), (result._export, options.export)):
         if not path:
             continue
         try:
-            write(path)
+            for warning in write(path) or ():
+                print(f"warning: {warning}", file=sys.stderr)
         except InputError as error:
             print(f"ots: {error}", file=sys.stderr)
             status = 1

@@ -1,4 +1,4 @@
-"""Closing a branch that is open in the file."""
+"""Closing a branch or a coupler that is open in the file."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -38,25 +38,27 @@ class Close(Action):
 
 
 def read_closable(case: Case, value: Any) -> tuple[Any, list[str]]:
-    """The rows, and warnings about what is open in the file in a way that a closing cannot undo."""
+    """The rows, and warnings. A branch that is open at one end is closed by the coupler that stands for its breaker."""
     if value == "all":
-        return value, [*_cannot_be_closed(case, range(len(case.branch))), *_open_couplers(case)]
+        return value, list(_cannot_be_closed(case, range(len(case.branch))))
     rows, warnings = read_branch_rows(case, "closable", value)
-    return tuple((row, None) for row in rows), [*warnings, *_cannot_be_closed(case, [row - 1 for row in rows])]
+    closable = sorted({_at_its_open_end(case, row - 1) for row in rows})
+    return tuple((row + 1, None) for row in closable), [*warnings, *_cannot_be_closed(case, closable)]
+
+
+def _at_its_open_end(case: Case, row: int) -> int:
+    """Of a branch in service that is alone on a bus with a coupler, that coupler. Any other stays as it is."""
+    for station, terminal in case.branch_terminals.get(row, ()) if case.branch[row, BRANCH.BR_STATUS] else ():
+        others = [other.row for other in station.terminals if other.bus == terminal.bus and other != terminal]
+        if others and set(others).issubset(case.couplers or ()):
+            return others[0]
+    return row
 
 
 def _cannot_be_closed(case: Case, rows: Sequence[int]) -> Iterator[str]:
-    """A closing changes a branch's status, and neither moves its ends nor merges buses."""
-
     def names(chosen: list[int]) -> str:
         return listing((case.label("branch", row) for row in chosen), _MOST_NAMED)
 
-    behind_switches = [row for row in rows if row in case.origins.behind_open_switches]
-    if behind_switches:
-        yield (
-            f"closable cannot close switches, so these branches stay open: {names(behind_switches)}. "
-            "To let a plan close one, close its switches in the file and take the branch out of service."
-        )
     open_rows = [row for row in rows if case.branch[row, BRANCH.BR_STATUS] <= 0]
     without_impedance = [row for row in open_rows if not case.branch[row, [BRANCH.BR_R, BRANCH.BR_X]].any()]
     if without_impedance:
@@ -64,9 +66,3 @@ def _cannot_be_closed(case: Case, rows: Sequence[int]) -> Iterator[str]:
             f"closable cannot close branches of zero impedance, so these stay open: {names(without_impedance)}. "
             "To let a plan close one, give it a small reactance."
         )
-
-
-def _open_couplers(case: Case) -> Iterator[str]:
-    couplers = [f"{link.from_bus}-{link.to_bus}" for link in case.origins.open_couplers]
-    if couplers:
-        yield f"closable cannot close switches, so these bus couplers stay open: {listing(couplers, _MOST_NAMED)}."

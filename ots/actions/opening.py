@@ -7,6 +7,7 @@ from ots.grid.contingency import Criterion
 from ots.grid.network import Network
 from ots.grid.plan import Action, Site
 from ots.grid.topology import Topology
+from ots.stations.switchings import Switchgear
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Open(Action):
 
     @classmethod
     def sites(cls, grid: Network, indices: Iterable[int], criterion: Criterion | None) -> list[Site]:
-        """(59): no plan can open a branch that is on no loop."""
+        """(59): no plan can open a branch that is on no loop, nor one that has no breakers of its own."""
         bridges = grid.graph.bridges()
-        return super().sites(grid, (k for k in indices if k not in bridges), criterion)
+        switchgear = Switchgear(grid)
+        return super().sites(grid, (k for k in indices if k not in bridges and switchgear.can_open(k)), criterion)

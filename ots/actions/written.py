@@ -27,6 +27,7 @@ class WrittenSplit(NamedTuple):
     generators: tuple[int, ...] = ()
     load: bool = False
     shunt: bool = False
+    parts: tuple[str, ...] = ()  # the ids of single loads and shunts
 
 
 class Named(NamedTuple):
@@ -50,12 +51,12 @@ def place_of(item: int | str | WrittenSplit) -> Hashable:
 
 
 def encode(plan: WrittenPlan) -> str:
-    return json.dumps(plan)
+    return json.dumps([item[:-1] if isinstance(item, WrittenSplit) and not item.parts else item for item in plan])
 
 
 def decode(text: str) -> WrittenPlan:
-    def split(bus: int, branches: list[int], generators: list[int], load: bool, shunt: bool) -> WrittenSplit:
-        return WrittenSplit(bus, tuple(branches), tuple(generators), load, shunt)
+    def split(*fields: Any) -> WrittenSplit:
+        return WrittenSplit(*(tuple(field) if isinstance(field, list) else field for field in fields))  # type: ignore[arg-type]
 
     return tuple(split(*item) if isinstance(item, list) else item for item in json.loads(text))
 
@@ -82,6 +83,7 @@ def written_split(grid: Network, split: Split) -> WrittenSplit:
         generators=tuple((grid.generators.row[list(split.generators)] + 1).tolist()),
         load=split.load,
         shunt=split.shunt,
+        parts=split.parts,
     )
 
 
@@ -93,7 +95,7 @@ def from_fields(source: str, fields: Any) -> WrittenPlan:
     names = ("open_branches", "bus_splits", "plan_actions")
     if not isinstance(fields, Mapping) or not fields.keys() & set(names):
         raise InputError(f"{source}: has neither open_branches nor bus_splits, so it is not a result")
-    strange = [str(name) for name in fields if name not in names]
+    strange = [str(name) for name in fields if name not in (*names, "bus_split_parts")]
     for name in set(names) - fields.keys():
         if close := get_close_matches(name, strange, 1, 0.85):
             raise InputError(f"{source}: has the field '{close[0]}'. Did you mean '{name}'?")
@@ -102,6 +104,10 @@ def from_fields(source: str, fields: Any) -> WrittenPlan:
 
     opened = _rows(source, "open_branches", fields.get("open_branches"))
     splits = [_split(source, record) for record in _records(fields.get("bus_splits"))]
+    for number, parts in enumerate(_records(fields.get("bus_split_parts"))[: len(splits)]):
+        if not isinstance(parts, list) or not all(isinstance(name, str) for name in parts):
+            raise InputError(f"{source}: bus_split_parts must list ids for each split, unlike {parts!r:.60}")
+        splits[number] = splits[number]._replace(parts=tuple(sorted(parts)))
     has_own_field = {Open.kind: "open_branches" in fields, Split.kind: "bus_splits" in fields}
     texts = [_text(source, record) for record in _records(fields.get("plan_actions"))]
     others = sorted(text for text in texts if not has_own_field.get(text.split()[0]))
@@ -121,7 +127,7 @@ def _rows(source: str, name: str, value: Any) -> tuple[int, ...]:
 def _split(source: str, record: Any) -> WrittenSplit:
     if not isinstance(record, Mapping) or type(record.get("bus")) is not int:
         raise InputError(f"{source}: each of bus_splits must have a bus number, unlike {record!r:.60}")
-    if strange := record.keys() - {*WrittenSplit._fields, "new_bus"}:
+    if strange := record.keys() - {"bus", "branches", "generators", "load", "shunt", "new_bus"}:
         raise InputError(f"{source}: the split of bus {record['bus']} has the unknown field {listing(strange)}")
     load = record.get("load", False)
     shunt = record.get("shunt", False)
@@ -241,4 +247,8 @@ def _split_in(grid: Network, split: WrittenSplit) -> Split:
 
     branches = indices("branch", "branch", split.branches, case.branch[:, :2])
     generators = indices("generator", "gen", split.generators, case.gen[:, :1])
-    return Split(numbers.index(split.bus), branches, generators, split.load, split.shunt)
+    index = numbers.index(split.bus)
+    known = grid.parts_at(index) if split.bus in case.station_at else {}
+    if strange := [name for name in split.parts if name not in known]:
+        raise InputError(f"{place}, but in {case.source} there is no load or shunt '{strange[0]}' at that bus")
+    return Split(index, branches, generators, split.load, split.shunt, split.parts)

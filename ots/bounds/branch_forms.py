@@ -77,10 +77,15 @@ class BranchForms:
         self.entries = np.array([real + imaginary, real - imaginary])
         # p^2 + q^2 <= |U|^2 |I|^2, which is (33), and the ratings (43).
         self.cone = _cone_matrix(self.inner, along, SINE, CURRENT)
-        self.ratings = [
-            _cone_matrix(Z, p / rating, qf / rating, Z),
-            _cone_matrix(Z, pt / rating, qt / rating, Z),
-        ]
+        self.ratings = [self._rating_cone(0, p, qf, WF), self._rating_cone(1, pt, qt, WT)]
+
+    def _rating_cone(self, end: int, p: np.ndarray, q: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """weight^2 |S|^2 <= rating^2 z^2,  and for a limit on current  rating^2 z w."""
+        lines = self.lines
+        shunt = lines.metered_shunt[:, end]
+        scale = lines.end_weight[:, end] / self.rating
+        allowed = np.where(lines.limits_current[:, end], w, Z)
+        return _cone_matrix(Z, scale * (p + shunt.real * w), scale * (q - shunt.imag * w), allowed)
 
     def rotated(self, angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The real and the imaginary part of (c + js) exp(-j angle)."""

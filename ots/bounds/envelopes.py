@@ -32,6 +32,7 @@ class Envelopes:
         self.half = (ranges.angle[:, 1] - ranges.angle[:, 0]) / 2
         self.real, self.imaginary = forms.rotated(self.middle)  # C and S
         self.below_product = self._below_product()
+        self.most_apparent = self._most_apparent()
         self.most_current = self._most_current()
         self.drop = self._drop_range()
 
@@ -55,6 +56,14 @@ class Envelopes:
         vt = secant(WT, *self.vt)
         return [vt_end * vf + vf_end * vt - vf_end * vt_end * Z for vf_end, vt_end in zip(self.vf, self.vt)]
 
+    def _most_apparent(self) -> np.ndarray:
+        """By end, what the rating allows at the highest voltage, without the power of the branch's own shunt."""
+        lines = self.forms.lines
+        highest = self.ranges.voltage[lines.ends, 1]
+        with np.errstate(divide="ignore"):
+            limit = lines.rating[:, None] / lines.end_weight
+        return (limit * np.where(lines.limits_current, highest, 1.0) + np.abs(lines.metered_shunt) * highest**2).T
+
     def _most_current(self) -> np.ndarray:
         """In the series impedance: |I| = |U - Vt| / |Z|, and the rating limits it too."""
         lines = self.forms.lines
@@ -63,7 +72,7 @@ class Envelopes:
         by_voltage = np.sqrt(apart**2 + 2 * self.product[1] * (1 - np.cos(widest))) / self.forms.impedance
         lowest = np.minimum(self.vf[0], self.vt[0]).clip(1e-9)
         highest = np.maximum(self.vf[1], self.vt[1])
-        by_rating = lines.rating / lowest + np.abs(lines.charging) / 2 * highest
+        by_rating = self.most_apparent.min(axis=0) / lowest + np.abs(lines.charging) / 2 * highest
         return np.minimum(by_voltage, by_rating)
 
     def _drop_range(self) -> np.ndarray:
@@ -120,12 +129,18 @@ class Envelopes:
         yield (self.real - cos * below_product) / (1 - cos + width**2 / 32 + 1e-10), is_stated
 
     def _currents(self) -> Iterator[_Conditional]:
-        """The squared current into an end is |S|^2 / w <= rating^2 / w, and 1 / w lies below its secant."""
-        rating = self.forms.lines.rating
-        for current, w, (low, high) in zip(self.forms.end_currents, (self.forms.inner, WT), (self.vf, self.vt)):
+        """The squared current into an end is |S|^2 / w <= most^2 / w, and 1 / w lies below its secant.
+
+        Where the limit is on the current, that is at most what it is at the highest voltage.
+        """
+        lines = self.forms.lines
+        ends = zip(self.forms.end_currents, (self.forms.inner, WT), (self.vf, self.vt))
+        for end, (current, w, (low, high)) in enumerate(ends):
             has_secant = low.all()
             secant = ((low**2 + high**2) * Z - w) / (low * high) ** 2 if has_secant else np.zeros_like(w)
-            yield secant - current / rating**2, np.isfinite(rating) & has_secant
+            most = self.most_apparent[end]
+            above_inverse = np.where(lines.limits_current[:, end], Z / high**2, secant)
+            yield above_inverse - current / most**2, np.isfinite(most) & has_secant
 
     def _bus_angles(self) -> Iterator[np.ndarray]:
         """With t = theta_f - theta_t - offset: McCormick's planes round S = u sin(t), and the sine's tangents."""

@@ -41,9 +41,14 @@ def errors_of(relaxation: Relaxation, node: Node, x: np.ndarray, weights: np.nda
     loop_flow = np.abs(admittance * (_fitted_angles(relaxation.grid, angle, admittance) - angle))
 
     pf, qf, pt, qt = value_of(forms.flows, own)
-    flow = np.maximum(np.hypot(pf, qf), np.hypot(pt, qt))
+    lines = forms.lines
+    voltages = np.sqrt((own[[Symbol.WF, Symbol.WT]] / z).clip(1e-6)).T
+    apparent = np.column_stack([np.hypot(pf, qf), np.hypot(pt, qt)])
+    rated = (lines.end_weight * apparent / np.where(lines.limits_current, voltages, 1.0)).max(axis=1, initial=0.0)
     is_present = relaxation.grid.closed(node.opened)
-    return Errors(excess_loss.clip(0), loop_flow * is_present, flow, flow / (z * forms.rating))
+    return Errors(
+        excess_loss.clip(0), loop_flow * is_present, apparent.max(axis=1, initial=0.0), rated / (z * forms.rating)
+    )
 
 
 def _fitted_angles(grid: Network, angle: np.ndarray, weight: np.ndarray) -> np.ndarray:

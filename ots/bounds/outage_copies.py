@@ -41,7 +41,8 @@ def copiable(grid: Network, criterion: Criterion, outages: Iterable[int]) -> lis
     """The branches of those outages that lose one branch alone, and under no secure plan cut off a bus."""
     bridges = grid.graph.bridges(grid.initially_open)
     lost = (criterion.contingencies[number] for number in outages)
-    single = (outage.branches[0] for outage in lost if len(outage.branches) == 1 and not outage.generators)
+    of_branches = (outage.branches for outage in lost if not (outage.generators or outage.busbars))
+    single = (branches[0] for branches in of_branches if len(branches) == 1)
     return list(dict.fromkeys(k for k in single if k not in bridges and k not in grid.initially_open))
 
 
@@ -60,7 +61,7 @@ class Copies:
         self.vmin = grid.buses.vmin
         self.vmax = grid.buses.vmax
         if criterion:
-            self.ratings = np.maximum(self.ratings, criterion.ratings) * (1 + TOLERANCE)
+            self.ratings = np.maximum(_in_outage_weights(grid.branches), criterion.ratings) * (1 + TOLERANCE)
             self.vmin = np.minimum(self.vmin, criterion.vmin) - TOLERANCE
             self.vmax = np.maximum(self.vmax, criterion.vmax) + TOLERANCE
         self.grid = self._joined(copied.lost) if copied.lost else grid
@@ -107,6 +108,7 @@ class Copies:
                     from_bus=lines.from_bus + first_bus,
                     to_bus=lines.to_bus + first_bus,
                     rating=self.ratings + self.most_overload,
+                    end_weight=lines.outage_end_weight,
                     angle_min=lines.shift - lines.shift_range - math.pi,
                     angle_max=lines.shift + lines.shift_range + math.pi,
                 )
@@ -151,6 +153,13 @@ class Copies:
         if not (room > 0 and math.isfinite(rho)):
             return shares.astype(float)
         return np.minimum(1.0, rho * capacity / room)
+
+
+def _in_outage_weights(lines: Branches) -> np.ndarray:
+    """By branch, the most that a flow within the normal limits counts as after an outage."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.nan_to_num(lines.outage_end_weight / lines.end_weight, posinf=np.inf)
+    return lines.rating * ratio.max(axis=1, initial=1e-9)
 
 
 def _stacked(tables: list[Table]) -> Table:

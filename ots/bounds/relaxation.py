@@ -156,20 +156,25 @@ class NodeProgram:
         )
 
     def _priced(self, ratings: list[Affine], is_rated: np.ndarray) -> tuple[Affine, list[Affine]]:
-        """Overloads are not negative, and each raises its branch's rating on the diagonals of both ends' matrices."""
+        """Overloads are not negative, and each raises its branch's rating on the diagonals of both ends' matrices.
+
+        For a limit on current the second diagonal entry is w, which the overload raises by at most its share of vmax^2.
+        """
         layout = self.layout
+        lines = self.relaxation.forms.lines
         rated = np.flatnonzero(is_rated)
         first_copied = len(is_rated) - len(layout.overload)
         matrices = np.flatnonzero(rated >= first_copied)
-        columns = layout.overload[rated[matrices] - first_copied]
-        scale = 1 / self.relaxation.forms.rating[rated[matrices]]
+        priced = rated[matrices]
+        columns = layout.overload[priced - first_copied]
+        scale = 1 / self.relaxation.forms.rating[priced]
+        highest_w = np.where(lines.limits_current, self.node.ranges.voltage[lines.ends, 1] ** 2, 1.0)[priced]
         diagonals = (4 * matrices[:, None] + [0, 3]).ravel()
-        raised = [
-            Affine(
-                size, np.append(row, diagonals), np.append(column, columns.repeat(2)), np.append(value, scale.repeat(2))
-            )
-            for size, row, column, value in ratings
-        ]
+        raised = []
+        for end, (size, row, column, value) in enumerate(ratings):
+            added = np.column_stack([scale, scale * highest_w[:, end]])
+            entries = np.append(row, diagonals), np.append(column, columns.repeat(2)), np.append(value, added)
+            raised.append(Affine(size, *entries))
         return Affine.from_table(columns[:, None], scale[:, None]), raised
 
     def minimise(

@@ -84,9 +84,19 @@ def _ac_branches(grid: Network) -> dict[str, np.ndarray]:
     return {
         "admittance": ac_factors(lines),
         "rating": lines.rating,
+        "meter": _meter(lines),
         "angle_range": np.column_stack([lines.angle_min, lines.angle_max]),
         "angle_weight": np.ones(len(lines)),
     }
+
+
+def _meter(lines: Branches) -> np.ndarray:
+    """By branch, the rows of `kernel.branch.rating_terms`."""
+    meter = np.zeros((len(lines), 3, 4))
+    meter[:, 0] = (lines.end_weight**2 / lines.rating[:, None]).repeat(2, axis=1)
+    meter[:, 1] = np.ascontiguousarray(lines.metered_shunt.conj()).view(float)
+    meter[:, 2, 1::2] = lines.limits_current & np.isfinite(lines.rating[:, None])
+    return meter
 
 
 def _dc_branches(grid: Network) -> dict[str, np.ndarray]:
@@ -100,6 +110,7 @@ def _dc_branches(grid: Network) -> dict[str, np.ndarray]:
     return {
         "admittance": factors[:, :, None] * [1, 0, -1, 0],  # for pf, qf, pt and qt
         "rating": np.full(len(lines), np.inf),
+        "meter": np.zeros((len(lines), 3, 4)),
         "angle_range": np.column_stack([lowest, highest]),
         "angle_weight": np.abs(susceptance),
     }

@@ -1,7 +1,7 @@
 """Our own compiled power flow, for any topology of one network and any outage, with the grid's response."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from ots.engine.arrays import ac_factors, contiguous, pattern_of, unsigned
 from ots.grid.columns import BUS, BusType
 from ots.grid.contingency import Contingency
 from ots.grid.factors import Factors, SingularError
-from ots.grid.loading import has_current_ratings, rated_flows
 from ots.grid.network import Network
 from ots.grid.point import Point
 from ots.grid.topology import Layout, Topology
@@ -27,10 +26,17 @@ _LARGEST = 1e4  # per unit; stands in for a limit that a case gives as infinite
 class After(NamedTuple):
     """A row for each outage, in per unit. Where there is no power flow, only `lost_load` has a meaning."""
 
-    apparent: np.ndarray  # by branch, at the worse end
+    apparent: np.ndarray  # by branch, at the worse end; where its rating is on the current, that at nominal voltage
     vm: np.ndarray  # by bus; NaN where it is cut off
     lost_load: np.ndarray
     converged: np.ndarray
+
+
+class Packed(NamedTuple):
+    """Contingencies as the kernel takes them."""
+
+    outages: Outages
+    systems: dict[int, FlowSystem]  # by outage that also loses loads or shunts, the system without those
 
 
 class Turning(NamedTuple):
@@ -42,17 +48,26 @@ class Turning(NamedTuple):
 
 
 class KernelFlow:
-    """`shares` says who makes up for real power; by default all generators do, by their capacity."""
+    """`shares` says who makes up for real power; by default all generators do, by their capacity.
 
-    def __init__(self, grid: Network, shares: np.ndarray | None = None, original: Pattern | None = None) -> None:
+    `keys` says how those that hold one voltage share its reactive power; by default, by their ranges.
+    """
+
+    def __init__(
+        self,
+        grid: Network,
+        shares: np.ndarray | None = None,
+        original: Pattern | None = None,
+        keys: np.ndarray | None = None,
+    ) -> None:
         self.grid = grid
         gens = grid.generators
         _, island = np.unique(grid.islands, return_inverse=True)
         self.target = regulated_buses(grid, island)  # by generator, or -1
         self.regulated = np.unique(self.target[self.target >= 0])
         capacity = capacities(grid)
-        reactive_range = np.where(self.target >= 0, (gens.qmax - gens.qmin).clip(0, _LARGEST), 0.0)
-        self.shares = _by_output(capacity if shares is None else shares, reactive_range)
+        keys = (gens.qmax - gens.qmin).clip(0, _LARGEST) if keys is None else keys
+        self.shares = _by_output(capacity if shares is None else shares, np.where(self.target >= 0, keys, 0.0))
         self.system = self._system(island, capacity, original)
         self.flow = PostContingency.for_system(self.system)
         self._parallel_shares = cache(lambda: _parallel_shares(grid))
@@ -81,6 +96,9 @@ class KernelFlow:
         numbers = contiguous(
             admittance=admittance,
             end_admittance=own + np.column_stack([lines.from_shunt, lines.to_shunt]).conj(),
+            end_weight=lines.outage_end_weight,
+            metered_shunt=lines.metered_shunt.conj(),
+            limits_current=lines.limits_current,
             demand=grid.buses.pd + 1j * grid.buses.qd,
             self_admittance=self_admittance,
             capacity=capacity,
@@ -128,27 +146,34 @@ class KernelFlow:
             share=self.shares,
         )
 
-    def packed(self, contingencies: Iterable[Contingency]) -> Outages:
+    def packed(self, contingencies: Sequence[Contingency]) -> Packed:
         lost = [[*c.branches, *(len(self.flow.closed) + g for g in c.generators)] for c in contingencies]
         first = np.cumsum([0, *map(len, lost)], dtype=np.int64)
-        return Outages(first, np.array([element for group in lost for element in group], dtype=np.int64))
+        outages = Outages(first, np.array([element for group in lost for element in group], dtype=np.int64))
+        return Packed(outages, {number: self._without(c) for number, c in enumerate(contingencies) if c.dropped})
+
+    def _without(self, contingency: Contingency) -> FlowSystem:
+        demand = self.system.demand.copy()
+        self_admittance = self.system.self_admittance.copy()
+        for bus, own_demand, shunt in contingency.dropped:
+            demand[bus] -= own_demand
+            self_admittance[bus] -= shunt.conjugate()
+        return self.system._replace(demand=demand, self_admittance=self_admittance)
 
     def after(
-        self, before: PreContingency, topology: Topology, outages: Outages, chosen: Sequence[int] | np.ndarray
+        self, before: PreContingency, topology: Topology, packed: Packed, chosen: Sequence[int] | np.ndarray
     ) -> After:
         """Solves the chosen outages. `flow` is left with the whole state of the last."""
         branches = len(self.flow.closed)
         results = np.empty((len(chosen), branches + len(self.flow.live) + 2))
-        closed = topology.closed
         chosen = np.array(chosen, np.int64)
-        if has_current_ratings(self.grid):  # that takes both ends' flows, which the kernel keeps for one outage only
+        if packed.systems:
             for outage, row in zip(chosen[:, None], results[:, None]):
-                after_outages(self.system, before, closed, outages, outage, self.flow, row)
-                if row[0, -1]:
-                    power = self.flow.power.view(complex)
-                    row[0, :branches] = rated_flows(self.grid, power, row[0, branches:-2], self.flow.closed)
+                system = packed.systems.get(outage[0], self.system)
+                after_outages(system, before, topology.closed, packed.outages, outage, self.flow, row)
+                row[0, -2] += (self.system.demand - system.demand).real.clip(0).sum()
         else:
-            after_outages(self.system, before, closed, outages, chosen, self.flow, results)
+            after_outages(self.system, before, topology.closed, packed.outages, chosen, self.flow, results)
         return After(results[:, :branches], results[:, branches:-2], results[:, -2], results[:, -1] > 0)
 
     def sensitivities(
@@ -223,17 +248,21 @@ def regulated_buses(grid: Network, island: np.ndarray) -> np.ndarray:
     """By generator, the bus whose voltage it holds, or -1. As in MATPOWER, one at a bus of type 1 holds none."""
     gens = grid.generators
     case = grid.case
-    target = gens.bus.copy()
+    wanted = np.where(gens.is_generator, 0, -1)  # a bus's number, 0 for its own, or -1
     if case.regulated_buses:
-        index = {number: i for i, number in enumerate(grid.buses.number.tolist())}
-        for g in np.flatnonzero(gens.is_generator).tolist():
-            remote = index.get(case.regulated_buses[gens.row[g]], target[g])
-            if island[remote] == island[target[g]]:
-                target[g] = remote
+        wanted[gens.is_generator] = np.array(case.regulated_buses)[gens.row[gens.is_generator]]
+    for line in grid.dc_lines if case.converter_regulated_buses else ():
+        wanted[[line.sender, line.receiver]] = case.converter_regulated_buses[gens.row[line.sender]]
+
+    target = gens.bus.copy()
+    for g in np.flatnonzero(wanted > 0).tolist():
+        remote = grid.bus_indices.get(wanted[g], target[g])
+        if island[remote] == island[target[g]]:
+            target[g] = remote
 
     has_range = gens.qmax - gens.qmin > 1e-9
     is_at_pq_bus = case.bus[grid.buses.row[gens.bus], BUS.BUS_TYPE] == BusType.PQ
-    regulates = has_range & gens.is_generator & np.isnan(gens.q_per_p) & ~is_at_pq_bus
+    regulates = has_range & (wanted >= 0) & np.isnan(gens.q_per_p) & ~is_at_pq_bus
     if rules := case.rules_in_force:
         regulates &= ~np.isin(gens.row, rules.fixed_reactive)
         regulates |= gens.is_converter & has_range

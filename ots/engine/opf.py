@@ -9,8 +9,9 @@ from ots.engine.arrays import opf_system
 from ots.engine.no_load import no_load_voltages
 from ots.engine.units import Units, units_of
 from ots.grid.angles import unwound
+from ots.grid.loading import where_binding
 from ots.grid.network import Network
-from ots.grid.point import Point, where_binding
+from ots.grid.point import Point
 from ots.grid.topology import Topology
 from ots.kernel.opf import Ending, Request, minimise
 from ots.kernel.screening import repair_costs, screen
@@ -106,7 +107,9 @@ class KernelOpf:
         limits = state.multipliers[: 4 * len(system.ends)].reshape(-1, 4)
         # Each of pf, qf, pt and qt has the price of its bus's balance, and a part of that of its end's rating.
         of_balances = state.buses.reshape(-1, 4)[system.ends, P_PRICE:].reshape(-1, 4)
-        of_ratings = limits[:, :2].repeat(2, axis=1) * flows / system.rating[:, None]
+        weights, shunts, _ = system.meter.transpose(1, 0, 2)
+        metered = flows + shunts * state.buses[VOLTAGE::4][system.ends].repeat(2, axis=1) ** 2
+        of_ratings = limits[:, :2].repeat(2, axis=1) * weights * metered
         through_flows = ((of_balances + of_ratings) * slopes).sum(axis=1)
         through_angle_limits = system.angle_weight * (limits[:, 3] - limits[:, 2])
         return self.price * (through_flows + through_angle_limits)
@@ -136,7 +139,7 @@ class KernelOpf:
         assert point.angle_prices is not None
         flows = point.flows * [1, np.nan, 1, np.nan]
         at_sending_end = point.angle_prices[:, None] * (flows[:, ::2] > 0)
-        flow_prices = where_binding(at_sending_end, flows, self.grid.branches.rating)
+        flow_prices = where_binding(at_sending_end, self.grid.branches, flows, point.vm)
         return replace(
             point,
             qg=np.full(len(point.qg), np.nan),
@@ -150,10 +153,11 @@ class KernelOpf:
     def _point(self, topology: Topology, state: State) -> Point:
         grid = self.grid
         gens = grid.generators
+        lines = grid.branches
         buses = state.buses.reshape(-1, 4)
         va = buses[:, ANGLE] - buses[self._reference, ANGLE]
         if not self.system.is_dc:
-            va = unwound(grid.graph, va, grid.branches.middle_angle, grid.buses.is_reference, topology.opened)
+            va = unwound(grid.graph, va, lines.middle_angle, grid.buses.is_reference, topology.opened)
         vm = buses[:, VOLTAGE].copy()
         flows, _ = self._flows(state)
         flows[~topology.closed] = 0.0
@@ -161,6 +165,7 @@ class KernelOpf:
         pg = np.clip(pg, gens.pmin, gens.pmax)
         qg = np.clip(qg, gens.qmin, gens.qmax)
         by_branch = self.price * state.multipliers[: flows.size].reshape(-1, 4)
+        by_rating = by_branch[:, :2] * np.where(lines.limits_current, vm[self.system.ends] ** 2, 1.0)
         by_bus = self.price * state.multipliers[flows.size : flows.size + 2 * len(vm)].reshape(-1, 2)
         return Point(
             plan=topology.plan,
@@ -171,7 +176,7 @@ class KernelOpf:
             qg=qg,
             flows=flows,
             prices=buses[:, P_PRICE:] * self.price,
-            flow_prices=where_binding(by_branch[:, :2], flows, grid.branches.rating),
+            flow_prices=where_binding(by_rating, lines, flows, vm),
             voltage_prices=np.where(self._has_fixed_voltage, np.nan, by_bus.max(axis=1)),
             angle_prices=by_branch[:, 2:].max(axis=1),
         )

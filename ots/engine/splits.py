@@ -1,22 +1,29 @@
 """Substations as the kernel's arrays, and the splits that it expects most of. `ots.kernel.splitting` has the method.
 
-A substation's elements are: half of its voltage limits, its branches, its generators, its load and its shunt. A set of
-them is an integer, with one bit for each.
+A substation's elements are: half of its voltage limits, its branches, its generators, its loads and its shunts. A set
+of them is an integer, with one bit for each.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from ots.actions.split import LEAST_BRANCHES, Split, Substation
+from ots.actions.split import Split
+from ots.actions.substation import Substation
+from ots.actions.switchyard import Switchyard
 from ots.engine.units import Units
 from ots.grid.network import Network
 from ots.grid.plan import Site
 from ots.grid.topology import Topology
 from ots.kernel.splitting import MOST_ELEMENTS, Elements, Paths, best_splits, split_repair_costs, tree_depths
 from ots.kernel.system import P_PRICE, Q_PRICE, VOLTAGE, State, System, Work
+from ots.stations.arrangements import LEAST_BRANCHES
 
 _STARTS = 6  # random splits of each bus, from which elements are moved
+_POOL = 32  # of them, where its switches allow only some
+_ALL = 2**MOST_ELEMENTS - 1
 
 
 class SplitScreen:
@@ -32,10 +39,13 @@ class SplitScreen:
         # The rows of `_injections`. The last is zero, for branches, whose terms the kernel adds.
         buses = len(grid.buses)
         self.limit_rows = slice(0, buses)
-        self.load_rows = slice(buses, 2 * buses)
-        self.shunt_rows = slice(2 * buses, 3 * buses)
-        self.generator_rows = slice(3 * buses, 3 * buses + len(grid.generators))
-        self.zero_row = self.generator_rows.stop
+        self.generator_rows = slice(buses, buses + len(grid.generators))
+        passive = [(substation.bus, *own) for substation in self.substations for own in substation.passive(grid)]
+        self.passive_bus = np.array([bus for bus, _, _ in passive], np.int64)
+        self.passive_demand = np.array([demand for _, demand, _ in passive], complex)
+        self.passive_shunt = np.array([shunt for _, _, shunt in passive], complex)
+        self.passive_rows = slice(self.generator_rows.stop, self.generator_rows.stop + len(passive))
+        self.zero_row = self.passive_rows.stop
 
         by_substation = [self._elements(substation)[:MOST_ELEMENTS] for substation in self.substations]
         self.ends = np.array([end for elements in by_substation for end, _ in elements], np.int64)
@@ -51,11 +61,19 @@ class SplitScreen:
             is_to_end = self.grid.graph.ends[k][1] == bus
             elements.append((2 * k + is_to_end, self.zero_row))
         elements += [(-1, self.generator_rows.start + g) for g in substation.generators]
-        if substation.has_load:
-            elements.append((-1, self.load_rows.start + bus))
-        if substation.has_shunt:
-            elements.append((-1, self.shunt_rows.start + bus))
-        return elements
+        return elements + [(-1, self.passive_rows.start + n) for n in np.flatnonzero(self.passive_bus == bus).tolist()]
+
+    @cached_property
+    def _pools(self) -> tuple[np.ndarray, np.ndarray]:
+        """By substation: whether its switches allow only some sets; and some of those, each with its free elements."""
+        is_restricted = np.array([isinstance(own, Switchyard) and not own.is_unrestricted for own in self.substations])
+        pools = np.zeros((len(self.substations), _POOL, 2), np.int64)
+        rng = np.random.default_rng(0)
+        for substation, pool in zip(compress(self.substations, is_restricted), np.flatnonzero(is_restricted)):
+            assert isinstance(substation, Switchyard)
+            draws = (substation.draw(rng) for _ in range(_POOL))
+            pools[pool] = [((moved << 1 | 1) & _ALL, free << 1 & _ALL) for moved, free in draws]
+        return is_restricted, pools
 
     def best(
         self,
@@ -82,9 +100,14 @@ class SplitScreen:
             across=np.zeros((len(self.rows), 4, 4)),
         )
         sets = self._random_sets(stations, closed, rng)
+        is_restricted, pools = self._pools
+        free = np.full(sets.shape, _ALL)
+        if (restricted := is_restricted[stations]).any():
+            drawn = pools[stations[restricted, None], rng.integers(_POOL, size=(restricted.sum(), _STARTS))]
+            sets[restricted], free[restricted] = drawn.transpose(2, 0, 1)
         changes = np.empty(sets.shape)
         shifts = np.zeros((*sets.shape, 4))
-        best_splits(system, closed, state, work, elements, self._paths(system), stations, sets, changes, shifts)
+        best_splits(system, closed, state, work, elements, self._paths(system), stations, sets, free, changes, shifts)
 
         found = self._best_distinct(stations, sets, changes, count)
         best = np.unravel_index(np.array(list(found.values()), int), sets.shape)
@@ -149,20 +172,18 @@ class SplitScreen:
         gradient[self.limit_rows, VOLTAGE] = state.multipliers[voltage_limits].reshape(-1, 2) @ [-0.5, 0.5]
         own[self.limit_rows, VOLTAGE, VOLTAGE] = work.barrier_weight[voltage_limits].reshape(-1, 2) @ [0.5, 0.5]
 
-        gradient[self.load_rows, P_PRICE] = grid.buses.pd
-        gradient[self.load_rows, Q_PRICE] = grid.buses.qd
-
-        # A shunt's term is prices @ taken * v^2.
-        unknowns = state.buses.reshape(-1, 4)[:buses]
+        # The term of a load or a shunt is prices @ (demand + taken * v^2).
+        unknowns = state.buses.reshape(-1, 4)[self.passive_bus]
         v = unknowns[:, VOLTAGE]
-        taken = np.column_stack([grid.busbar_shunts.real, -grid.busbar_shunts.imag])
+        demand = self.passive_demand.view(float).reshape(-1, 2)
+        taken = self.passive_shunt.conj().view(float).reshape(-1, 2)
         curvature = 2 * (taken * unknowns[:, P_PRICE:]).sum(axis=1)
         mixed = 2 * taken * v[:, None]
-        gradient[self.shunt_rows, VOLTAGE] = curvature * v
-        gradient[self.shunt_rows, P_PRICE:] = taken * v[:, None] ** 2
-        own[self.shunt_rows, VOLTAGE, VOLTAGE] = curvature
-        own[self.shunt_rows, VOLTAGE, P_PRICE:] = mixed
-        own[self.shunt_rows, P_PRICE:, VOLTAGE] = mixed
+        gradient[self.passive_rows, VOLTAGE] = curvature * v
+        gradient[self.passive_rows, P_PRICE:] = demand + taken * v[:, None] ** 2
+        own[self.passive_rows, VOLTAGE, VOLTAGE] = curvature
+        own[self.passive_rows, VOLTAGE, P_PRICE:] = mixed
+        own[self.passive_rows, P_PRICE:, VOLTAGE] = mixed
 
         # A generator's units are eliminated, which leaves how far each output follows its price.
         units = self.units

@@ -27,6 +27,7 @@ from ots.models.problem import Problem
 _STRICT = 1e5  # typical marginal costs for each per unit beyond a limit: far above any limit's true price
 _LENIENT = 10.0  # times the dearest limit's price nearby; it lets a search pass through plans that cannot be dispatched
 _VIOLATION = 2e-6  # per unit; the verifier allows 1e-5
+_COUPLER_IMPEDANCE = 1e-4  # per unit
 _COLD = Request(barrier=3.0, penalty=_STRICT, gap=1e-6, cutoff=math.inf, iterations=200)
 _WARM = _COLD._replace(barrier=1e-4, iterations=40)
 _PATIENT = _COLD._replace(barrier=1e-2, iterations=80)
@@ -74,7 +75,7 @@ class KernelEvaluator:
     def evaluate(self, plan: Plan, near: Solution, deadline: Deadline, cutoff: float = math.inf) -> Solution:
         if deadline.passed or self.choices.lacks_a_closing(plan):
             return Solution(plan)
-        if near.state is None:
+        if near.state is None or self._closes_a_coupler(plan, near):
             return self._solve(plan, self.opf_for(plan).flat_start(), _COLD)
         _, penalty, is_loose = near.state
         request = _WARM._replace(penalty=penalty, cutoff=cutoff)
@@ -83,6 +84,12 @@ class KernelEvaluator:
         if exceeds_limits and penalty < _STRICT and not is_loose:
             return self._strictly(found, cutoff)
         return found
+
+    def _closes_a_coupler(self, plan: Plan, near: Solution) -> bool:
+        """Or any branch of so little impedance that the flow at the old angles is no start."""
+        lines = self.grid.branches
+        closings = self.grid.topology(near.plan).opened - self.grid.topology(plan).opened
+        return any(math.hypot(lines.r[k], lines.x[k]) <= _COUPLER_IMPEDANCE for k in closings)
 
     def _strictly(self, lenient: Solution, cutoff: float) -> Solution:
         """Exceeding a limit may only have been cheaper than keeping it."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ots.actions.split import Substation
+from ots.actions.substation import Substation
 from ots.clock import Deadline
 from ots.engine.flow import Turning
 from ots.engine.splits import SplitScreen

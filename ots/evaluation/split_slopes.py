@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ots.actions.split import Substation
+from ots.actions.substation import Substation
 from ots.engine.flow import Turning
 from ots.grid.factors import Factors
 from ots.grid.network import Network
@@ -50,9 +50,7 @@ class SplitSlopes:
 
         # By state and element, in the substation's order
         taken = [self.flows[:, branches, end], -self.outputs[:, list(substation.generators)]]
-        for has, power in ((substation.has_load, grid.buses.pd), (substation.has_shunt, grid.busbar_shunts.real)):
-            if has:
-                taken.append(np.full((len(self.flows), 1), power[bus]))
+        taken += [np.full((len(self.flows), 1), (demand + shunt).real) for demand, shunt in substation.passive(grid)]
         through_coupler = np.hstack(taken) @ moves.T
 
         round_about = np.eye(len(branches)) - self.factors.transfers(branches)[branches]

@@ -91,11 +91,19 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
         np.subtract.at(busbar, at.origin[bus], was_closed * shunt)
         np.subtract.at(mismatch, bus, closed * shunt.conj() * abs(voltage[bus]) ** 2 + power)
     np.subtract.at(mismatch, at.shunt, _assigned(busbar, topology.shunts).conj() * abs(voltage[at.shunt]) ** 2)
+    for section, split in enumerate(topology.layout.sections, len(buses)):
+        for name in split.parts:  # single loads and shunts, which so far count at the bus
+            demand, admittance = grid.parts_at(split.bus)[name]
+            mismatch[split.bus] += demand + admittance.conjugate() * abs(voltage[split.bus]) ** 2
+            mismatch[section] -= demand + admittance.conjugate() * abs(voltage[section]) ** 2
 
     graph = Graph(len(voltage), at.from_bus.tolist(), at.to_bus.tolist()) if topology.sections else grid.graph
     middle = (lines.angle_max + lines.angle_min) / 2
     half = (lines.angle_max - lines.angle_min) / 2
     off_middle = np.angle(voltage[lines.from_bus] * np.conj(voltage[lines.to_bus]) * np.exp(-1j * middle))
+    at_ends = abs(voltage)[lines.ends]
+    metered = np.column_stack([sending, receiving]) + lines.metered_shunt.conj() * at_ends**2
+    rated = lines.end_weight * abs(metered) / at_ends**lines.limits_current
     reported = point.flows[:, ::2] + 1j * point.flows[:, 1::2]
     powers = point.pg.tolist(), point.qg.tolist()
     cost = sum(curve(powers[curve.reactive][curve.generator]) for curve in grid.costs)
@@ -109,7 +117,7 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
         "voltage limit": outside(buses.vmin[at.origin], abs(voltage), buses.vmax[at.origin]),
         "real power limit": outside(gens.pmin, point.pg, gens.pmax),
         "reactive power limit": outside(gens.qmin, point.qg, gens.qmax),
-        "rating": np.maximum(abs(sending), abs(receiving)) - lines.rating,
+        "rating": (rated - lines.rating[:, None])[closed],
         "angle limit": (abs(off_middle) - half)[closed],
         "power factor": abs(point.qg - gens.q_per_p * point.pg)[~np.isnan(gens.q_per_p)],
         "DC line loss": [

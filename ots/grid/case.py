@@ -11,13 +11,17 @@ import numpy as np
 
 from ots.errors import InputError, counted
 from ots.grid.columns import BRANCH, BUS, GEN
-from ots.grid.origins import Origins
+from ots.grid.end_limits import EndLimits
+from ots.grid.load_flow_rules import LoadFlowRules
+from ots.grid.origins import Original, Origins
 from ots.grid.power_flow_rules import PowerFlowRules
+from ots.grid.station import Station, Terminal
 from ots.grid.tap_changer import TapChanger
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 _NOUNS = {"bus": "bus", "branch": "branch", "gen": "generator"}
 _NAMING = ("ids", "rows_by_id", "branch_ends", "generator_buses", "rows_between", "short_labels")
+_OF_STATIONS = ("station_at", "busbars", "branch_terminals")
 _OPTIONAL = (
     "generator_ids",
     "regulated_buses",
@@ -26,6 +30,10 @@ _OPTIONAL = (
     "branch_shunts",
     "unenforced_ratings",
     "power_flow_rules",
+    "end_limits",
+    "converter_regulated_buses",
+    "load_flow_rules",
+    "stations",
 )
 
 
@@ -47,7 +55,9 @@ class Case:
     lines: Mapping[str, Sequence[int]] = field(default_factory=dict)  # by table, each row's line in the file
     # What only some formats hold.
     generator_ids: tuple[str, ...] = ()  # by generator, its identifier at its bus
-    regulated_buses: tuple[int, ...] = ()  # by generator, the other bus whose voltage it holds, or 0
+    regulated_buses: tuple[int, ...] = ()  # by generator, the other bus whose voltage it holds; 0: own; -1: none
+    converter_regulated_buses: tuple[tuple[int, int], ...] = ()  # likewise by DC line and end; without, none
+    auxiliary_units: frozenset[int] = frozenset()  # generator rows, from 0, that are no power plants and need no cost
     emergency_voltage_limits: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by bus: low, high
     star_buses: tuple[int, ...] = ()  # the three branches at each are one transformer
     # By branch row from 0, the part of GS + jBS at its two buses that is the branch's own.
@@ -55,8 +65,13 @@ class Case:
     coordinates: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by bus: east, north; only drawn
     # By branch row from 0, in MVA, where RATE_A is 0: a rating that is shown and counts after an outage.
     unenforced_ratings: Mapping[int, float] = field(default_factory=dict)
+    end_limits: Mapping[int, EndLimits] = field(default_factory=dict)  # by branch row from 0; without, MVA at both ends
     power_flow_rules: PowerFlowRules | None = None
     rules_in_force: PowerFlowRules | None = None  # the same, once `for_power_flow` has applied them to the tables
+    load_flow_rules: LoadFlowRules | None = None
+    stations: tuple[Station, ...] = ()
+    couplers: frozenset[int] | None = None  # branch rows that stand for open breakers, once those have been added
+    original: Original | None = None  # what an export in the file's own format starts from
     origins: Origins = field(default_factory=Origins)  # only names things, so it is no part of the digest
     not_in_digest: tuple[str, ...] = ()  # fields that sweeps of this format were stored without
     # These change no result by themselves, so they are no part of the digest either.
@@ -135,6 +150,31 @@ class Case:
         return [self.origins.generator_buses.get(row, bus) for row, bus in enumerate(in_table)]
 
     @cached_property
+    def station_at(self) -> dict[int, Station]:
+        """By a bus's number, where the file has its switches."""
+        return {terminal.bus: station for station in self.stations for terminal in station.terminals}
+
+    @cached_property
+    def busbars(self) -> dict[str, tuple[Station, int]]:
+        """By id, each one's station and node."""
+        return {name: (station, node) for station in self.stations for name, node in station.busbars}
+
+    @cached_property
+    def branch_terminals(self) -> dict[int, list[tuple[Station, Terminal]]]:
+        """By row from 0, those of its ends that are in a station."""
+        found: dict[int, list[tuple[Station, Terminal]]] = {}
+        for station in self.stations:
+            for terminal in station.terminals:
+                if terminal.kind == "branch":
+                    found.setdefault(terminal.row, []).append((station, terminal))
+        return found
+
+    @property
+    def is_in_amperes(self) -> bool:
+        """Whether its users think in kV and A, and not in per unit and MVA."""
+        return bool(self.end_limits)
+
+    @cached_property
     def rows_between(self) -> dict[frozenset[int], list[int]]:
         """By pair of the file's buses, the branch rows from 0."""
         between: dict[frozenset[int], list[int]] = {}
@@ -183,7 +223,7 @@ class Case:
     def with_values(self, **tables: np.ndarray) -> "Case":
         """With other values for the same equipment, whose names then need not be worked out again."""
         changed = replace(self, **tables)  # type: ignore[arg-type]
-        vars(changed).update({name: getattr(self, name) for name in _NAMING})
+        vars(changed).update({name: getattr(self, name) for name in (*_NAMING, *_OF_STATIONS)})
         return changed
 
     def without(self, branches: Collection[int], generators: Collection[int]) -> "Case":

@@ -1,6 +1,6 @@
 """Contingencies, and the limits that hold after them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,6 +19,12 @@ class Contingency(NamedTuple):
     label: str
     branches: tuple[int, ...] = ()
     generators: tuple[int, ...] = ()
+    busbars: tuple[str, ...] = ()  # by id. What they take with them depends on the splits
+    dropped: tuple[tuple[int, complex, complex], ...] = ()  # the bus, demand and shunt of what is lost with those
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.branches or self.generators or self.busbars)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +39,24 @@ class Criterion:
     left_out: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     if_on_a_loop: frozenset[int] = frozenset()  # bridges, which count only once a closing has put them on a loop
+    # In a network with some sections, by their numbers, the contingencies that lose a busbar
+    with_busbars: Callable[[Network], Mapping[int, Contingency]] | None = None
 
     def on(self, grid: Network) -> "Criterion":
         """A section has its bus's limits."""
-        return replace(self, vmin=self.vmin[grid.origin], vmax=self.vmax[grid.origin])
+        own = self.with_busbars(grid) if self.with_busbars else {}
+        every = tuple(own.get(*pair) for pair in enumerate(self.contingencies)) if own else self.contingencies
+        return replace(self, contingencies=every, vmin=self.vmin[grid.origin], vmax=self.vmax[grid.origin])
 
     def present(self, grid: Network, topology: Topology, among: Iterable[int] | None = None) -> np.ndarray:
         """The contingencies that count in this topology. One that takes nothing away does not."""
         bridges = grid.under(topology.layout).graph.bridges(topology.opened) if self.if_on_a_loop else set()
 
         def counts(number: int) -> bool:
-            _, branches, generators = self.contingencies[number]
+            _, branches, generators, busbars, _ = self.contingencies[number]
             if number in self.if_on_a_loop and bridges.issuperset(branches):
                 return False
-            return bool(generators) or not topology.opened.issuperset(branches)
+            return bool(generators or busbars) or not topology.opened.issuperset(branches)
 
         numbers = range(len(self.contingencies)) if among is None else among
         return np.array([number for number in numbers if counts(number)], dtype=int)

@@ -153,7 +153,8 @@ def _branches(case: Case, live: np.ndarray, buses: Buses) -> Branches:
     angle_min, angle_max = limits_around(shift, given_shift, *_angle_limits(branch))
     own_shunts = {**case.open_branch_shunts, **case.branch_shunts}
     shunts = np.array([own_shunts.get(row, (0j, 0j)) for row in np.flatnonzero(live).tolist()], dtype=complex)
-    from_shunt, to_shunt = shunts.reshape(-1, 2).T / case.base_mva
+    shunts = shunts.reshape(-1, 2) / case.base_mva
+    is_metered, limits_current, weights = end_limits(case, np.flatnonzero(live))
     return Branches(
         row=np.flatnonzero(live),
         from_bus=from_bus,
@@ -166,10 +167,25 @@ def _branches(case: Case, live: np.ndarray, buses: Buses) -> Branches:
         rating=np.where(rating == 0, np.inf, rating / case.base_mva),
         angle_min=angle_min,
         angle_max=angle_max,
-        from_shunt=from_shunt,
-        to_shunt=to_shunt,
+        from_shunt=shunts[:, 0],
+        to_shunt=shunts[:, 1],
         shift_range=np.zeros(len(shift)),
+        limits_current=limits_current,
+        end_weight=weights[:, 0],
+        outage_end_weight=weights[:, 0],
+        metered_shunt=shunts * is_metered[:, None],
     )
+
+
+def end_limits(case: Case, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each of these branch rows: whether it has `EndLimits`, and their two fields."""
+    has_limits = np.zeros(len(case.branch), dtype=bool)
+    on_current = np.zeros((len(case.branch), 2), dtype=bool)
+    weights = np.ones((len(case.branch), 3, 2))
+    for row, limits in case.end_limits.items():
+        has_limits[row] = True
+        on_current[row], weights[row] = limits
+    return has_limits[rows], on_current[rows], weights[rows]
 
 
 def _costs(case: Case, live: InService) -> Iterator[Cost]:
@@ -196,7 +212,7 @@ def _bus_warnings(case: Case, live: InService, island: np.ndarray, supplied: np.
     if isolated.any():
         load = case.bus[isolated, BUS.PD].sum()
         yield f"Buses of type 4 are left out with all that hangs on them ({load:g} MW): {listing(numbers[isolated])}."
-    if dead.any():
+    if dead.any() and not case.load_flow_rules:  # PowSyBl has a dead bus behind every open switch
         yield f"Buses that are connected to no supply and no load are left out: {listing(numbers[dead])}."
     if island_count > 1:
         yield f"The grid has {island_count} islands; each gets its own reference bus."

@@ -1,20 +1,42 @@
 """What a branch's loading compares: the flow that it carries, and its rating."""
 
-from functools import lru_cache
+import math
 
 import numpy as np
 
+from ots.grid.columns import BUS
 from ots.grid.contingency import TOLERANCE
-from ots.grid.network import Network
+from ots.grid.network import Branches, Network
 from ots.grid.point import Point
+
+
+def end_powers(lines: Branches, flows: np.ndarray, vm: np.ndarray) -> np.ndarray:
+    """By branch and end, the complex power that enters it. In DC its imaginary part is NaN."""
+    power = np.ascontiguousarray(flows).view(complex)
+    if np.isnan(flows).any():
+        return power
+    is_closed = flows.any(axis=1, keepdims=True)
+    return power + is_closed * lines.metered_shunt.conj() * vm[lines.ends] ** 2
+
+
+def rated_flows(lines: Branches, flows: np.ndarray, vm: np.ndarray) -> np.ndarray:
+    """By branch and end, what is held against its rating: see `EndLimits`. In DC that is the real power."""
+    if np.isnan(flows).any():
+        return np.abs(flows[:, ::2])
+    return lines.end_weight * np.abs(end_powers(lines, flows, vm)) / np.where(lines.limits_current, vm[lines.ends], 1.0)
+
+
+def where_binding(flow_prices: np.ndarray, lines: Branches, flows: np.ndarray, vm: np.ndarray) -> np.ndarray:
+    """An interior-point solver leaves a trace of price on limits that do not bind."""
+    loading = rated_flows(lines, flows, vm) / lines.rating[:, None]
+    return np.where(loading < 1 - 1e-3, 0.0, np.maximum(flow_prices, 0.0))
 
 
 def loadings(grid: Network, point: Point) -> np.ndarray:
     """By branch, as a share of its rating; NaN where there is none."""
     grid = grid.after(point.plan)
-    power = point.flows[:, ::2] + 1j * np.nan_to_num(point.flows[:, 1::2])
     ratings = thermal_ratings(grid)
-    flows = rated_flows(grid, power, point.vm, grid.topology(point.plan).closed)
+    flows = rated_flows(grid.branches, point.flows, point.vm).max(axis=1, initial=0.0)
     return np.where(np.isfinite(ratings), flows / ratings, np.nan)
 
 
@@ -31,30 +53,12 @@ def thermal_ratings(grid: Network) -> np.ndarray:
     return np.where(np.isfinite(lines.rating), lines.rating, np.array(unenforced) / grid.base_mva)
 
 
-def has_current_ratings(grid: Network) -> bool:
-    rules = grid.case.rules_in_force
-    return bool(rules and rules.rated_voltages)
+def nominal_kv(grid: Network) -> np.ndarray:
+    """By bus; NaN where the file gives none."""
+    kv = grid.case.bus[grid.buses.row, BUS.BASE_KV]
+    return np.where(kv > 0, kv, np.nan)
 
 
-def rated_flows(grid: Network, power: np.ndarray, vm: np.ndarray, closed: np.ndarray) -> np.ndarray:
-    """By branch, the flow at its worse end, from the complex `power` into both ends.
-
-    That is the apparent power; or where the rating is one of current, what that current carries at rated voltage.
-    """
-    if not has_current_ratings(grid):
-        return np.abs(power).max(axis=1)
-    lines = grid.branches
-    voltage = np.column_stack([vm[lines.from_bus], vm[lines.to_bus]])
-    own_shunts = np.column_stack([lines.from_shunt, lines.to_shunt])
-    current = np.abs(power + own_shunts.conj() * voltage**2) / voltage
-    rated = _rated_voltages(grid)
-    flows = np.where(np.isnan(rated), np.abs(power), current * rated).max(axis=1)
-    return np.where(closed, flows, 0.0)
-
-
-@lru_cache(16)
-def _rated_voltages(grid: Network) -> np.ndarray:
-    """By branch and end; NaN where the rating is one of apparent power."""
-    assert grid.case.rules_in_force
-    by_row = grid.case.rules_in_force.rated_voltages
-    return np.array([by_row.get(row, (np.nan, np.nan)) for row in grid.branches.row.tolist()])
+def base_amperes(grid: Network) -> np.ndarray:
+    """By branch and end, one per unit of current."""
+    return 1000 * grid.base_mva / (math.sqrt(3) * nominal_kv(grid)[grid.branches.ends])

@@ -86,6 +86,15 @@ class Branches(_Table):
     from_shunt: np.ndarray  # the part of gs + j bs at its from bus that is its own, and leaves with it
     to_shunt: np.ndarray
     shift_range: np.ndarray  # how far the actions that are allowed can move its shift, either way
+    # By branch and end, as in `EndLimits`
+    limits_current: np.ndarray
+    end_weight: np.ndarray
+    outage_end_weight: np.ndarray  # for its rating after an outage
+    metered_shunt: np.ndarray  # its own shunt, where that counts in the flow
+
+    @property
+    def ends(self) -> np.ndarray:
+        return np.column_stack([self.from_bus, self.to_bus])
 
     @property
     def middle_angle(self) -> np.ndarray:
@@ -190,6 +199,21 @@ class Network:
         own = self.shunts(range(len(self.branches)) if self.has_branch_shunts else ())
         return np.where(np.abs(own) < 1e-12, 0.0, own)
 
+    def parts_at(self, bus: int) -> dict[str, tuple[complex, complex]]:
+        """By id, the demand and the shunt of each load and shunt that the file has at this bus of a station.
+
+        The loads share the bus's demand as in the file, whatever has scaled it since.
+        """
+        number = int(self.buses.number[bus])
+        station = self.case.station_at[number]
+        own = [terminal for terminal in station.terminals if terminal.bus == number]
+        loads = {terminal.id: terminal.power for terminal in own if terminal.kind == "load"}
+        in_file = dict(station.demand).get(number, 0j)
+        real = self.buses.pd[bus] / in_file.real if abs(in_file.real) > 1e-9 else 1 / self.base_mva
+        reactive = self.buses.qd[bus] / in_file.imag if abs(in_file.imag) > 1e-9 else real
+        parts = {name: (complex(real * power.real, reactive * power.imag), 0j) for name, power in loads.items()}
+        return parts | {shunt.id: (0j, shunt.power / self.base_mva) for shunt in own if shunt.kind == "shunt"}
+
     @cached_property
     def has_branch_shunts(self) -> bool:
         return bool(self.branches.from_shunt.any() or self.branches.to_shunt.any())
@@ -208,6 +232,11 @@ class Network:
             table: {row: index for index, row in enumerate(original.rows(table).tolist())}
             for table in ("bus", "branch", "gen")
         }
+
+    @cached_property
+    def bus_indices(self) -> dict[int, int]:
+        """By number."""
+        return {number: index for index, number in enumerate(self.buses.number.tolist())}
 
     def id(self, table: str, index: int) -> str:
         """A section's is its number, or where its bus has a name, that with a letter after it."""
@@ -287,18 +316,18 @@ def _with_sections(grid: Network, sections: tuple[Section, ...]) -> Network:
 
     for new, section in enumerate(sections, first):
         bus = section.bus
+        demand = complex(buses["pd"][bus], buses["qd"][bus]) * section.load
         shunt = grid.busbar_shunts[bus] * section.shunt
+        for name in section.parts:
+            own_demand, own_shunt = grid.parts_at(bus)[name]
+            demand += own_demand
+            shunt += own_shunt
         for k in section.branches:
             end = int(ends[1, k] == bus)
             ends[end, k] = new
             if k not in grid.initially_open:
                 shunt += (lines.from_shunt, lines.to_shunt)[end][k]
-        moved = {
-            "gs": shunt.real,
-            "bs": shunt.imag,
-            "pd": section.load * buses["pd"][bus],
-            "qd": section.load * buses["qd"][bus],
-        }
+        moved = {"gs": shunt.real, "bs": shunt.imag, "pd": demand.real, "qd": demand.imag}
         for name, part in moved.items():
             buses[name][bus] -= part
             buses[name][new] = part

@@ -1,5 +1,6 @@
 """Where a file has its equipment, which is not where a case's tables have it once closed switches merge buses."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +14,21 @@ class Place(NamedTuple):
     zone: float
     kv: float
     owner: float | None = None
+
+
+class Original(NamedTuple):
+    """The user's file, as it was when it was read."""
+
+    format: str
+    packed: bytes
+
+    @classmethod
+    def of(cls, format: str, content: bytes) -> "Original":
+        return cls(format, zlib.compress(content, 1))
+
+    @property
+    def content(self) -> bytes:
+        return zlib.decompress(self.packed)
 
 
 class Link(NamedTuple):
@@ -33,8 +49,6 @@ class Origins:
     generator_buses: Mapping[int, int] = field(default_factory=dict)
     places: Mapping[int, Place] = field(default_factory=dict)
     switches: tuple[Link, ...] = ()  # closed
-    open_couplers: tuple[Link, ...] = ()  # switches between buses that they would merge
-    behind_open_switches: frozenset[int] = frozenset()  # branches of which an end is on a bus of its own for that
     bypassed: tuple[Link, ...] = ()  # branches in service
     loaded_buses: frozenset[int] = frozenset()  # with a load, a shunt or a DC line; known only where buses merge
     has_counted_circuits: bool = False  # the case's circuits are not the file's: they were counted after merging

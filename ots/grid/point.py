@@ -40,9 +40,3 @@ class Point:
     voltage_prices: np.ndarray | None = None  # by bus: $/h saved by one more per unit of room within its limits
     angle_prices: np.ndarray | None = None  # by branch, likewise for one more radian
     outage_limits: tuple[Limit, ...] = ()  # those after outages that have a price
-
-
-def where_binding(flow_prices: np.ndarray, flows: np.ndarray, ratings: np.ndarray) -> np.ndarray:
-    """An interior-point solver leaves a trace of price on limits that do not bind."""
-    loading = np.hypot(flows[:, ::2], np.nan_to_num(flows[:, 1::2])) / ratings[:, None]
-    return np.where(loading < 1 - 1e-3, 0.0, np.maximum(flow_prices, 0.0))

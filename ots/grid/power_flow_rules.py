@@ -23,8 +23,6 @@ class PowerFlowRules:
     fixed_reactive: tuple[int, ...]  # generator rows that give their QG, even at a regulated bus
     further_demand: Mapping[int, complex]  # by bus row, in MW and MVAr
     dcline: tuple[tuple[float, ...], ...]  # in place of the case's table
-    # By branch row, where the rating is one of current: at each end, the rated voltage over the bus's nominal one.
-    rated_voltages: Mapping[int, tuple[float, float]]
     # These two stay out of the case's digest.
     warnings: tuple[str, ...] = field(repr=False)
     opf_warnings: tuple[str, ...] = field(default=(), repr=False)  # those of the case's that concern no power flow

@@ -15,6 +15,7 @@ class Section(NamedTuple):
     generators: tuple[int, ...] = ()
     load: bool = False
     shunt: bool = False
+    parts: tuple[str, ...] = ()  # the ids of single loads and shunts, where others of the bus stay
 
 
 class Layout(NamedTuple):

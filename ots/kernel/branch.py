@@ -11,6 +11,7 @@ from ots.kernel.quads import Block, Quad, combine, dot, load, outer, plus, quad,
 from ots.kernel.system import ANGLE, NO_LIMIT, P_PRICE, Q_PRICE, VOLTAGE, System
 
 FROM, TO = 0, 2  # where an end's two entries begin, among the branch's variables and among its flows
+_UNRATED = 1e12  # stands in for an infinite rating, which times 0 would be NaN
 
 
 @inlined
@@ -40,14 +41,21 @@ def flows(system: System, k: int, f: Quad, t: Quad) -> tuple[Quad, Block, Quad, 
 
 
 @inlined
-def limits(system: System, k: int, flow: Quad, angle: float) -> Quad:
-    """h: (|S|^2 - rating^2) / (2 rating) at each end, and the weighted angle beyond each of its limits."""
-    rating = system.rating[k]
+def rating_terms(system: System, k: int) -> tuple[Quad, Quad, Quad]:
+    """A rating limits  weight * |flow + shunt |V|^2|,  and if it is on the current, that over |V|.
+
+    Gives weight^2 / rating and the shunt, each by flow; and by variable, 1 at each voltage whose end limits a current.
+    """
+    return load(system.meter, 3 * k), load(system.meter, 3 * k + 1), load(system.meter, 3 * k + 2)
+
+
+@inlined
+def limits(system: System, k: int, squares: Quad, allowed: Quad, angle: float) -> Quad:
+    """h: at each end (weight^2 |S|^2 / rating - allowed) / 2, and the weighted angle beyond each of its limits."""
     weight = system.angle_weight[k]
-    squares = flow * flow
     return quad(
-        max(-NO_LIMIT, (squares[0] + squares[1]) / (2 * rating) - rating / 2),
-        max(-NO_LIMIT, (squares[2] + squares[3]) / (2 * rating) - rating / 2),
+        max(-NO_LIMIT, (squares[0] + squares[1] - allowed[1]) / 2),
+        max(-NO_LIMIT, (squares[2] + squares[3] - allowed[3]) / 2),
         max(-NO_LIMIT, weight * (system.angle_range[k, 0] - angle)),
         max(-NO_LIMIT, weight * (angle - system.angle_range[k, 1])),
     )
@@ -75,14 +83,32 @@ def linearised(
     That is the Hessian of  price' flow + multiplier' h,  plus  barrier_weight grad h grad h'  for each limit.
     """
     flow, jacobian, mutual, mutual_slope = flows(system, k, f, t)
-    loading = 1 / system.rating[k] * flow  # the derivative of a rating's h by its flows
-    rating_f = loading[0] * jacobian[0] + loading[1] * jacobian[1]
-    rating_t = loading[2] * jacobian[2] + loading[3] * jacobian[3]
+    voltages = quad(f[VOLTAGE], f[VOLTAGE], t[VOLTAGE], t[VOLTAGE])
+    weight, shunt, on_current = rating_terms(system, k)
+    metered = flow + shunt * voltages * voltages
+    shunt_slope = 2.0 * shunt * voltages
+    metered_jacobian = (
+        jacobian[0] + quad(0.0, shunt_slope[0], 0.0, 0.0),
+        jacobian[1] + quad(0.0, shunt_slope[1], 0.0, 0.0),
+        jacobian[2] + quad(0.0, 0.0, 0.0, shunt_slope[2]),
+        jacobian[3] + quad(0.0, 0.0, 0.0, shunt_slope[3]),
+    )
+
+    # The ratings' limits. What is allowed is the rating, and for a current the rating times |V|^2.
+    rating = min(system.rating[k], _UNRATED)
+    allowed = rating * (quad(1.0, 1.0, 1.0, 1.0) - on_current + on_current * voltages * voltages)
+    allowed_slope = rating * on_current * voltages  # half its derivative
+    loading = weight * metered  # the derivative of a rating's h by its flows
+    rating_f = loading[0] * metered_jacobian[0] + loading[1] * metered_jacobian[1]
+    rating_t = loading[2] * metered_jacobian[2] + loading[3] * metered_jacobian[3]
+    rating_f = rating_f - quad(0.0, allowed_slope[1], 0.0, 0.0)
+    rating_t = rating_t - quad(0.0, 0.0, 0.0, allowed_slope[3])
 
     # The flows' second derivatives, each weighted by the Lagrangian's derivative by that flow
     rating_multiplier = quad(multiplier[0], multiplier[0], multiplier[1], multiplier[1])
     price = end_prices(f, t) + rating_multiplier * loading
-    own = price * load(system.admittance, 3 * k)
+    of_ratings = rating_multiplier * (loading * shunt - rating / 2 * on_current)
+    own = price * load(system.admittance, 3 * k) + of_ratings  # the factors of |V|^2
     priced_slope = dot(price, mutual_slope)
     vf_vt = 0.0 if system.is_dc else dot(price, mutual)
     angle_limits = system.angle_weight[k] ** 2 * (barrier_weight[2] + barrier_weight[3])
@@ -97,20 +123,21 @@ def linearised(
         quad(angle_vt, vf_vt, -angle_vt, 2 * (own[2] + own[3])),
     )
 
-    # The ratings are quadratic in the flows, which adds  J' diag(multiplier / rating) J
+    # The ratings are quadratic in the flows, which adds  J' diag(multiplier weight^2 / rating) J
     if system.rating[k] < math.inf:
-        weights = 1 / system.rating[k] * rating_multiplier
-        columns = transposed(jacobian)
+        weights = weight * rating_multiplier
+        columns = transposed(metered_jacobian)
         gauss_newton = (
-            combine(weights * columns[0], jacobian),
-            combine(weights * columns[1], jacobian),
-            combine(weights * columns[2], jacobian),
-            combine(weights * columns[3], jacobian),
+            combine(weights * columns[0], metered_jacobian),
+            combine(weights * columns[1], metered_jacobian),
+            combine(weights * columns[2], metered_jacobian),
+            combine(weights * columns[3], metered_jacobian),
         )
         hessian = plus(hessian, 1.0, gauss_newton)
         hessian = plus(hessian, barrier_weight[0], outer(rating_f, rating_f))
         hessian = plus(hessian, barrier_weight[1], outer(rating_t, rating_t))
-    return flow, jacobian, limits(system, k, flow, f[ANGLE] - t[ANGLE]), rating_f, rating_t, hessian
+    limit = limits(system, k, loading * metered, allowed, f[ANGLE] - t[ANGLE])
+    return flow, jacobian, limit, rating_f, rating_t, hessian
 
 
 @inlined

@@ -92,6 +92,20 @@ def set_branch_powers(system: FlowSystem, flow: PostContingency) -> None:
 
 
 @inlined
+def metered_power(system: FlowSystem, flow: PostContingency, k: int, end: int) -> tuple[complex, float]:
+    """After `set_branch_powers`: the power into a closed branch, and the factor with which its rating limits that."""
+    w = squared(flow.voltage[system.ends[k, end]])
+    power = complex(flow.power[k, 2 * end], flow.power[k, 2 * end + 1]) + system.metered_shunt[k, end] * w
+    return power, system.end_weight[k, end] / (math.sqrt(w) if system.limits_current[k, end] else 1.0)
+
+
+@inlined
+def rated_flow_squared(system: FlowSystem, flow: PostContingency, k: int, end: int) -> float:
+    power, factor = metered_power(system, flow, k, end)
+    return factor**2 * squared(power)
+
+
+@inlined
 def mutual_powers(system: FlowSystem, flow: PostContingency, k: int) -> Quad:
     """The mutual terms of a branch's pf, qf, pt and qt."""
     product = flow.voltage[system.ends[k, 0]] * flow.voltage[system.ends[k, 1]].conjugate()

@@ -29,6 +29,10 @@ class FlowSystem(NamedTuple):
     ends: np.ndarray  # the from bus and the to bus
     admittance: np.ndarray  # the factors of pf, qf, pt and qt, as in the OPF's `System`
     end_admittance: np.ndarray  # the part of its buses' self admittances that leaves with it
+    # By branch and end. A rating limits  weight * |S + shunt |V|^2|,  and if it is on the current, that over |V|.
+    end_weight: np.ndarray
+    metered_shunt: np.ndarray
+    limits_current: np.ndarray
 
     # By bus
     demand: np.ndarray

@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from ots.kernel.cache import compiled, inlined, internal
-from ots.kernel.flow_equations import GAIN, set_branch_powers, set_jacobian, set_mismatches, squared
+from ots.kernel.flow_equations import GAIN, rated_flow_squared, set_branch_powers, set_jacobian, set_mismatches, squared
 from ots.kernel.flow_system import IDLE, REGULATING, FlowSystem, Outages, PostContingency, PreContingency
 from ots.kernel.lu import decompose, solve
-from ots.kernel.quads import load, quad, store
+from ots.kernel.quads import quad, store
 from ots.kernel.response import keep_main_components, share_out, start, switch_modes, voltage_error
 
 # A bus's entries in `PostContingency.sides`: of the first right-hand side and the slack's, before and after the solve
@@ -45,7 +45,7 @@ def after_outages(
 ) -> None:
     """Fills in a row of `results` for each chosen outage. The last outage's state stays in `flow`.
 
-    A row has each branch's apparent power at its worse end, each bus's voltage, the load that is lost, and whether
+    A row has each branch's rated flow at its worse end, each bus's voltage, the load that is lost, and whether
     there is a power flow.
     """
     branches = len(closed)
@@ -59,8 +59,8 @@ def after_outages(
                 break
         set_branch_powers(system, flow)
         for k in range(branches):
-            squares = load(flow.power, k) * load(flow.power, k)
-            results[row, k] = math.sqrt(max(squares[0] + squares[1], squares[2] + squares[3]))
+            worse = max(rated_flow_squared(system, flow, k, 0), rated_flow_squared(system, flow, k, 1))
+            results[row, k] = math.sqrt(worse) if flow.closed[k] else 0.0
         for i in range(len(flow.live)):
             results[row, branches + i] = math.sqrt(squared(flow.voltage[i])) if flow.live[i] else math.nan
 

@@ -20,7 +20,9 @@ from ots.kernel.flow_equations import (
     Q_BY_VOLTAGE,
     by_far_bus,
     by_own_bus,
+    metered_power,
     mutual_powers,
+    rated_flow_squared,
     set_branch_powers,
     set_jacobian,
     set_mismatches,
@@ -47,7 +49,7 @@ def sensitivities(
 ) -> None:
     """At the solution in `flow`, fills in the derivatives of weighted sums, by bus (real, reactive) and by group.
 
-    An element of a sum is a branch, for its apparent power, or the number of branches plus a bus, for its voltage.
+    An element of a sum is a branch, for its rated flow, or the number of branches plus a bus, for its voltage.
     `sums` says where each sum begins in `elements` and `weights`.
 
     A group at its limit whose voltage is within `slight` of its setting counts as regulating, as after a small step.
@@ -97,11 +99,13 @@ def _add_gradient(system: FlowSystem, flow: PostContingency, element: int, weigh
         bus = element - branches
         flow.sides[bus, VOLTAGE] += weight * math.sqrt(squared(flow.voltage[bus]))
     elif flow.closed[element]:
-        # At the worse end,  d|S| = (P dP + Q dQ) / |S|
-        pf, qf, pt, qt = flow.power[element]
-        end = int(pt**2 + qt**2 > pf**2 + qf**2)
-        power = complex(pt, qt) if end else complex(pf, qf)
-        by_power = power * (weight / math.sqrt(squared(power) + 1e-30))
+        # At the worse end,  d|S| = (P dP + Q dQ) / |S|,  and  d(|S| / |V|) = (d|S| - |S| d log|V|) / |V|
+        end = int(rated_flow_squared(system, flow, element, 1) > rated_flow_squared(system, flow, element, 0))
+        power, factor = metered_power(system, flow, element, end)
+        size = math.sqrt(squared(power) + 1e-30)
+        if system.limits_current[element, end]:
+            flow.sides[system.ends[element, end], VOLTAGE] -= weight * factor * size
+        by_power = power * (weight * factor / size)
         terms = mutual_powers(system, flow, element)
         mutual = complex(terms[2 * end], terms[2 * end + 1])
         for is_far, block in enumerate((by_own_bus(power - mutual, mutual), by_far_bus(mutual))):

@@ -87,10 +87,11 @@ def best_splits(
     paths: Paths,
     stations: np.ndarray,
     sets: np.ndarray,
+    free: np.ndarray,
     changes: np.ndarray,
     shifts: np.ndarray,
 ) -> None:
-    """Local search: from each of a substation's `sets`, makes the best move of one element until none gains.
+    """Local search: from each of a substation's `sets`, makes the best move of a `free` element until none gains.
 
     Overwrites each set with where that ends, and fills in its change in cost and its shift d.
     """
@@ -111,6 +112,8 @@ def best_splits(
             while current != best:
                 current = best
                 for e in range(count):
+                    if e and not free[number, start] >> e & 1:
+                        continue
                     neighbour = current ^ (1 << e) if e else current  # element 0 is in every set
                     change, shift = _model(system, closed, elements, paths, station, neighbour)
                     if change < least:

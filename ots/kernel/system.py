@@ -59,6 +59,7 @@ class System(NamedTuple):
     admittance: np.ndarray  # the factors `own`, `a` and `b` of `branch.flows`, each for (pf, qf, pt, qt)
     rating: np.ndarray  # infinite where there is none
     angle_range: np.ndarray  # likewise
+    meter: np.ndarray  # what its rating limits: the three rows of `branch.rating_terms`
     angle_weight: np.ndarray  # turns radians beyond an angle limit into h
 
     # By bus

@@ -50,8 +50,8 @@ class Job:
         self.notes.warnings.append(text)
 
     def name_of(self, outage: int) -> str:
-        label, branches, generators = self.criterion.contingencies[outage]
-        if len(branches) != 1 or generators:
+        label, branches, generators, busbars, _ = self.criterion.contingencies[outage]
+        if len(branches) != 1 or generators or busbars:
             return label
         own = self.grid.label("branch", branches[0])
         return own if own.startswith(label) else f"{label}: {own}"

@@ -8,14 +8,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from ots.actions.written import WrittenPlan, written
 from ots.bounds.copper_plate import copper_plate_bound
 from ots.clock import NEVER, Deadline
 from ots.evaluation.dispatch import UNKNOWN, Dispatch
 from ots.evaluation.evaluator import Evaluator, Solution
 from ots.evaluation.on_kernel import KernelEvaluator
+from ots.grid.loading import rated_flows
 from ots.grid.plan import NO_ACTIONS, Plan
 from ots.methods.answer import Answer, Explanation, settled
 from ots.methods.driver import new_search
@@ -107,7 +106,7 @@ class PeriodRun:
         )
         if point is None:
             return 0.0
-        flows = np.hypot(point.flows[:, ::2], np.nan_to_num(point.flows[:, 1::2]))
+        flows = rated_flows(self.job.grid.branches, point.flows, point.vm)
         return float((point.flow_prices * flows).sum())
 
     @property

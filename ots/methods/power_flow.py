@@ -1,11 +1,11 @@
 """`ac_pf`: the power flow at the file's own dispatch and voltage settings."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ots.engine.flow import KernelFlow
+from ots.engine.flow import KernelFlow, regulated_buses
 from ots.engine.opf import KernelOpf
 from ots.errors import listing
 from ots.evaluation.dispatch import UNKNOWN, Dispatch
@@ -20,22 +20,26 @@ from ots.grid.plan import NO_ACTIONS, Plan
 from ots.grid.point import Point
 from ots.methods.answer import Answer
 from ots.methods.job import Job
+from ots.methods.shared_slack import Sharing, differences, sharing, with_reactive_limits_at
 from ots.methods.slack_angles import SlackAngles
 
 _PHYSICS = ("power balance", "branch flow", "DC line loss", "connectivity", "cost")
 _SAME_VOLTAGE = 1e-6  # per unit
+_MOST_ROUNDS = 20  # in which reactive limits follow the state
 
 
 def solve(job: Job) -> Answer:
     job.progress.enter("solving the power flow")
-    as_it_is = power_flow(job.grid, NO_ACTIONS)
+    as_it_is = power_flow(job.grid, NO_ACTIONS, job.warn)
+    if job.settings.load_scale == 1:
+        job.notes.warnings += differences(job.grid, as_it_is)
     base = Dispatch("feasible", as_it_is, solver="kernel") if as_it_is else None
     beyond_limits = ("ac_base_",) if as_it_is and any(broken_limits(job.grid, as_it_is)) else ()
     answer = Answer(base=base or UNKNOWN, ac_base=base, beyond_limits=beyond_limits)
 
     plan = job.problem.given or NO_ACTIONS
     grid = job.grid.after(plan)
-    point = power_flow(grid, plan) if plan else as_it_is
+    point = power_flow(grid, plan, job.warn) if plan else as_it_is
     if grid.case.rules_in_force:
         job.notes.warnings += _effect_of_reactive_limits(grid, plan, point)
     if len(SlackAngles(grid).followers):
@@ -51,22 +55,72 @@ def solve(job: Job) -> Answer:
     return replace(answer, best=found, ac=found, solver_seconds=job.progress.seconds)
 
 
-def power_flow(grid: Network, plan: Plan) -> Point | None:
+def power_flow(grid: Network, plan: Plan, warn: Callable[[str], None] = lambda _: None) -> Point | None:
     """Each island's reference bus makes up the balance, as in MATPOWER, and reactive limits hold there too.
 
-    Where the source names slacks, they take its place, and hold their voltages beyond any limit.
+    Where the source names slacks, they take its place, and hold their voltages beyond any limit. In a PowSyBl network
+    the generators share it.
     """
-    return _power_flow(grid, plan, unlimited=slack_generators(grid))
+    if not grid.case.load_flow_rules:
+        return _power_flow(grid, plan, unlimited=slack_generators(grid))
+    shared = sharing(grid, _schedule(grid)[0])
+    if point := _with_limits_that_follow(grid, plan, shared):
+        return point
+    if point := _with_limits_that_stick(grid, plan, shared):
+        warn("There is a power flow only if units that reach a reactive limit stay there, whatever their voltage does.")
+        return point
+    if point := _with_limits_that_follow(grid, plan, Sharing(_reference_shares(grid), keys=shared.keys)):
+        warn("The generators have no room to share the slack, so those at the reference bus take it.")
+    return point
 
 
-def _power_flow(grid: Network, plan: Plan, unlimited: np.ndarray) -> Point | None:
+def _with_limits_that_follow(grid: Network, plan: Plan, shared: Sharing) -> Point | None:
+    """Reactive limits that depend on a unit's output or voltage are taken from the last solution, until they settle."""
+    grid = with_reactive_limits_at(grid, _schedule(grid)[0], np.ones(len(grid.buses)))
+    for _ in range(_MOST_ROUNDS):
+        point = _power_flow(grid, plan, np.zeros(0, int), shared)
+        if point is None:
+            return None
+        used = grid.generators
+        grid = with_reactive_limits_at(grid, point.pg, point.vm)
+        now = grid.generators
+        is_at_limit = np.minimum(used.qmax - point.qg, point.qg - used.qmin) < TOLERANCE
+        is_beyond = np.minimum(now.qmax - point.qg, point.qg - now.qmin) < 0
+        is_same = np.isclose([used.qmin, used.qmax], [now.qmin, now.qmax], rtol=0, atol=TOLERANCE / 10)
+        if is_same[:, is_at_limit | is_beyond].all():
+            return point
+    return None
+
+
+def _with_limits_that_stick(grid: Network, plan: Plan, shared: Sharing) -> Point | None:
+    """Where resistance outweighs reactance, switching a unit back to its voltage may go round in circles."""
+    held_at = np.full(len(grid.generators), np.nan)
+    for _ in range(_MOST_ROUNDS):
+        is_free = np.isnan(held_at)
+        limits = replace(
+            grid.generators, qmin=np.where(is_free, -np.inf, held_at), qmax=np.where(is_free, np.inf, held_at)
+        )
+        point = _power_flow(replace(grid, generators=limits), plan, np.zeros(0, int), shared._replace(held_at=held_at))
+        if point is None:
+            return None
+        gens = with_reactive_limits_at(grid, point.pg, point.vm).generators
+        within = point.qg.clip(gens.qmin, gens.qmax)
+        excess = np.abs(within - point.qg) * (regulated_buses(grid, grid.islands) >= 0)
+        if excess.max() < TOLERANCE:
+            return point
+        held_at = np.where(excess > excess.max() / 2, within, held_at)
+    return None
+
+
+def _power_flow(grid: Network, plan: Plan, unlimited: np.ndarray, shared: Sharing | None = None) -> Point | None:
     """The `unlimited` generators have no reactive limits."""
     slacks = SlackAngles(grid)
-    shares = slacks.leader_shares if len(slacks.buses) else _reference_shares(grid)
-    flow = KernelFlow(_without_reactive_limits(grid, unlimited), shares)
+    shared = shared or Sharing(slacks.leader_shares if len(slacks.buses) else _reference_shares(grid))
+    flow = KernelFlow(_without_reactive_limits(grid, unlimited), shared.shares, keys=shared.keys)
     for va, vm in _starting_voltages(grid):
         start = _start(flow, plan, va, vm)
-        if _converges(flow, slacks, start):
+        start = replace(start, qg=np.where(np.isnan(shared.held_at), start.qg, shared.held_at))
+        if _converges(flow, slacks, start, shared):
             point = _solved(flow, slacks, start)
             found = violations(grid, point)
             if all(found[kind] <= TOLERANCE for kind in _PHYSICS):
@@ -136,11 +190,11 @@ def _start(flow: KernelFlow, plan: Plan, va: np.ndarray, vm: np.ndarray) -> Poin
     )
 
 
-def _converges(flow: KernelFlow, slacks: SlackAngles, start: Point) -> bool:
+def _converges(flow: KernelFlow, slacks: SlackAngles, start: Point, shared: Sharing) -> bool:
     """If it does, the solution is left in `flow`."""
     before = flow.before(start)
-    before.lowest[::2] = -np.inf  # of real power
-    before.highest[::2] = np.inf
+    before.lowest[::2] = shared.lowest  # of real power
+    before.highest[::2] = shared.highest
     no_outage = flow.packed([Contingency("")])
 
     def solve(pg: np.ndarray) -> np.ndarray | None:
@@ -198,11 +252,13 @@ def _effect_of_reactive_limits(grid: Network, plan: Plan, point: Point | None) -
 
 
 def broken_limits(grid: Network, point: Point) -> Iterator[str]:
+    if grid.case.load_flow_rules:
+        grid = with_reactive_limits_at(grid, point.pg, point.vm)
     buses = grid.buses
     gens = grid.generators
     lines = grid.branches
     closed = grid.topology(point.plan).closed
-    carried = rated_flows(grid, point.flows[:, ::2] + 1j * point.flows[:, 1::2], point.vm, closed)
+    carried = rated_flows(lines, point.flows, point.vm).max(axis=1, initial=0.0)
     across = np.where(closed, point.va[lines.from_bus] - point.va[lines.to_bus], lines.angle_min)
     limits = {
         "the rating of branch row": (lines.row + 1, 0.0, carried, lines.rating),

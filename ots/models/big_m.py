@@ -16,6 +16,16 @@ from ots.models.problem import Problem
 _PATH_SEARCHES = 40_000  # for the whole grid; branches that would need more get a looser bound
 
 
+def most_apparent(line: Any, ranges: Sector) -> list[float]:
+    """By end, the most apparent power that its rating allows at any voltage, without that of its own shunt."""
+    limits = []
+    for end, (_, highest) in enumerate((ranges.vf, ranges.vt)):
+        weight = line.end_weight[end]
+        most = line.rating / weight if weight else math.inf
+        limits.append(most * (highest if line.limits_current[end] else 1) + abs(line.metered_shunt[end]) * highest**2)
+    return limits
+
+
 def rated_reach(line: Any, ranges: Sector, dc: bool) -> float:
     """How far from its shift the angle across a closed branch can be, given its rating."""
     if dc:
@@ -23,7 +33,7 @@ def rated_reach(line: Any, ranges: Sector, dc: bool) -> float:
     # |voltage drop| = |z| |series current|, and |drop| >= 2 |V| sin(angle / 2) with |V| the lower magnitude.
     lowest = min(ranges.vf[0] / line.tap, ranges.vt[0])
     highest = max(ranges.vf[1] / line.tap, ranges.vt[1])
-    current = line.rating / max(lowest, 1e-9) + abs(line.charging) / 2 * highest
+    current = min(most_apparent(line, ranges)) / max(lowest, 1e-9) + abs(line.charging) / 2 * highest
     sine = math.hypot(line.r, line.x) * current / max(2 * lowest, 1e-9)
     return 2 * math.asin(sine) if sine < 1 else math.inf
 
@@ -44,7 +54,7 @@ def flow_limit(line: Any, ranges: Sector, dc: bool) -> float:
         by_shift = line.shift_range / abs(line.x * line.tap)
         return min(line.rating, max(abs(dc_flow(line, angle)) for angle in ranges.angle) + by_shift)
     widest = min(math.pi, max(abs(angle - line.shift) for angle in ranges.angle))
-    return min(line.rating, _largest_apparent_flow(line, ranges, widest))
+    return min(max(most_apparent(line, ranges)), _largest_apparent_flow(line, ranges, widest))
 
 
 def largest_dc_flow(line: Any, angle: float) -> float:

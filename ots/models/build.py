@@ -9,7 +9,7 @@ from ots.models.cuts import add_cuts
 from ots.models.formulations import GLOBAL_SOLVERS
 from ots.models.mccormick import mccormick
 from ots.models.model import Model
-from ots.models.physics import PHYSICS
+from ots.models.physics import PHYSICS, absent_voltages
 from ots.models.problem import Problem
 from ots.models.qc import qc
 
@@ -33,6 +33,7 @@ def build(problem: Problem, connectivity: bool = True) -> Model:
     operation.generators(m)
     switching.flows(m, PHYSICS[formulation.physics](m))
     LINKS[formulation.link](m)
+    m.w_while_open = {} if formulation.physics == "dc" else absent_voltages(m)
     operation.ratings(m)
     operation.balance(m)
     operation.cost(m)

@@ -38,6 +38,7 @@ class Model:
         self.added_shift: dict[int, Expr] = {}  # by branch whose shift the solver chooses
         self.flows: list[Sequence[Expr]] = []  # by branch: (pf,) in DC, else (pf, qf, pt, qt)
         self.w: list[Expr] = []  # by bus: squared voltage magnitude
+        self.w_while_open: dict[tuple[int, int], Expr] = {}  # by branch and end that has a shunt of its own
 
     def __getitem__(self, name: str) -> Any:
         """A variable or constraint family; empty if this formulation has none of that name."""

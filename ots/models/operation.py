@@ -7,8 +7,7 @@ from pyomo.core import Objective
 from ots.grid.costs import Cost
 from ots.models.big_m import flow_limit
 from ots.models.envelopes import sector
-from ots.models.model import Cone, Expr, Model
-from ots.models.physics import absent_voltages
+from ots.models.model import Cone, Expr, Model, Row
 
 
 def generators(m: Model) -> None:
@@ -24,7 +23,7 @@ def generators(m: Model) -> None:
 
 
 def ratings(m: Model) -> None:
-    """(9), (43): p^2 + q^2 <= (rating * z)^2 at both ends."""
+    """(9), (43): p^2 + q^2 <= (rating * z)^2 at both ends. A limit on current is  p^2 + q^2 <= rating^2 w z."""
     for line in m.lines:
         k = line.index
         flows = m.flows[k]
@@ -33,12 +32,26 @@ def ratings(m: Model) -> None:
         scaled = m.is_switch(line) and m.problem.formulation.switching != "bilinear"
         most = line.rating * (m.z[k] if scaled else 1)
         if len(flows) == 4:
-            m.cone("rating", (k, 0), Cone(flows[:2], most, most))
-            m.cone("rating", (k, 1), Cone(flows[2:], most, most))
+            for end in (0, 1):
+                _end_rating(m, line, end, most)
         elif scaled:
             m.nonnegative("switched_rating", k, [most - flows[0], most + flows[0]])
         else:
             m.require("rating", k, -most, flows[0], most)
+
+
+def _end_rating(m: Model, line: Row, end: int, most: Expr) -> None:
+    weight = line.end_weight[end]
+    if not weight:
+        return
+    p, q = m.flows[line.index][2 * end : 2 * end + 2]
+    w = m.w[(line.from_bus, line.to_bus)[end]]
+    if shunt := line.metered_shunt[end]:
+        w_while_closed = w - m.w_while_open.get((line.index, end), 0)
+        p = p + shunt.real * w_while_closed
+        q = q - shunt.imag * w_while_closed
+    allowed = line.rating * w if line.limits_current[end] else most
+    m.cone("rating", (line.index, end), Cone((weight * p, weight * q), most, allowed))
 
 
 def losses(m: Model) -> None:
@@ -86,7 +99,7 @@ def balance(m: Model) -> None:
         p[line.to_bus].append(-pt)
         q[line.to_bus].append(-qt)
     if not dc:
-        for (k, end), w_while_open in absent_voltages(m).items():
+        for (k, end), w_while_open in m.w_while_open.items():
             line = m.lines[k]
             at = line.to_bus if end else line.from_bus
             shunt = line.to_shunt if end else line.from_shunt

@@ -8,10 +8,11 @@ import numpy as np
 from pyomo.core import value
 
 from ots.grid.angles import angles_along_a_tree, unwound
+from ots.grid.loading import where_binding
 from ots.grid.plan import Plan
-from ots.grid.point import Limit, Point, where_binding
+from ots.grid.point import Limit, Point
 from ots.models.mccormick import pieces_at
-from ots.models.model import Model
+from ots.models.model import Model, Row
 
 Duals = dict[Any, float]
 _LEAST_PRICE = 1e-3  # $/MWh; a limit with a lower one does not count as binding
@@ -35,16 +36,17 @@ def read_point(m: Model, cost: float, duals: Duals) -> Point:
     opened = grid.topology(plan).opened
     flows = _flows(m, opened)
     prices = [[_dual(m, duals, name, bus.index, math.nan) for name in ("p_balance", "q_balance")] for bus in m.buses]
+    vm = np.sqrt([max(value(w), 0.0) for w in m.w])
     return Point(
         plan=plan,
         cost=cost - m.problem.excess_price * float(_values(m, "excess").sum()),
-        vm=np.sqrt([max(value(w), 0.0) for w in m.w]),
+        vm=vm,
         va=_bus_angles(m, opened),
         pg=np.clip(_values(m, "pg"), gens.pmin, gens.pmax),
         qg=np.full(len(gens), np.nan) if dc else np.clip(_values(m, "qg"), gens.qmin, gens.qmax),
         flows=flows,
         prices=np.array(prices),
-        flow_prices=where_binding(_flow_prices(m, duals, opened), flows, grid.branches.rating),
+        flow_prices=where_binding(_flow_prices(m, duals, opened, vm), grid.branches, flows, vm),
         voltage_prices=np.abs([duals.get(id(v), math.nan) for v in m["v"].values()]) if is_polar else None,
         angle_prices=np.abs([_dual(m, duals, "angle", k) for k in range(len(m.lines))]) if is_polar or dc else None,
         outage_limits=tuple(_priced_cuts(m, flows[:, 0], duals)),
@@ -75,7 +77,7 @@ def _dual(m: Model, duals: Duals, name: str, key: Any, if_unconstrained: float =
     return duals.get(m[name][key], math.nan) if key in m[name] else if_unconstrained
 
 
-def _flow_prices(m: Model, duals: Duals, opened: set[int]) -> np.ndarray:
+def _flow_prices(m: Model, duals: Duals, opened: set[int], vm: np.ndarray) -> np.ndarray:
     """By branch and end."""
     prices = np.zeros((len(m.lines), 2))
     for k, line in enumerate(m.lines):
@@ -85,8 +87,13 @@ def _flow_prices(m: Model, duals: Duals, opened: set[int]) -> np.ndarray:
             dual = _dual(m, duals, "rating", k)
             prices[k] = -dual, dual
         else:  # the dual of (43) belongs to the squared flow
-            prices[k] = [-2 * line.rating * _dual(m, duals, "rating", (k, end)) for end in (0, 1)]
+            prices[k] = [-_rating_slope(line, end, vm) * _dual(m, duals, "rating", (k, end)) for end in (0, 1)]
     return prices
+
+
+def _rating_slope(line: Row, end: int, vm: np.ndarray) -> float:
+    """How fast the squared flow that (43) allows rises with the rating."""
+    return 2 * line.rating * (vm[(line.from_bus, line.to_bus)[end]] ** 2 if line.limits_current[end] else 1.0)
 
 
 def _priced_cuts(m: Model, flows: np.ndarray, duals: Duals) -> Iterator[Limit]:
@@ -147,7 +154,7 @@ def duals_of(m: Model, point: Point) -> Duals:
         for bus, constraint in m[name].items():
             duals[constraint] = point.prices[bus, column]
     for (k, end), constraint in m["rating"].items():
-        duals[constraint] = -point.flow_prices[k, end] / (2 * m.lines[k].rating)
+        duals[constraint] = -point.flow_prices[k, end] / _rating_slope(m.lines[k], end, point.vm)
     return duals
 
 

@@ -9,7 +9,7 @@ import math
 from itertools import product
 
 from ots.models.angles import limits
-from ots.models.big_m import open_angles
+from ots.models.big_m import most_apparent, open_angles
 from ots.models.envelopes import sector
 from ots.models.model import Cone, Expr, Model, Row
 from ots.models.physics import angle_across, bus_angles, end_voltages
@@ -96,7 +96,8 @@ def _products(m: Model, line: Row) -> None:
 def _current_limit(m: Model, line: Row) -> None:
     """The current into the from end is at most the rating over the lowest voltage."""
     lowest = m.buses[line.from_bus].vmin / line.tap
-    if line.rating == math.inf or lowest <= 0:
+    most, _ = most_apparent(line, sector(line, m.buses))
+    if most == math.inf or lowest <= 0:
         return
     k = line.index
     pf, qf, pt, qt = m.flows[k]
@@ -106,4 +107,4 @@ def _current_limit(m: Model, line: Row) -> None:
     # Squared currents: in the series impedance, from its losses, and then at the end.
     series = (line.r * (pf + pt) + line.x * (qf + qt + charging * (inner + wt))) / (line.r**2 + line.x**2)
     current = series - 2 * charging * qf - charging**2 * inner
-    m.nonnegative("current_limit", k, [m.z[k] - current * (lowest / line.rating) ** 2])
+    m.nonnegative("current_limit", k, [m.z[k] - current * (lowest / most) ** 2])

@@ -321,11 +321,14 @@ def _bus_facts(bus: Mapping[str, Any], prefix: str, price_unit: str) -> str:
     name = bus_name(bus["bus"], bus["id"])
     if bus["name"] and bus["name"] not in name:
         name += f" {bus['name']}"
-    return ", ".join([name, *_facts(bus, prefix, {"lmp": "{:,.2f} " + price_unit, "vm": "{:.3f} per unit"})])
+    voltage = {"v_kv": "{:,.1f} kV"} if bus["nominal_kv"] else {"vm": "{:.3f} per unit"}
+    return ", ".join([name, *_facts(bus, prefix, {"lmp": "{:,.2f} " + price_unit, **voltage})])
 
 
 def _branch_facts(branch: Mapping[str, Any], prefix: str, state: str) -> str:
     name = f"{branch_name(branch)}, {state}"
     if state in _WITHOUT_FLOW:
         return name
-    return ", ".join([name, *_facts(branch, prefix, {"pf_mw": "{:,.1f} MW", "loading": "at {:.0%}"})])
+    return ", ".join(
+        [name, *_facts(branch, prefix, {"pf_mw": "{:,.1f} MW", "if_a": "{:,.0f} A", "loading": "at {:.0%}"})]
+    )

@@ -8,7 +8,7 @@ import polars as pl
 
 from ots.report.cells import plans_in_words
 from ots.report.constraints import constraint_table
-from ots.report.content import Section, Table, branch_label, labelled, violation, without_idle_ids
+from ots.report.content import Pictures, Section, Table, branch_label, labelled, violation, without_idle_ids
 from ots.report.diagram import Diagram
 from ots.report.figures import key_figures
 from ots.report.outage_tables import counts_note, every_remedy, new_bridges, outage_counts, worst_outages
@@ -16,6 +16,7 @@ from ots.report.plans import market_table, price_chart
 from ots.report.render import render
 from ots.report.risks import with_harms
 from ots.report.security import security_word
+from ots.report.single_line import single_lines
 from ots.report.substations import substations
 from ots.results.actions import ordered_actions
 from ots.results.harms import limits_in_words
@@ -39,9 +40,11 @@ def run_page(tables: Tables, way_back: str | None = None) -> str:
     branches = tables("branches")
     has_grid = run["objective"] is not None and len(buses) and len(branches)  # a damaged table is left out
     diagram = Diagram(run, buses, branches, tables("constraints")) if has_grid else None
-    split = diagram and substations("substations", run, buses)
+    switched = single_lines("stations", tables("stations"), tables("switchings"))
+    split = diagram and substations("substations", run, buses, tables("switchings"))
     whole = diagram and diagram.whole("whole_grid")
     found = [
+        _switchings(tables("switchings"), switched),
         _outages(runs, tables),
         _remedies(runs, tables),
         split and Section("Split substations", "What goes to each section.", [split._replace(title="")]),
@@ -75,6 +78,25 @@ def _actions(actions: pl.DataFrame, units: Units) -> Section | None:
     intro = "The plan's, and then those of each outage's best remedy. The key plan takes this table's CSV file."
     note = f"Worth is what withdrawing one alone would cost, in {units.cost}."
     return Section("Actions", intro, [Table("actions", actions.drop("run_id"), "Every action", note)])
+
+
+def _switchings(switchings: pl.DataFrame, stations: Pictures | None) -> Section | None:
+    table = switchings.select(
+        pl.int_range(1, pl.len() + 1).over("contingency").alias("Step"),
+        pl.when("open").then(pl.lit("open")).otherwise(pl.lit("close")).alias("Operation"),
+        pl.col("switch").alias("Switch"),
+        pl.col("kind").alias("Kind"),
+        pl.col("station").alias("Station"),
+        pl.col("action").alias("For the action on"),
+        pl.col("contingency").alias("Only after the loss of"),
+    )
+    if table.is_empty():
+        return None
+    if switchings["contingency"].is_null().all():
+        table = table.drop("Only after the loss of")
+    intro = "In this order no disconnector makes or breaks load. Interlocks and protection settings are not known here."
+    items = [stations._replace(title="")] if stations else []
+    return Section("Switches to operate", intro, [*items, Table("switchings", table, "In order", is_open=True)])
 
 
 def _prices(runs: pl.DataFrame, buses: pl.DataFrame, branches: pl.DataFrame, units: Units) -> Section | None:

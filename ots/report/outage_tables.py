@@ -11,7 +11,7 @@ from ots.report.cells import plans_in_words
 from ots.report.content import Table, branch_label, violation, without_idle_ids
 from ots.report.risks import KINDS, does, is_graver, lost_load
 from ots.results.harms import LOAD_TOLERANCE, remedy_in_words
-from ots.results.names import bus_name, outage_name, with_id
+from ots.results.names import bus_name, outage_name, voltage_in_words, with_id
 from ots.results.store import Tables
 
 _OUTAGE = ["run_id", "label", "branches", "generators"]  # what tells one from another
@@ -107,7 +107,7 @@ def _consequences(outage: Mapping[str, Any], prefix: str, names: Mapping[tuple[s
         found.append(f"{branch} at {loading:.1%}" if converged else f"{branch} at about {loading:.0%}, only screened")
     if outage[f"{prefix}worst_bus"] is not None:
         bus = bus_name(outage[f"{prefix}worst_bus"], outage[f"{prefix}worst_bus_id"])
-        found.append(f"{bus} at {outage[f'{prefix}worst_vm']:.4f} per unit")
+        found.append(f"{bus} at {voltage_in_words(outage[f'{prefix}worst_vm'], outage[f'{prefix}worst_kv'])}")
     if found:
         return "; ".join(found)
     return "no harm" if converged else None

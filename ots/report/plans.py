@@ -15,6 +15,7 @@ from ots.report.content import (
     plain_first,
 )
 from ots.report.diagram import Diagram
+from ots.report.single_line import single_lines
 from ots.report.substations import substations
 from ots.report.vega import BLUE, ORANGE, hover, mark, number, panels, styled
 from ots.results.store import Store
@@ -147,11 +148,13 @@ def market_table(name: str, run: dict) -> Table:
 def grids(runs: pl.DataFrame, store: Store) -> Section | None:
     items: list[Pictures | None] = []
     for run in best_plans(runs).head(1).iter_rows(named=True):
-        buses, branches, constraints = map(store.of([run["run_id"]]), ("buses", "branches", "constraints"))
+        tables = store.of([run["run_id"]])
+        buses, branches, constraints = map(tables, ("buses", "branches", "constraints"))
         if len(buses) and len(branches):
             items += [
                 Diagram(run, buses, branches, constraints).before_and_after("grid_1", run["scenario"]),
-                substations("substations", run, buses),
+                single_lines("stations", tables("stations"), tables("switchings")),
+                substations("substations", run, buses, tables("switchings")),
             ]
     intro = (
         "The first of the best plans, under exact AC physics. Numbers count its actions, and hovering shows details."

@@ -1,4 +1,4 @@
-"""Each split substation, before and after."""
+"""Each split bus whose switches are not known, before and after."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,15 +16,17 @@ _STEP = 22  # between feeders
 _MOST = 12
 
 
-def substations(name: str, run: Mapping[str, Any], buses: pl.DataFrame) -> Pictures | None:
+def substations(name: str, run: Mapping[str, Any], buses: pl.DataFrame, switchings: pl.DataFrame) -> Pictures | None:
     prefix = "ac_" if run["ac_cost"] is not None else ""
-    records = run["bus_splits"] or []
     before = dict(buses.select("bus", f"{prefix}base_lmp").rows())
     after = dict(buses.select("bus", f"{prefix}lmp").rows())
     ids = dict(buses.select("bus", "id").rows())
     unit = units_of(run).price
     panels = []
-    for split, label in list(zip(records, run["bus_split_labels"] or ()))[:_MOST]:
+    with_switches = set(switchings.filter(pl.col("contingency").is_null())["action"])
+    every = zip(run["bus_splits"] or (), run["bus_split_labels"] or ())
+    records = [(split, label) for split, label in every if ids[split["bus"]] not in with_switches]
+    for split, label in records[:_MOST]:
         bus = split["bus"]
         new = split["new_bus"]
         stays, moves = ([text for text in side.split(", ") if text] for side in label.split(" | "))

@@ -96,6 +96,7 @@ def plan_fields(
         "open_branches": rows,
         "open_branch_labels": [grid.case.branch_label(row - 1) for row in rows],
         "bus_splits": [_split_record(grid, split, number) for number, split in enumerate(splits, first_number)],
+        "bus_split_parts": [list(split.parts) for split in splits],
         "bus_split_labels": [" | ".join(split.sides(grid)) for split in splits],
     }
 
@@ -120,7 +121,7 @@ def _only(kind: Any, plan: Plan) -> list[Any]:
 
 
 def _split_record(grid: Network, split: Split, new_bus: int) -> dict[str, Any]:
-    bus, branches, generators, load, shunt = written_split(grid, split)
+    bus, branches, generators, load, shunt, _ = written_split(grid, split)
     return {
         "bus": bus,
         "new_bus": new_bus,

@@ -20,6 +20,7 @@ from ots.results.market import market_figures
 from ots.results.outages import OutageStudy
 from ots.results.result import Result
 from ots.results.schema import MARKET_FIGURES, POINTS
+from ots.results.stations import operations_and_doubts
 from ots.solvers.outcome import finite
 
 if TYPE_CHECKING:
@@ -56,13 +57,15 @@ def assemble(job: Job, answer: Answer, study: "Study | None", condition_number: 
         hopeless = job.notes.hopeless_outages
         fields |= outages.fields() if outages.verdicts else {}
         fields["hopeless_outages"] = hopeless and outages.branch_rows(hopeless)
-    fields["warnings"] = list(_warnings(job, fields, points, small_big_m))
+    order = (answer.explanation.order or sorted(best.point.plan)) if best.point else []
+    fields["switch_operations"], about_stations = operations_and_doubts(job.grid, order) if best.point else (None, [])
+    fields["warnings"] = [*_warnings(job, fields, points, small_big_m), *about_stations]
 
     if best.point:
         job.progress.record(best.cost, -math.inf if fields["lower_bound"] is None else fields["lower_bound"])
     fields["solve_seconds"] = job.progress.seconds
     alternatives = _alternatives(job, answer, study, fields)
-    return Result(fields, job.grid, points, job.progress.history, outages, alternatives, best.raw_bound)
+    return Result(fields, job.grid, points, job.progress.history, outages, alternatives, best.raw_bound, order)
 
 
 def _under_maintenance(case: Case) -> list[str]:
@@ -128,7 +131,7 @@ def _outage_study(job: Job, answer: Answer, study: "Study | None") -> OutageStud
     grid = job.grid.after(answer.best.point.plan) if answer.best.point else job.grid
     if study is None:
         return OutageStudy(grid, job.criterion, {}, {})
-    return OutageStudy(grid, job.criterion, _by_prefix(study.of_plan, study.of_base), study.remedies)
+    return OutageStudy(grid, job.criterion.on(grid), _by_prefix(study.of_plan, study.of_base), study.remedies)
 
 
 def _by_prefix(of_plan: "Verdict | None", of_base: "Verdict | None") -> "dict[str, Verdict]":

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ots.grid.contingency import MVA_PER_VOLTAGE, Criterion
+from ots.grid.loading import base_amperes, nominal_kv, rated_flows
 from ots.grid.network import Network
 from ots.grid.point import Limit, Point
 
@@ -28,7 +30,8 @@ def constraint_rows(
         priced = {limit[:3] for limit in point.outage_limits} if flow_unit == "MVA" else set()
         broken = [limit for limit in verdict.broken_limits if limit[:3] not in priced]
         limits += [(_at_violation_price(grid, criterion, limit, flow_unit), "MVA") for limit in broken]
-    rows = [{"topology": topology, **_row(grid, criterion, limit, unit)} for limit, unit in limits]
+    own_units = _OwnUnits(grid, point) if grid.case.is_in_amperes else None
+    rows = [{"topology": topology, **_row(grid, criterion, limit, unit, own_units)} for limit, unit in limits]
     return sorted(rows, key=_importance)
 
 
@@ -40,7 +43,7 @@ def _importance(row: dict[str, Any]) -> tuple[bool, float, float]:
 def _before_outages(grid: Network, point: Point) -> Iterator[Limit]:
     lines = grid.branches
     buses = grid.buses
-    apparent = np.hypot(point.flows[:, ::2], np.nan_to_num(point.flows[:, 1::2])).max(axis=1, initial=0.0)
+    apparent = rated_flows(lines, point.flows, point.vm).max(axis=1, initial=0.0)
     flow_prices = point.flow_prices.sum(axis=1)
     is_congested = flow_prices > _PRICED * grid.base_mva
     for k in np.flatnonzero(is_congested | (apparent > lines.rating - _BINDING)).tolist():
@@ -69,9 +72,35 @@ def _at_violation_price(grid: Network, criterion: Criterion, limit: Limit, flow_
     return limit._replace(price=criterion.price * mva)
 
 
-def _row(grid: Network, criterion: Criterion | None, limit: Limit, flow_unit: str) -> dict[str, Any]:
+class _OwnUnits:
+    """kV, and for a flow those of the end that is nearer to its limit before any outage."""
+
+    def __init__(self, grid: Network, point: Point) -> None:
+        self.grid = grid
+        self.kv = nominal_kv(grid)
+        self.amperes = base_amperes(grid)
+        lines = grid.branches
+        self.flows = rated_flows(replace(lines, end_weight=np.ones_like(lines.end_weight)), point.flows, point.vm)
+
+    def of(self, limit: Limit, unit: str, scale: float) -> tuple[str, float]:
+        if limit.kind == "voltage" and np.isfinite(self.kv[limit.element]):
+            return "kV", self.kv[limit.element]
+        if unit != "MVA":
+            return unit, scale
+        lines = self.grid.branches
+        k = limit.element
+        weights = (lines.end_weight if limit.outage is None else lines.outage_end_weight)[k]
+        end = int(np.argmax(weights * (self.flows[k] + 1e-9)))
+        if lines.limits_current[k, end] and np.isfinite(self.amperes[k, end]):
+            return "A", self.amperes[k, end] / weights[end]
+        return unit, scale / weights[end]
+
+
+def _row(
+    grid: Network, criterion: Criterion | None, limit: Limit, flow_unit: str, own_units: _OwnUnits | None
+) -> dict[str, Any]:
     units = {"flow": (flow_unit, grid.base_mva), "angle": ("deg", math.degrees(1)), "voltage": ("pu", 1.0)}
-    unit, scale = units[limit.kind]
+    unit, scale = own_units.of(limit, *units[limit.kind]) if own_units else units[limit.kind]
     if limit.kind == "voltage":
         identifier = grid.id("bus", limit.element)
         label = f"bus {grid.buses.number[limit.element]}"

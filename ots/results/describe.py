@@ -9,6 +9,7 @@ from ots.results.actions import in_words, ordered_actions
 from ots.results.constraints import constraint_rows
 from ots.results.describe_outages import security_in_words, verdict_lines, worst_outages
 from ots.results.names import limit_name
+from ots.results.stations import operations_in_words
 from ots.results.units import NEGLIGIBLE, Units, share, units_of
 
 Result = Any  # which imports this module
@@ -125,6 +126,14 @@ def _actions(result: Result, units: Units) -> list[str]:
         worth = "" if step.worth is None else f"  worth {step.worth:>z10,.2f} {units.cost}"
         lines.append(f"  {step.text:<{width}}{worth}")
         lines += [f"    {text}" for text in step.details]
+        if operations := operations_in_words(result.switch_operations, step.id):
+            lines += textwrap.wrap(
+                f"switches: {operations}",
+                116,
+                initial_indent=" " * 4,
+                subsequent_indent=" " * 6,
+                break_on_hyphens=False,
+            )
     if result.opening_savings is not None and any(step.worth is None for step in steps):
         lines.append("  No figure: without that action alone, no feasible dispatch was found in the time.")
     return [line.rstrip() for line in lines]
@@ -136,7 +145,7 @@ def _outage_limits(result: Result, units: Units) -> Iterator[str]:
     limits = constraint_rows("plan", result._grid, result._points[""], result._study.criterion, None)
     priced = [limit for limit in limits if limit["contingency"] and limit["price"]]
     for limit in priced[:_DEAREST]:
-        digits = 4 if limit["kind"] == "voltage" else 1
+        digits = 4 if limit["unit"] == "pu" else 1
         where = (
             f"{limit_name(limit)} is at {limit['value']:,.{digits}f} of {limit['limit']:,.{digits}f} {limit['unit']}"
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ots.errors import counted, listing
 from ots.grid.contingency import MVA_PER_VOLTAGE
+from ots.grid.loading import nominal_kv
 from ots.results.actions import in_words
 from ots.results.harms import (
     LOAD_TOLERANCE,
@@ -16,7 +17,7 @@ from ots.results.harms import (
     remedy_in_words,
     verdict_in_words,
 )
-from ots.results.names import bus_name, with_id
+from ots.results.names import bus_name, voltage_in_words, with_id
 from ots.results.outages import OutageStudy
 
 if TYPE_CHECKING:
@@ -136,7 +137,8 @@ def _consequences(study: OutageStudy, number: int) -> str:
         found.append(f"{branch} is at {figures['worst_loading']:.1%}")
     if harms["voltage"][number]:
         bus = bus_name(grid.buses.number[figures["worst_bus"]], grid.id("bus", figures["worst_bus"]))
-        found.append(f"{bus} is at {figures['worst_vm']:.4f} per unit")
+        kv = figures["worst_vm"] * nominal_kv(grid)[figures["worst_bus"]] if grid.case.is_in_amperes else None
+        found.append(f"{bus} is at {voltage_in_words(figures['worst_vm'], kv)}")
     return " and ".join(found)
 
 

@@ -42,3 +42,7 @@ def limit_name(limit: Mapping[str, Any]) -> str:
     """Of a row of the table `constraints`."""
     number = limit["branch"] or int(limit["label"].removeprefix("bus "))
     return with_id(limit["label"], limit["id"], number)
+
+
+def voltage_in_words(vm: float, kv: float | None) -> str:
+    return f"{kv:,.1f} kV" if kv and kv > 0 else f"{vm:.4f} per unit"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ots.grid.contingency import Contingency, Criterion
+from ots.grid.loading import nominal_kv
 from ots.grid.network import Network
 from ots.grid.plan import NO_ACTIONS
 from ots.results.actions import plan_fields
@@ -31,7 +32,7 @@ class OutageStudy:
         return sorted({row for number in outages for row in self._in_rows(number).branches})
 
     def _in_rows(self, number: int) -> Contingency:
-        label, branches, generators = self.criterion.contingencies[number]
+        label, branches, generators, *_ = self.criterion.contingencies[number]
         branch_rows, generator_rows = self._rows
         return Contingency(label, tuple(branch_rows[k] for k in branches), tuple(generator_rows[g] for g in generators))
 
@@ -110,8 +111,12 @@ class OutageStudy:
             "worst_bus": bus_numbers[worst_bus],
             "worst_bus_id": self._ids("bus", worst_bus),
             "worst_vm": np.where(worst_bus >= 0, figures["worst_vm"], np.nan),
+            **({"worst_kv": self.worst_kv(verdict, worst_bus)} if self.grid.case.is_in_amperes else {}),
             "converged": [bool(own["converged"]) if own["is_solved"] else None for own in figures],
         }
+
+    def worst_kv(self, verdict: "Verdict", buses: np.ndarray) -> np.ndarray:
+        return verdict.figures["worst_vm"] * np.append(nominal_kv(self.grid), np.nan)[buses]
 
     def _ids(self, table: str, indices: np.ndarray) -> list[str | None]:
         return [None if index < 0 else self.grid.id(table, index) for index in indices.tolist()]

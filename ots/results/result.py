@@ -1,7 +1,9 @@
 """What a solve returns."""
 
 import html
+import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -12,14 +14,17 @@ import numpy as np
 
 from ots.errors import InputError
 from ots.grid.network import Network
+from ots.grid.plan import Action
 from ots.grid.point import Point
-from ots.io.export import write_case
+from ots.io.exports.formats import export
 from ots.results.actions import in_words
 from ots.results.constraints import constraint_rows
 from ots.results.describe import describe
 from ots.results.outages import OutageStudy
 from ots.results.schema import RESULT, TABLES, Columns
+from ots.results.stations import station_rows, switching_rows
 from ots.results.tables import branch_columns, bus_columns, generator_columns
+from ots.stations.switchings import CannotSwitchError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -36,6 +41,7 @@ class Result:
     _study: OutageStudy | None = None
     _alternatives: Sequence[Mapping[str, Any]] = ()
     _raw_bound: float = -np.inf  # `lower_bound` is never above the cost, so only this can show an unsound bound
+    _order: Sequence[Action] = ()  # of the plan's actions
     _write_page: "Callable[[Result, Path], None] | None" = None  # the report is a later layer
 
     def __getattr__(self, name: str) -> Any:
@@ -62,11 +68,18 @@ class Result:
         return {name: self._fields.get(name) for name in RESULT}
 
     def export(self, path: str | PathLike[str]) -> None:
-        """Write a solved MATPOWER case: the DC point of a DC formulation, else the AC-verified one."""
+        """Write the grid in the format that the name says: the user's own file with the plan in it, or MATPOWER.
+
+        It has the DC point of a DC formulation, and else the AC-verified one.
+        """
+        for text in self._export(path):
+            warnings.warn(text, stacklevel=2)
+
+    def _export(self, path: str | PathLike[str]) -> list[str]:
         point = self._points.get("" if self.formulation.startswith("dc_") else "ac_")
         if point is None:
             raise InputError(f"{path} was not written: the run found no verified operating point")
-        write_case(Path(path), self._grid, point)
+        return export(Path(path), self._grid, point, self._order or sorted(point.plan), self.formulation != "ac_pf")
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write one offline HTML page on this result."""
@@ -89,6 +102,16 @@ class Result:
     def actions(self) -> "pl.DataFrame":
         """The plan's, in order, and then those of each outage's best remedy."""
         return self._frame("actions")
+
+    @cached_property
+    def switchings(self) -> "pl.DataFrame":
+        """The operations that carry out each action, where the file has its switches."""
+        return self._frame("switchings")
+
+    @cached_property
+    def stations(self) -> "pl.DataFrame":
+        """The busbars, switches and equipment of each station that the plan changes."""
+        return self._frame("stations")
 
     @cached_property
     def contingencies(self) -> "pl.DataFrame":
@@ -134,6 +157,8 @@ def columns_of(result: Result, name: str) -> Columns:
         "alternatives": lambda: _by_column(name, result._alternatives),
         "constraints": lambda: _by_column(name, _constraint_rows(result)),
         "actions": lambda: _by_column(name, _action_rows(result)),
+        "switchings": lambda: _by_column(name, _switching_rows(result)),
+        "stations": lambda: _by_column(name, station_rows(grid, result._order)),
     }
     return makers[name]()
 
@@ -145,6 +170,18 @@ def _by_column(name: str, rows: Sequence[Mapping[str, Any]]) -> Columns:
 def _action_rows(result: Result) -> list[dict[str, Any]]:
     records = [*(result.plan_actions or ()), *(result._study.best_remedies() if result._study else ())]
     return [record | {"label": "; ".join([record["label"], *record["details"]])} for record in records]
+
+
+def _switching_rows(result: Result) -> list[dict[str, Any]]:
+    rows = list(result.switch_operations or ())
+    study = result._study
+    for outage, remedies in study.remedies.items() if study and result._grid.case.stations else ():
+        assert study
+        label = study.criterion.contingencies[outage].label
+        with suppress(CannotSwitchError):
+            own = switching_rows(result._grid, sorted(remedies[0].actions), result._order) if remedies else []
+            rows += [row | {"contingency": label} for row in own]
+    return rows
 
 
 def _constraint_rows(result: Result) -> list[dict[str, Any]]:

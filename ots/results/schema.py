@@ -33,8 +33,10 @@ PLAN = {
     "open_branches": list[int],
     "open_branch_labels": list[str],
     "bus_splits": BUS_SPLITS,
+    "bus_split_parts": list[list[str]],
     "bus_split_labels": list[str],
 }
+SWITCHING = {"action": str, "switch": str, "open": bool, "station": str, "kind": str}
 _OUTAGE = {
     "label": str,
     "branches": list[int],
@@ -82,6 +84,7 @@ RESULT: dict[str, Any] = {
     "split_savings": list[float],
     "opening_order": list[int],
     "action_order": list[str],
+    "switch_operations": [SWITCHING],
     "all_plans_tried": bool,
     "under_maintenance": list[str],
     "ac_feasible": bool,
@@ -115,6 +118,9 @@ TABLES: dict[str, dict[str, Any]] = {
         "section_of": int,
         **_floats("pd_mw qd_mvar x y"),
         **_each_point(_floats("vm va_deg lmp lmp_q shortage_mw")),
+        "nominal_kv": float,
+        **_each_point(_floats("v_kv")),
+        "busbars": list[str],
     },
     "branches": {
         "branch": int,
@@ -128,6 +134,8 @@ TABLES: dict[str, dict[str, Any]] = {
         "rating_mva": float,
         **_each_point(_floats("pf_mw qf_mvar pt_mw qt_mvar loading flow_price")),
         "label": str,
+        **_floats("from_rating_a to_rating_a"),
+        **_each_point(_floats("if_a it_a")),
     },
     "generators": {
         "generator": int,
@@ -142,6 +150,7 @@ TABLES: dict[str, dict[str, Any]] = {
         **_OUTAGE,
         **{prefix + name: kind for prefix in POINTS[2:] for name, kind in _AFTER_OUTAGE.items()},
         "remedy_sought": bool,
+        **_floats("ac_worst_kv ac_base_worst_kv"),
     },
     "remedies": {
         **_OUTAGE,
@@ -170,12 +179,19 @@ TABLES: dict[str, dict[str, Any]] = {
         **dict.fromkeys(("contingency", "kind", "id", "label"), str),
         **_floats("value worth"),
     },
+    "switchings": {"contingency": str, **SWITCHING},
+    "stations": {
+        **dict.fromkeys(("station", "kind", "id"), str),
+        **dict.fromkeys(("node", "other_node"), int),
+        **dict.fromkeys(("open_before", "open_after"), bool),
+    },
 }
 # By release. A run that has one table of a release has them all.
 TABLES_BY_RELEASE = (
     ("buses", "branches", "generators", "trace"),
     ("contingencies", "remedies", "alternatives"),
     ("constraints", "actions"),
+    ("switchings", "stations"),
 )
 
 # What one plan costs in one period. All are null where it has no verified point, and the last three without a verdict.

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ots.grid.columns import BRANCH, BUS, GEN
-from ots.grid.loading import loadings, thermal_ratings
+from ots.grid.loading import base_amperes, end_powers, loadings, nominal_kv, thermal_ratings
 from ots.grid.network import Network
 from ots.grid.plan import NO_ACTIONS, Plan
 from ots.grid.point import Point
 from ots.grid.shortage import shortages
 from ots.results.market import flow_price
 from ots.results.schema import Columns
+from ots.stations.busbars import busbars_by_bus
 
 Points = Mapping[str, Point]  # by the prefix of their columns
 
@@ -37,12 +38,18 @@ def bus_columns(grid: Network, points: Points) -> Columns:
     }
     if case.bus_names:
         columns["name"] = [case.bus_names[row] for row in source]
+    if case.stations:
+        busbars = busbars_by_bus(divided)
+        columns["busbars"] = [busbars.get(number, []) for number in columns["bus"].tolist()]
 
     figures = {"pd_mw": divided.buses.pd * grid.base_mva, "qd_mvar": divided.buses.qd * grid.base_mva}
     for prefix, point in points.items():
         # While its bus is whole, a section has the bus's figures.
         bus = divided.origin if len(point.vm) == len(grid.buses) else slice(None)
         figures[f"{prefix}vm"] = point.vm[bus]
+        if case.is_in_amperes:
+            figures["nominal_kv"] = nominal_kv(divided)
+            figures[f"{prefix}v_kv"] = point.vm[bus] * figures["nominal_kv"]
         figures[f"{prefix}va_deg"] = np.degrees(point.va[bus])
         figures[f"{prefix}lmp"] = point.prices[bus, 0] / grid.base_mva
         figures[f"{prefix}lmp_q"] = point.prices[bus, 1] / grid.base_mva
@@ -75,9 +82,21 @@ def branch_columns(grid: Network, points: Points) -> Columns:
         columns["closed"] = at(grid.initially_open - opened)
 
     figures = {"rating_mva": thermal_ratings(grid) * grid.base_mva}
+    if case.is_in_amperes:
+        weights = np.where(
+            grid.branches.limits_current & (grid.branches.end_weight > 0), grid.branches.end_weight, np.nan
+        )
+        figures["from_rating_a"], figures["to_rating_a"] = (
+            thermal_ratings(grid)[:, None] / weights * base_amperes(grid)
+        ).T
     for prefix, point in points.items():
-        for name, flows in zip(("pf_mw", "qf_mvar", "pt_mw", "qt_mvar"), point.flows.T):
+        lines = grid.after(point.plan).branches
+        powers = end_powers(lines, point.flows, point.vm)
+        for name, flows in zip(("pf_mw", "qf_mvar", "pt_mw", "qt_mvar"), powers.view(float).T):
             figures[prefix + name] = flows * grid.base_mva
+        if case.is_in_amperes:
+            currents = np.abs(powers) / point.vm[lines.ends] * base_amperes(grid)
+            figures[f"{prefix}if_a"], figures[f"{prefix}it_a"] = currents.T
         figures[f"{prefix}loading"] = loadings(grid, point)
         figures[f"{prefix}flow_price"] = flow_price(grid, point)
     return columns | _spread(figures, rows, size)

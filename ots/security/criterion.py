@@ -1,15 +1,18 @@
 """From a run's keys to its contingencies and emergency limits."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ots.errors import counted, listing
 from ots.grid.columns import BRANCH
 from ots.grid.contingency import Contingency, Criterion
+from ots.grid.interpret import end_limits
 from ots.grid.loading import thermal_ratings
 from ots.grid.network import Network
 from ots.settings import Settings
+from ots.stations.busbars import BusbarOutages, can_be_lost, live_busbars
 
 _PLACEHOLDERS = (9900, 9999, 99999)  # MVA
 
@@ -18,9 +21,19 @@ def criterion_for(grid: Network, settings: Settings) -> Criterion:
     """Any side file must have been read into the settings."""
     if isinstance(settings.contingencies, str):
         contingencies, left_out = _single_outages(grid, settings.contingencies == "all")
+        if settings.contingencies == "busbars":
+            contingencies += [Contingency(f"busbar {name}", busbars=(name,)) for name in live_busbars(grid)]
     else:
         contingencies, left_out = _listed(grid, settings.contingencies)
     warnings = list(_rating_doubts(grid, settings))
+    if settings.contingencies == "busbars" and not live_busbars(grid):
+        warnings.append("contingencies=busbars adds nothing: the file has no busbars with their switches.")
+    if unknown := [c.label for c in contingencies if not all(can_be_lost(grid, name) for name in c.busbars)]:
+        left_out.append(f"busbars that are dead or share a bus with equipment that is fixed ({listing(unknown, 50)})")
+        contingencies = [c for c in contingencies if c.label not in unknown]
+    with_busbars = BusbarOutages({number: c for number, c in enumerate(contingencies) if c.busbars})
+    for number, contingency in with_busbars(grid).items():
+        contingencies[number] = contingency
 
     ratings, rule = _ratings(grid, settings)
     if settings.monitored != "all":
@@ -29,11 +42,12 @@ def criterion_for(grid: Network, settings: Settings) -> Criterion:
         if not is_monitored.all():
             left_out.append(f"the flows on {counted((~is_monitored).sum(), 'unmonitored branch')}")
 
+    is_of_loops = settings.contingencies in ("branches", "busbars")
     enforced = list(range(len(contingencies)))
     if settings.outages != "all" and settings.security != "none":
         enforced, unusable = _losing_any(grid, contingencies, set(map(int, settings.outages)))
         if unusable:
-            what = "bridges or out of service" if settings.contingencies == "branches" else "in no contingency"
+            what = "bridges or out of service" if is_of_loops else "in no contingency"
             warnings.append(f"These outages are {what}, and are left out: rows {listing(unusable)}.")
             left_out.append(f"the listed outages that are {what} (rows {listing(unusable, 50)})")
     if not contingencies:
@@ -50,7 +64,8 @@ def criterion_for(grid: Network, settings: Settings) -> Criterion:
         rule=rule,
         left_out=tuple(left_out),
         warnings=tuple(warnings),
-        if_on_a_loop=_bridges_as_it_is(grid, contingencies) if settings.contingencies == "branches" else frozenset(),
+        if_on_a_loop=_bridges_as_it_is(grid, contingencies) if is_of_loops else frozenset(),
+        with_busbars=with_busbars if with_busbars.contingencies else None,
     )
 
 
@@ -65,7 +80,8 @@ def _losing_any(grid: Network, contingencies: list[Contingency], rows: set[int])
 def _bridges_as_it_is(grid: Network, contingencies: list[Contingency]) -> frozenset[int]:
     """Those that only a closing can put on a loop."""
     bridges = grid.graph.bridges(grid.initially_open) if grid.initially_open else set()
-    return frozenset(number for number, outage in enumerate(contingencies) if bridges.issuperset(outage.branches))
+    of_branches = {number: outage.branches for number, outage in enumerate(contingencies) if not outage.busbars}
+    return frozenset(number for number, branches in of_branches.items() if bridges.issuperset(branches))
 
 
 def _transformers(grid: Network) -> dict[int, tuple[int, ...]]:
@@ -79,7 +95,8 @@ def _single_outages(grid: Network, is_all: bool) -> tuple[list[Contingency], lis
     """The contingencies, and words for what is left out."""
     gens = grid.generators
     windings = _transformers(grid)
-    groups = dict.fromkeys(windings.get(k, (k,)) for k in range(len(grid.branches)))
+    couplers = {grid.indices["branch"].get(row) for row in grid.case.couplers or ()}
+    groups = dict.fromkeys(windings.get(k, (k,)) for k in range(len(grid.branches)) if k not in couplers)
     bridges = grid.graph.bridges()
     kept = [group for group in groups if is_all or not bridges.issuperset(group)]
     found = [Contingency(grid.case.equipment_label(grid.branches.row[list(group)].tolist()), group) for group in kept]
@@ -106,14 +123,16 @@ def _listed(grid: Network, listed: tuple[Contingency, ...]) -> tuple[list[Contin
     def indices(rows: tuple[int, ...], index: dict[int, int]) -> tuple[int, ...]:
         return tuple(sorted({index[row] for row in rows if row in index}))
 
-    every = [Contingency(c.label, indices(c.branches, branch), indices(c.generators, generator)) for c in listed]
+    every = [
+        c._replace(branches=indices(c.branches, branch), generators=indices(c.generators, generator)) for c in listed
+    ]
     left_out = ["whatever the list does not name"]
-    idle = [c.label for c in every if not (c.branches or c.generators)]
+    idle = [c.label for c in every if c.is_empty]
     if idle:
         left_out.append(
             f"{len(idle)} on it that cannot be applied or take nothing out of service ({listing(idle, 50)})"
         )
-    return [c for c in every if c.branches or c.generators], left_out
+    return [c for c in every if not c.is_empty], left_out
 
 
 def _column(grid: Network, letter: str) -> np.ndarray:
@@ -135,7 +154,29 @@ def _ratings(grid: Network, settings: Settings) -> tuple[np.ndarray, str]:
     rule = f"{settings.emergency_rating:g} times RATE_A"
     if is_higher.any():
         rule = f"RATE_C where it is above RATE_A, else {rule}"
+    if grid.case.load_flow_rules:
+        rule = f"{settings.emergency_rating:g} times the permanent limit"
+        rule = f"the longest temporary limit, or else {rule}" if is_higher.any() else rule
     return np.where(is_higher, rate_c, settings.emergency_rating * normal), rule
+
+
+def with_outage_end_weights(grid: Network, settings: Settings) -> Network:
+    """The rule of `_ratings` holds at each end by itself, since only one of them may have a higher limit."""
+    lines = grid.branches
+    _, _, weights = end_limits(grid.case, lines.row)
+    if (weights == weights[:, :1]).all():
+        return grid
+    if settings.emergency_column != "auto":
+        return replace(
+            grid, branches=replace(lines, outage_end_weight=weights[:, "ABC".index(settings.emergency_column)])
+        )
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        normal = thermal_ratings(grid)[:, None] / weights[:, 0]
+        rate_c = _column(grid, "C")[:, None] / weights[:, 2]
+        limits = np.where(rate_c > normal * (1 + 1e-9), rate_c, settings.emergency_rating * normal)
+        after = np.nan_to_num(_ratings(grid, settings)[0][:, None] / limits, nan=1.0)
+    return replace(grid, branches=replace(lines, outage_end_weight=after))
 
 
 def _rating_doubts(grid: Network, settings: Settings) -> Iterator[str]:

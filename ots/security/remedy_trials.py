@@ -46,6 +46,8 @@ class Trials:
     def of(self, remedies: Sequence[Plan]) -> list[Trial]:
         """They must share a layout, and are then solved in one call of the kernel."""
         topologies = [self.topology(actions) for actions in remedies]
+        if self.outage.busbars and topologies[0].layout.sections != self.grid.layout.sections:
+            return [Trial(np.inf, False)] * len(remedies)  # what it has lost is known for the plan's sections alone
         flow = self.flow.under(topologies[0].layout)
         branches = len(self.grid.branches)
         counterparts = np.append(np.arange(branches), branches + flow.grid.counterparts(self.grid))

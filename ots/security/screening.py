@@ -26,7 +26,7 @@ def keeps_injections(grid: Network, topology: Topology, contingencies: Sequence[
     bridges = grid.graph.bridges(topology.opened)
 
     def keeps(outage: Contingency) -> bool:
-        if outage.generators:
+        if outage.generators or outage.busbars:
             return False
         if len(outage.branches) == 1:
             return outage.branches[0] not in bridges

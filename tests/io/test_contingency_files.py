@@ -40,7 +40,7 @@ def read(case, folder, text, name="study.con"):
         rows, warnings = read_mon(case, folder / name)
         return rows, " ".join(warnings)
     found, warnings = read_contingencies(case, str(folder / name))
-    return {label: (list(branches), list(units)) for label, branches, units in found}, " ".join(warnings)
+    return {label: (list(branches), list(units)) for label, branches, units, *_ in found}, " ".join(warnings)
 
 
 def test_listed_contingencies_in_their_many_spellings(case, tmp_path):

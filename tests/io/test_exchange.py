@@ -1,6 +1,4 @@
-"""The formats that powerio reads: against PowSyBl's power flow, and against a known grid that was written in them."""
-
-import shutil
+"""Exchange formats: against PowSyBl's power flow, and against a known grid that was written in them."""
 
 import numpy as np
 import powerio
@@ -87,9 +85,9 @@ def test_a_known_grid_comes_back(written, read, kind, suffix):
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [  # from pypowsybl 1.16.1, with one slack, and for UCTE with combine-phase-angle-regulation
+    [  # from pypowsybl 1.17.1, with one slack
         ("current_limits.xiidm", [395, 396.014 - 0.1804j, 222.72 - 0.2985j, 20.705 - 1.2005j]),
-        ("regulation.uct", [387.6, 383.8 + 0.4985j, 203.796 - 4.075j, 202.839 - 5.5142j]),
+        ("regulation.uct", [387.6, 383.8 + 0.5508j, 203.6385 - 4.1266j, 202.4364 - 5.6357j]),
     ],
 )
 def test_power_flow_against_powsybl(name, expected):
@@ -116,11 +114,6 @@ def test_an_xiidm_line_commutated_link_from_its_second_side(read):
     assert [*line[:2], *line[9:15]] == pytest.approx([3, 1, 40, 40, -30, -30, -160 / 3, -160 / 3])
 
 
-def test_an_xiidm_winding_off_its_neutral_tap_is_refused(read):
-    with pytest.raises(ots.InputError, match="T3 is off its neutral tap"):
-        read(XIIDM.replace('tapPosition="1"', 'tapPosition="0"'), "xiidm")
-
-
 @pytest.mark.parametrize(
     ("field", "harmless", "other"),
     [("XFMVABase", 100, 200), ("XFNomkVbaseFrom", 380, 400), ("TapFixedTo", 1, 1.05), ("Bmagxfbase", 0, -0.02)],
@@ -139,7 +132,6 @@ def test_an_aux_system_base_in_the_older_syntax(read):
 
 def test_formats_that_are_misread_are_refused(written, tmp_path):
     (tmp_path / "grid.pwb").write_bytes((15000).to_bytes(8, "little") + bytes(200))
-    archive = shutil.make_archive(tmp_path / "grid", "zip", written("cgmes", "folder"))
-    for path, words in ((tmp_path / "grid.pwb", "PowerWorld"), (written("pslf", "epc"), "PSLF"), (archive, "CGMES")):
+    for path, words in ((tmp_path / "grid.pwb", "PowerWorld"), (written("pslf", "epc"), "PSLF")):
         with pytest.raises(ots.InputError, match=f"{words}.* is not read.*RAW"):
             ots.load_case(path)

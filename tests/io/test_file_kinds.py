@@ -24,7 +24,7 @@ def zipped(name):
     [
         ("a.nc", b"\x89HDF\r\n\x1a\n" + bytes(99) + b"\xd8", "NetCDF or HDF5 file, such as PyPSA"),
         ("a.xlsx", zipped("xl/workbook.xml"), "Excel"),
-        ("a.raw", zipped("a.raw"), "ZIP archive; unpack"),
+        ("a.raw", zipped("a.raw"), "unpack it, and give the case inside"),
         ("a.raw.gz", gzip.compress(CONTROL.encode()), "gzip archive; unpack"),
         ("a.p", pickle.dumps({"bus": 1}), "pickle"),
         ("a.parquet", b"PAR1\x15\0", "Parquet"),

@@ -80,7 +80,7 @@ def test_an_optimisation_does_not_enforce_such_a_rating_but_shows_it(formulation
     path = FAULTS / "no_max_loading_percent.json"
     result = solve(path, formulation=formulation, costs="losses", contingencies="all", n_sw=0)
     assert result.branches["rating_mva"][0] == pytest.approx(0.22 * 110 * 3**0.5)
-    assert result.branches["ac_loading"][0] == pytest.approx(1.256, abs=1e-3)
+    assert result.branches["ac_loading"][0] == pytest.approx(1.254757, abs=1e-5)
     assert result.ac_secure is False
     assert 4 in result.ac_overloading_outages
     assert "Branch rows 1 are overloaded: their ratings are not enforced" in " ".join(result.warnings)

@@ -25,11 +25,10 @@ def conjugate_transpose(monkeypatch):
 
 
 def runopp_cost(net):
-    """With limits on apparent power: that runopp limits the current has a warning of its own."""
     for start in ("flat", "pf"):
         solved = copy.deepcopy(net)
         try:
-            pp.runopp(solved, numba=False, init=start, OPF_FLOW_LIM=0)
+            pp.runopp(solved, numba=False, init=start)
         except pp.OPFNotConverged:
             continue
         return solved.res_cost
@@ -277,14 +276,6 @@ def test_a_gens_voltage_limit_binds():
     net = changed(0, assign("gen", max_vm_pu=0.97, min_q_mvar=-99))
     assert ots.load_case(net).buses.vmax.tolist() == [1.01, 1.08, 0.97, 1.08]
     assert_agreement(net)
-
-
-def test_current_limits_are_named_only_where_there_are_some():
-    def named(net):
-        return any("current limits" in warning for warning in ots.load_case(net).warnings)
-
-    assert named(changed(0))
-    assert not named(changed(0, assign("line", max_loading_percent=np.nan)))
 
 
 @pytest.mark.parametrize(

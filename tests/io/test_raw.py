@@ -408,12 +408,11 @@ def test_a_line_of_zero_impedance_stays_a_branch(read):
     assert "2-3 '1'" in warning(case, "zero impedance")
 
 
-@pytest.mark.parametrize("closed", [0, 1])
-def test_a_substation_that_splits_its_bus_is_named(read, closed):
-    station = f"1,'S',0,0,0.1\n1,'A',3,1\n2,'B',3,1\n0\n1,2,'1','SW',2,{closed}\n0\n3,1,'L','1'\n3,2,'B',2,'1'\n0"
+def test_a_substation_that_disagrees_with_the_bus_data_is_named(read):
+    station = "1,'S',0,0,0.1\n1,'A',3,1\n2,'B',3,1\n0\n1,2,'1','SW',2,0\n0\n3,1,'L','1'\n3,2,'B',2,'1'\n0"
     case = read(written(35, stations=station))
     assert grid_of(case) == grid_of(read(CONTROL))
-    assert any(text.endswith("as in the bus data: 3.") for text in case.warnings) == (not closed)
+    assert warning(case, "switches are left out").endswith(": buses 3.")
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """A phase shifter at any of its steps, and an open branch once closed, are what the file would be if it said so."""
 
 import copy
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -172,21 +171,18 @@ def about_closable(case, closable):
     return [text for text in result.warnings if text.startswith("closable cannot")]
 
 
-def test_closable_names_the_open_switches_that_it_cannot_close():
+def test_a_line_that_hangs_on_an_open_switch_can_be_closed():
     net = shifter_net()
     spare = pp.create_bus(net, 110)
+    pp.create_load(net, spare, 5)
     for name in ("feeder", "reserve"):
         line = pp.create_line(net, 1, spare, 10, "149-AL1/24-ST1A 110.0", name=name)
-        pp.create_switch(net, spare, line, "l", closed=name == "feeder")
-    pp.create_switch(net, 1, 0, "t3", closed=False)
-    pp.create_switch(net, 1, spare, "b", closed=False)
-
-    branches, couplers = about_closable(net, "all")
-    assert re.findall(r"\(([^,]*), row", branches) == ["reserve", "trafo3w 0 mv"]
-    assert couplers.endswith("stay open: 1-3.")
-    (listed,) = about_closable(net, ["reserve"])
-    assert re.findall(r"\(([^,]*), row", listed) == ["reserve"]
-    assert about_closable(net, ["feeder"]) == []
+        pp.create_switch(net, spare, line, "l", closed=name == "feeder", name=f"{name} breaker")
+    keys = {"formulation": "ac_ots", "switchable": "none", "costs": "losses", "workers": 1}
+    result = ots.solve(net, closable=["reserve"], **keys)
+    assert result.switchings["switch", "open"].rows() == [("reserve breaker", False)]
+    net.switch.closed = True
+    assert result.objective == pytest.approx(ots.solve(net, **keys).objective, abs=1e-4)
 
 
 def test_closable_names_open_lines_of_zero_impedance(tmp_path):

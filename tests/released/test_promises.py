@@ -27,6 +27,8 @@ ALSO_FREE = {
 MISREAD = {
     "psse.rawx": "the machines' identifiers were dropped",
     "pandapower.json": "its power flow did not follow runpp's rules",
+    "psse_35.raw": "its switches were merged away, so that it could be split in any way",
+    **dict.fromkeys(("iidm.xiidm", "iidm.jiidm", "ucte.uct"), "limits on current were taken as limits on power"),
 }
 
 

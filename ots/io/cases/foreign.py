@@ -13,7 +13,6 @@ _BY_START = {
     rb"\x89HDF\r\n|CDF[\x01\x02\x05]": f"a NetCDF or HDF5 file, such as PyPSA writes; {_CONVERT}",
     rb"PK\x03\x04.*(?:xl/workbook|opendocument\.spreadsheet)": _EXCEL,
     rb"\xd0\xcf\x11\xe0": _EXCEL,
-    rb"PK\x03\x04": f"a ZIP archive; {_UNPACK}",
     rb"\x1f\x8b": f"a gzip archive; {_UNPACK}",
     rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar[\x00 ]": f"an archive; {_UNPACK}",
     rb"\x80[\x02-\x05]": "a Python pickle, which could run code; save a pandapower network with to_json",
@@ -26,7 +25,7 @@ _BY_START = {
 }
 _BY_TEXT = {
     r"\A\s*<(?:!doctype html|html)": "a web page; download the file itself, not the page that shows it",
-    r"\A\s*<\?xml": "XML; if it holds a grid, give it the suffix of its format, such as .xiidm or .xml",
+    r"\A\s*<\?xml": "XML, but neither XIIDM nor CGMES",
     r"^\s*chgtab\s*=": f"a MATPOWER change table, not a grid; {_GRID}",
     r"^\s*(?:CONTINGENCY\s|(?:SINGLE|DOUBLE) (?:BRANCH|LINE|UNIT|TIE))": f"a PSS/E contingency list; {_GRID}",
     r"^\s*MONITOR\s": f"a PSS/E list of monitored elements; {_GRID}",

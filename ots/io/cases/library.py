@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ots.data import cases
 from ots.errors import InputError, unknown
+from ots.io.cases.powsybl.files import files_in
 
 
 def library() -> dict[str, Path]:
@@ -24,13 +25,13 @@ def library() -> dict[str, Path]:
 
 def locate(case: str | PathLike[str]) -> Path:
     path = Path(case).expanduser() if str(case).startswith("~/") else Path(case)
-    if exists(path) and not isdir(path):
+    if exists(path) and (not isdir(path) or files_in(path)):
         return path
     known = library()
     if str(case) in known:
         return known[str(case)]
     if isdir(path):
-        raise InputError(f"{case}: this is a folder, not a case file")
+        raise InputError(f"{case}: this is a folder, not a case file, and it holds no CGMES files")
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"{case}: no such file")
     error = unknown("case", case, known)

@@ -81,6 +81,17 @@ class Rows:
         self.stars.append(number)
         return number
 
+    @property
+    def demand(self) -> dict[int, complex]:
+        """By a bus's number."""
+        return {number: complex(bus[BUS.PD], bus[BUS.QD]) for number, bus in self.buses.items()}
+
+    def sort_buses(self) -> None:
+        """By their numbers."""
+        names = dict(zip(self.buses, self.bus_names))
+        self.buses = dict(sorted(self.buses.items()))
+        self.bus_names = [names[number] for number in self.buses]
+
     def locate(self, bus: int, east: object, north: object) -> None:
         """Coordinates are only drawn, so any that are no numbers are passed over."""
         if isinstance(east, int | float) and isinstance(north, int | float) and 0 < abs(east) + abs(north) < 1e12:

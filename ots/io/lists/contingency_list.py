@@ -33,14 +33,14 @@ def read_contingencies(case: Case, name: str) -> tuple[tuple[Contingency, ...], 
     """By the case's rows, with labels that differ; and the warnings."""
     path = Path(name)
     if not path.exists() and not path.suffix:
-        raise InputError(f"contingencies must be branches, all or a file, not {name!r}")
+        raise InputError(f"contingencies must be branches, busbars, all or a file, not {name!r}")
     suffix = path.suffix.lower()
     if suffix == ".con":
         found, warnings = read_con(case, path)
     else:
         found, warnings = _change_table(case, path) if suffix == ".m" else _own_list(case, path)
         found = _with_whole_transformers(case, found)
-    if not any(c.branches or c.generators for c in found):
+    if all(c.is_empty for c in found):
         raise InputError(" ".join([f"{path}: holds no contingency that can be applied to {case.source}.", *warnings]))
     idle = [c.label for c in found if (c.branches or c.generators) and not _is_in_service(case, c)]
     if idle:
@@ -81,7 +81,7 @@ def _own_list(case: Case, path: Path) -> tuple[list[Contingency], list[str]]:
     """Lines that share a name are lost together."""
     sheet = read_sheet(path, (BRANCH_COLUMNS | _NAME | _GENERATOR).__contains__)
     if not sheet.header:
-        bare = bare_cells(case, ["branch", "gen"], sheet, BRANCH_HEADERS)
+        bare = bare_cells(case, ["branch", "gen"], sheet, BRANCH_HEADERS, also=case.busbars)
         return [_labelled(case, _lost_by_name(case, sheet, *cell, number_in)) for cell in bare], sheet.warnings
     name = sheet.column({"contingency"} if "contingency" in sheet.header else _NAME)
     generator = sheet.column(_GENERATOR)
@@ -115,13 +115,15 @@ def _lost_on_line(
 
 
 def _lost_by_name(case: Case, sheet: Sheet, line: int, cell: str, find: Callable[..., int]) -> Contingency:
-    """An id may be a branch's or a generator's. A number is always a branch's."""
+    """An id may be a branch's, a generator's or a busbar's. A number is always a branch's."""
     is_branch = is_id(case, "branch", cell)
     is_generator = is_id(case, "gen", cell)
     if is_branch and is_generator:
         raise sheet.error(line, f"'{cell}' is a branch and a generator; put it in a column 'branch' or 'generator'")
     if is_generator:
         return Contingency("", (), (find(case, "gen", sheet, line, cell),))
+    if not is_branch and cell in case.busbars:
+        return Contingency("", busbars=(cell,))
     if not is_branch and not is_numeric(cell):
         raise sheet.error(line, unknown_id(case, ["branch", "gen"], cell))
     return Contingency("", (find(case, "branch", sheet, line, cell),))
@@ -131,7 +133,8 @@ def _labelled(case: Case, lost: Contingency, label: str = "") -> Contingency:
     """By its equipment, if the list gives it no name."""
     branches = [case.short_label(row - 1) for row in lost.branches]
     generators = [case.generator_label(row - 1) for row in lost.generators]
-    return lost._replace(label=label or " and ".join(branches + generators))
+    busbars = [f"busbar {name}" for name in lost.busbars]
+    return lost._replace(label=label or " and ".join(branches + generators + busbars))
 
 
 def _plain(name: str) -> str:
@@ -147,7 +150,7 @@ def _together(sheet: Sheet, parts: list[Contingency]) -> Contingency:
         sheet.warn(f"the names {listing(map(repr, spellings))} are taken as one contingency")
     branches = tuple(row for part in parts for row in part.branches)
     generators = tuple(row for part in parts for row in part.generators)
-    return Contingency(spellings[0], branches, generators)
+    return Contingency(spellings[0], branches, generators, tuple(name for part in parts for name in part.busbars))
 
 
 def _change_table(case: Case, path: Path) -> tuple[list[Contingency], list[str]]:

@@ -27,12 +27,12 @@ def with_costs(grid: Network, costs: str) -> Network:
     sheet = read_sheet(Path(costs), _GENERATOR.union(ID, _BUS, *_FACTORS).__contains__)
     factors = _factors_by_line(case, sheet)
     line_of = _line_by_generator(case, sheet)
-    if missing := [row + 1 for row in used.tolist() if row not in line_of]:
+    if missing := [row + 1 for row in used.tolist() if row not in line_of and row not in case.auxiliary_units]:
         raise InputError(f"{costs}: gives no cost for generator rows {listing(missing)}")
     for row, line in line_of.items():
         table[row, COST.COST :] = factors[line]
     warnings = (*case.warnings, *sheet.warnings)
-    unpriced = frozenset(range(len(case.gen))).difference(line_of)
+    unpriced = frozenset(range(len(case.gen))).difference(line_of, case.auxiliary_units)
     return interpret(replace(case, gencost=table, lines=lines, warnings=warnings, generators_without_cost=unpriced))
 
 

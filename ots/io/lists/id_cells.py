@@ -1,7 +1,7 @@
 """Cells of a side file that name a bus, a branch or a generator: by its id, or by its row or number."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from difflib import get_close_matches
 
 from ots.grid.case import Case
@@ -66,13 +66,14 @@ def unknown_id(case: Case, tables: Sequence[str], cell: str) -> str:
     return f"'{cell}' is not a number, nor the id of {kinds} in {case.source}{hint}"
 
 
-def bare_cells(case: Case, tables: Sequence[str], sheet: Sheet, header: str) -> list[tuple[int, str]]:
+def bare_cells(
+    case: Case, tables: Sequence[str], sheet: Sheet, header: str, also: Container[str] = ()
+) -> list[tuple[int, str]]:
     """Those of a list without a header, each with its line: one a line, or all on one line."""
 
     def is_known(cell: str) -> bool:
-        return any(is_id(case, table, cell) for table in tables) or (
-            "bus" in tables and cell in case.origins.merged_ids
-        )
+        is_merged = "bus" in tables and cell in case.origins.merged_ids
+        return is_merged or cell in also or any(is_id(case, table, cell) for table in tables)
 
     lines = []
     for line, cells in sheet.rows:

@@ -17,6 +17,8 @@ def read_maintenance(case: Case, value: str | tuple[int | str, ...] | Contingenc
         if not Path(value).is_file():
             raise InputError(f"maintenance must be a list or a file, and there is no file {value}")
         parts, warnings = read_contingencies(case, value)
+        if busbars := [name for part in parts for name in part.busbars]:
+            raise InputError(f"{value}: maintenance takes branches and generators, and {busbars[0]} is a busbar")
     else:
         parts, warnings = tuple(_one(case, name) for name in value), []
     branches = {row for part in parts for row in part.branches}

@@ -24,8 +24,6 @@ class Ids(NamedTuple):
 
 def read_ids(tables: Tables, read_text: Callable[[], str]) -> Ids:
     match tables["source_format"]:
-        case "ucte":
-            return _ucte(tables)
         case "powermodels-json":
             return _powermodels(json.loads(read_text()))
         case "egret-json":
@@ -49,18 +47,6 @@ def own_id(element: Element, generated: set[str]) -> str:
     """powerio makes up an id for an element that has none."""
     is_own = element.get("uid") and element["uid"] not in generated
     return str(element["uid"] if is_own else element.get("name") or "").strip()
-
-
-def _ucte(tables: Tables) -> Ids:
-    """Two node codes and an order code, as the file's lines begin. A generator is named as in PowSyBl."""
-    codes = {bus["id"]: f"{bus['name']:8}" for bus in tables["buses"]}
-    branches = []
-    for branch in tables["branches"]:
-        first, second = codes[branch["from"]], codes[branch["to"]]
-        if "ucte_rated_voltage_1" in branch["extras"]:  # powerio starts a transformer at its regulated winding
-            first, second = second, first
-        branches.append(f"{first} {second} {branch['extras'].get('ucte_order_code', 1)}")
-    return Ids(branches, [f"{codes[unit['bus']]}_generator" for unit in tables["generators"]])
 
 
 def _powermodels(content: dict[str, Any]) -> Ids:

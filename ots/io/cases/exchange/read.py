@@ -1,4 +1,4 @@
-"""The formats that powerio reads: PowerModels JSON, XIIDM, UCTE and more."""
+"""The formats that powerio reads: PowerModels JSON, PowerWorld's auxiliary files and more."""
 
 import json
 import math
@@ -14,7 +14,7 @@ from ots.errors import InputError, listing
 from ots.grid.case import Case
 from ots.grid.columns import BUS, BusType
 from ots.grid.origins import Link, Origins, Place
-from ots.io.cases.exchange import iidm, powermodels, powerworld
+from ots.io.cases.exchange import powermodels, powerworld
 from ots.io.cases.exchange.ids import Tables, bus_ids, own_id, read_ids
 from ots.io.cases.rows import Rows, branch_id, merged_ids, star_impedances
 from ots.io.text import decode, read_bytes
@@ -27,11 +27,8 @@ _MISREAD = {
     "Save the case as PSS/E RAW instead",
     "pslf": "PSLF's format is not read, because powerio gets transformers' impedances, taps and shifts wrong. "
     "Save the case as PSS/E RAW instead",
-    "cgmes": "CGMES is not read, because powerio gets impedances wrong and loses limits. "
-    "Convert it to XIIDM or MATPOWER with PowSyBl, or export PSS/E RAW",
+    **dict.fromkeys(("xiidm", "jiidm", "ucte", "cgmes"), "is in one of PowSyBl's formats, but its first lines are not"),
 }
-_WITHOUT_BUS_NUMBERS = ("xiidm", "jiidm", "ucte")
-_NO_MATTER = re.compile("fresh XIIDM output|extension element|limits have no|unpaired boundary")  # or said better by us
 
 
 def read_exchange(content: Path | str, kind: str | None, name: str, source: str) -> Case:
@@ -66,13 +63,9 @@ def read_exchange(content: Path | str, kind: str | None, name: str, source: str)
     found = data["source_format"]
     if kind != "powermodels-json":
         warnings.append(f"The format {found} is read by powerio, and is less tested here.")
-    if found in ("xiidm", "jiidm"):
-        warnings += iidm.complete(data, source)
-    elif found == "powerworld":
+    if found == "powerworld":
         kv = {bus["id"]: float(bus["base_kv"]) for bus in data["buses"]}
         powerworld.check(text(), rows.base_mva, kv, source)
-    elif found == "ucte":
-        warnings.append("Current limits count as MVA at nominal voltage, and voltages are held within 10% of nominal.")
     rows.warnings += warnings + _as_warnings(notes)
     _add_elements(rows, data)
     return replace(rows.case(), origins=origins)
@@ -84,8 +77,7 @@ def _parse(content: Path | str, kind: str | None, source: str) -> tuple[powerio.
     network = getattr(module.value, "network", module.value)
     if not isinstance(network, powerio.BalancedNetwork):
         raise InputError(f"{source}: holds a {module.type_name}, not one balanced transmission network")
-    notes = [note.message for note in module.diagnostics if note.severity in ("warning", "error")]
-    return network, [note for note in notes if not _NO_MATTER.search(note)]
+    return network, [note.message for note in module.diagnostics if note.severity in ("warning", "error")]
 
 
 def _tables(network: powerio.BalancedNetwork, source: str) -> Tables:
@@ -116,9 +108,6 @@ def _as_warnings(notes: list[str]) -> list[str]:
 
 def _origins(whole: powerio.BalancedNetwork, merge: powerio.BusMerge, ids: dict[int, str]) -> Origins:
     """From the network as it was before its buses were merged."""
-    by_id = merged_ids(ids, merge.merged_buses)
-    if whole.source_format in _WITHOUT_BUS_NUMBERS:
-        return Origins(merged_ids=by_id)
     ends = [(branch["from_id"], branch["to_id"]) for branch in whole.branches]
     bypassed = [
         pair
@@ -129,7 +118,7 @@ def _origins(whole: powerio.BalancedNetwork, merge: powerio.BusMerge, ids: dict[
     loaded.update(line[end] for line in whole.hvdc for end in ("from_id", "to_id"))
     return Origins(
         merged_buses=dict(merge.merged_buses),
-        merged_ids=by_id,
+        merged_ids=merged_ids(ids, merge.merged_buses),
         branch_ends={row: pair for row, pair in zip(merge.branch_rows, ends) if row is not None},
         generator_buses={row: generator["bus"] for row, generator in enumerate(whole.generators)},
         places={bus["id"]: Place(bus["area"], bus["zone"], bus["base_kv"]) for bus in whole.buses},
@@ -195,15 +184,14 @@ def _three_windings(rows: Rows, transformer: dict[str, Any], identifier: str) ->
     circuit = str(transformer["extras"].get("id", 1)).strip()
     label = f"{'-'.join(map(str, buses))} '{circuit}'"
     identifier = identifier or branch_id(buses, circuit)
-    connected = transformer["extras"].get("winding_in_service", [True] * 3)
-    in_service = [transformer["in_service"] and is_connected for is_connected in connected]
+    in_service = transformer["in_service"]
 
-    star = rows.star_bus(label, identifier, any(in_service), *_numbers(transformer, "star_vm star_va"))
+    star = rows.star_bus(label, identifier, in_service, *_numbers(transformer, "star_vm star_va"))
     rows.add_at(star, BUS.GS, complex(*_numbers(transformer, "mag_g mag_b")) * rows.base_mva)
     z12, z23, z31 = (complex(*_numbers(pair, "r x")) for pair in transformer["z"])
     for k, z in enumerate(star_impedances(z12, z23, z31)):
         ratings_and_tap = _numbers(windings[k], "rate_a rate_b rate_c tap shift")
-        row = [buses[k], star, z.real, z.imag, 0, *ratings_and_tap, in_service[k], -360, 360]
+        row = [buses[k], star, z.real, z.imag, 0, *ratings_and_tap, in_service, -360, 360]
         rows.branch(row, (0, 0), f"{label} winding {k + 1}", circuit)
         rows.branch_ids.append(f"{identifier}_w{k + 1}")
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ots.errors import InputError, listing
 from ots.grid.columns import BRANCH, BUS, BusType
+from ots.grid.end_limits import EndLimits
 from ots.io.cases.pandapower.units import value
 from ots.io.cases.rows import Rows
 
@@ -122,6 +123,24 @@ def add_branches(rows: Rows, passive: Any, number: dict[int, int]) -> dict[int, 
         rows.branch(row.tolist(), end_shunts(branch), identifier)
         rows.branch_ids.append(_own_id(passive, identifier))
     return unenforced
+
+
+def current_limits(net: Any, rows: Rows) -> dict[int, EndLimits]:
+    """By row. A rating is the power at rated voltage, so an end's weight is that over its bus's nominal voltage."""
+    nominal = net.bus.vn_kv.to_dict()
+    by_identifier = {}
+    for line in net.line.itertuples():
+        by_identifier[f"line {line.Index}"] = 1.0, nominal[line.from_bus] / nominal[line.to_bus]
+    for trafo in net.trafo.itertuples():
+        high = trafo.vn_hv_kv / nominal[trafo.hv_bus]
+        low = trafo.vn_lv_kv / nominal[trafo.lv_bus]
+        by_identifier[f"trafo {trafo.Index}"] = high, low
+    for trafo in net.trafo3w.itertuples():  # nothing is measured at the star point
+        by_identifier[f"trafo3w {trafo.Index} hv"] = trafo.vn_hv_kv / nominal[trafo.hv_bus], 0.0
+        by_identifier[f"trafo3w {trafo.Index} mv"] = 0.0, trafo.vn_mv_kv / nominal[trafo.mv_bus]
+        by_identifier[f"trafo3w {trafo.Index} lv"] = 0.0, trafo.vn_lv_kv / nominal[trafo.lv_bus]
+    weights = {row: by_identifier[name] for row, name in enumerate(rows.branch_labels) if name in by_identifier}
+    return {row: EndLimits(weights=(pair, pair, pair)) for row, pair in weights.items()}
 
 
 def end_shunts(branch: np.ndarray) -> tuple[complex, complex]:

@@ -9,13 +9,12 @@ from ots.grid.origins import Link, Origins, Place
 from ots.io.cases.pandapower.units import value
 from ots.io.cases.rows import merged_ids
 
-_ENDS = {
+ENDS = {
     "line": ("from_bus", "to_bus"),
     "impedance": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
     "switch": ("bus", "element"),
 }
-_SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}  # by a switch's `et`
 _LOADS = ("load", "sgen", "storage", "motor", "shunt", "ward", "xward")
 
 
@@ -34,30 +33,14 @@ def origins(net: Any, case: Case, at: dict[int, int], generator_buses: Sequence[
         branch_ends=branch_ends,
         generator_buses=dict(enumerate(map(int, generator_buses))),
         places={bus: places[number] for bus, number in merged.items()},
-        switches=tuple(Link(i, j) for i, j in _couplers(net, closed=True) if at[i] == at[j]),
-        open_couplers=tuple(Link(i, j) for i, j in _couplers(net, closed=False) if at.get(i) != at.get(j)),
-        behind_open_switches=_behind_open_switches(net, case, branch_ends),
+        switches=tuple(Link(i, j) for i, j in _closed_couplers(net) if at[i] == at[j]),
         loaded_buses=frozenset(map(int, loaded)),
     )
 
 
-def _couplers(net: Any, closed: bool) -> list[tuple[int, int]]:
-    couplers = net.switch[(net.switch.et == "b") & (net.switch.closed.astype(bool) == closed)]
+def _closed_couplers(net: Any) -> list[tuple[int, int]]:
+    couplers = net.switch[(net.switch.et == "b") & net.switch.closed.astype(bool)]
     return [(int(i), int(j)) for i, j in zip(couplers.bus, couplers.element)]
-
-
-def _behind_open_switches(net: Any, case: Case, branch_ends: dict[int, tuple[int, int]]) -> frozenset[int]:
-    open_ends = {
-        (_SWITCHED_TABLES[switch.et], int(switch.element), int(switch.bus))
-        for switch in net.switch.itertuples()
-        if switch.et in _SWITCHED_TABLES and not switch.closed
-    }
-    rows = set()
-    for row, ends in branch_ends.items():
-        table, index, *_ = case.branch_ids[row].split()
-        if any((table, int(index), bus) in open_ends for bus in ends):
-            rows.add(row)
-    return frozenset(rows)
 
 
 def _ends(net: Any, case: Case, row: int) -> tuple[int, int]:
@@ -68,8 +51,8 @@ def _ends(net: Any, case: Case, row: int) -> tuple[int, int]:
     def bus(column: str) -> int:
         return int(net[table].at[int(index), column])
 
-    if table in _ENDS:
-        first, second = _ENDS[table]
+    if table in ENDS:
+        first, second = ENDS[table]
         return bus(first), bus(second)
     if side == ["hv"]:
         return bus("hv_bus"), int(end)

@@ -6,7 +6,8 @@ import logging
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
@@ -16,10 +17,12 @@ import numpy as np
 from ots.errors import InputError, listing
 from ots.grid.case import Case
 from ots.grid.columns import BRANCH, BUS
-from ots.io.cases.pandapower.grid import add_branches, add_buses, name_of, passive_grid
+from ots.grid.origins import Original
+from ots.io.cases.pandapower.grid import add_branches, add_buses, current_limits, name_of, passive_grid
 from ots.io.cases.pandapower.origins import origins
 from ots.io.cases.pandapower.runopp import differences
 from ots.io.cases.pandapower.runpp import power_flow_rules
+from ots.io.cases.pandapower.stations import stations
 from ots.io.cases.pandapower.taps import add_phase_shifters
 from ots.io.cases.pandapower.units import Unit, cost_row, dc_line_row, read_units, value
 from ots.io.cases.rows import NO_COST, Rows
@@ -31,16 +34,29 @@ _ASYMMETRIC = ("asymmetric_load", "asymmetric_sgen")
 
 
 def from_json(content: dict[str, Any], name: str, source: str) -> Case:
+    net = net_of(content, source)
+    with _guarded(source):
+        return _convert(net, name, source)
+
+
+def net_of(content: dict[str, Any], source: str) -> Any:
     if not find_spec("pandapower"):
         raise InputError(f"{source}: reading pandapower files needs the `pandapower` extra: pip install pandapower")
     import pandapower  # before its logger is silenced, and its warnings
 
-    return _guarded(lambda: _filled(pandapower.create_empty_network(), content["_object"]), name, source)
+    with _guarded(source):
+        return _filled(pandapower.create_empty_network(), content["_object"])
 
 
 def from_net(net: Any) -> Case:
+    import pandapower
+
     name = str(net.name or "pandapower")
-    return _guarded(lambda: copy.deepcopy(net), name, name)
+    with _guarded(name):
+        case = _convert(copy.deepcopy(net), name, name)
+        with suppress(Exception):  # a network may hold objects that JSON cannot, and is then exported as MATPOWER only
+            return replace(case, original=Original.of("pandapower", pandapower.to_json(net).encode()))
+        return case
 
 
 def _filled(net: Any, stored: str | dict[str, Any]) -> Any:
@@ -73,13 +89,14 @@ def _stored_frame(item: dict[str, Any]) -> Any:
     return frame.astype(kinds)
 
 
-def _guarded(read: Callable[[], Any], name: str, source: str) -> Case:
+@contextmanager
+def _guarded(source: str) -> Iterator[None]:
     logger = logging.getLogger("pandapower")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _convert(read(), name, source)
+            yield
     except InputError:
         raise
     except Exception as error:  # pandapower reports bad tables with any kind of exception
@@ -114,10 +131,12 @@ def _convert(net: Any, name: str, source: str) -> Case:
     )
     rows.warnings += opf_warnings
     case = rows.case()
+    case = replace(case, origins=origins(net, case, at, [unit.element.bus for unit in units]))
     return replace(
         case,
-        origins=origins(net, case, at, [unit.element.bus for unit in units]),
+        stations=stations(net, case, at, units, rows.demand),
         unenforced_ratings=unenforced_ratings,
+        end_limits=current_limits(net, rows),
         power_flow_rules=replace(rules, opf_warnings=opf_warnings),
     )
 
@@ -194,11 +213,6 @@ def _generators(rows: Rows, net: Any, units: list[Unit], at: dict[int, int], war
 
 def _opf_assumptions(rows: Rows, net: Any, unenforced_ratings: dict[int, float]) -> Iterator[str]:
     branches = rows.tables["branch"]
-    if any(row[BRANCH.RATE_A] and row[BRANCH.BR_STATUS] for row in branches):
-        yield (
-            "pandapower's current limits are taken as limits on apparent power at nominal voltage. "
-            "runopp limits the current, with that of magnetising and leakage, so its cost differs where a limit binds."
-        )
     unenforced = [rows.branch_labels[row] for row in unenforced_ratings if branches[row][BRANCH.BR_STATUS]]
     if unenforced:
         yield (

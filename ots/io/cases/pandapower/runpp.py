@@ -39,7 +39,6 @@ def power_flow_rules(net: Any, rows: Rows, units: list[Unit], at: dict[int, int]
         fixed_reactive=tuple(row for row, unit in enumerate(units) if not unit.has_voltage_setting),
         further_demand=dict(further_demand),
         dcline=tuple(_dc_line_row(line, at) for _, line in net.dcline.iterrows()),
-        rated_voltages=_rated_voltages(net, rows),
         warnings=(*_shared_buses(net, units, at), *_stored_options(net)),
     )
 
@@ -83,22 +82,6 @@ def _dc_line_row(line: Any, at: dict[int, int]) -> tuple[float, ...]:
     set_points = [taken, taken - loss, 0, 0, line.vm_from_pu, line.vm_to_pu]
     limits = [min(loss - most, most), most, *dc_line_reactive_limits(line)]
     return tuple(map(float, [*ends, line.in_service, *set_points, *limits, loss, 0]))
-
-
-def _rated_voltages(net: Any, rows: Rows) -> dict[int, tuple[float, float]]:
-    nominal = net.bus.vn_kv.to_dict()
-    by_identifier = {}
-    for line in net.line.itertuples():
-        by_identifier[f"line {line.Index}"] = 1.0, nominal[line.from_bus] / nominal[line.to_bus]
-    for trafo in net.trafo.itertuples():
-        high = trafo.vn_hv_kv / nominal[trafo.hv_bus]
-        low = trafo.vn_lv_kv / nominal[trafo.lv_bus]
-        by_identifier[f"trafo {trafo.Index}"] = high, low
-    for trafo in net.trafo3w.itertuples():  # nothing is measured at the star point
-        by_identifier[f"trafo3w {trafo.Index} hv"] = trafo.vn_hv_kv / nominal[trafo.hv_bus], 0.0
-        by_identifier[f"trafo3w {trafo.Index} mv"] = 0.0, trafo.vn_mv_kv / nominal[trafo.mv_bus]
-        by_identifier[f"trafo3w {trafo.Index} lv"] = 0.0, trafo.vn_lv_kv / nominal[trafo.lv_bus]
-    return {row: by_identifier[name] for row, name in enumerate(rows.branch_labels) if name in by_identifier}
 
 
 def _shared_buses(net: Any, units: list[Unit], at: dict[int, int]) -> Iterator[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from ots.grid.columns import BRANCH
 from ots.grid.tap_changer import TapChanger
 from ots.io.cases.pandapower.grid import end_shunts
+from ots.io.cases.pandapower.units import value
 from ots.io.cases.rows import MOST_TAP_POSITIONS, Rows, split_shunts
 
 _CHANGERS = (("trafo", "tap2"), ("trafo", "tap"), ("trafo3w", "tap"))  # of two that shift, the later is the one moved
@@ -21,6 +22,12 @@ def add_phase_shifters(rows: Rows, passive: Any) -> None:
         found.update(_steps(passive, table, changer))
     for row in sorted(found):
         rows.phase_shifter(row, found[row])
+
+
+def position_column(transformer: Any) -> str:
+    """Of the changer that moves."""
+    shifts = value(transformer, "tap_changer_type", "") == "Ideal" or value(transformer, "tap_step_degree", 0) % 180
+    return "tap_pos" if shifts else "tap2_pos"
 
 
 def _steps(passive: Any, table: str, changer: str) -> Iterator[tuple[int, TapChanger | None]]:

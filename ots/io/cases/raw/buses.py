@@ -96,3 +96,14 @@ def link(record: Record) -> Link:
 def limits(bus: Record) -> tuple[float, float]:
     high, low = bus.get("NVHI"), bus.get("NVLO")
     return _VMAX if high is None else high, _VMIN if low is None else low
+
+
+def demand_of(load: Record) -> complex:
+    """At 1 per unit. YQ is a susceptance, so it is negative for a load that takes reactive power."""
+    demand = complex(load["PL"] + load["IP"] + load["YP"], load["QL"] + load["IQ"] - load["YQ"])
+    return demand - complex(load["DGENP"], load["DGENQ"]) * bool(load["DGENF"])
+
+
+def shunt_of(shunt: Record) -> complex:
+    """Fixed or switched."""
+    return complex(0, shunt["BINIT"]) if "BINIT" in shunt else complex(shunt["GL"], shunt["BL"])

@@ -17,7 +17,7 @@ VSC_CONVERTER = (
 SUBSTATION_PARTS = {
     "node": "NI# NAME'= I# STATUS?=1 ...",
     "switch": "NI# NJ# CKT'=1 NAME'= TYPE#=1 STATUS#=1 ...",
-    "terminal": "I# NI# TYPE' ...",
+    "terminal": "I# NI# TYPE' ID'=1 J#=0 K#=0",  # as RAWX has it
 }
 
 _RATINGS = "RATE1^=0 RATE2^=0 RATE3^=0"
@@ -29,7 +29,7 @@ _FIXED = {
         "DGENP=0 DGENQ=0 DGENF#=0 ..."
     ),
     "fixed shunt": "I# ID'=1 STATUS?=1 GL=0 BL=0",
-    "system switching device": f"I# J# CKT'=1 X=0 {_TWELVE_RATINGS} STATUS?=1 ...",
+    "system switching device": f"I# J# CKT'=1 X=0 {_TWELVE_RATINGS} STATUS?=1 NSTAT= MET= STYPE=1 ...",
     "transformer": (
         f"I# J# K#=0 CKT'=1 CW#=1 CZ#=1 CM#=1 MAG1=0 MAG2=0 NMETR#=2 NAME'= STATUS#=1 {_OWNERS} VECGRP'= ZCOD#=0 ..."
     ),
@@ -90,6 +90,12 @@ def layout(section: str, revision: int, line: Line) -> str:
             shown = [known for at, known in ((5, 29), (6, 30), (8, 32), (10, 35)) if line.is_quoted(at)]
             return _SWITCHED_SHUNT[shown[0] if shown else max(known for known in _SWITCHED_SHUNT if known <= revision)]
     return _FIXED[section]
+
+
+def substation_part(kind: str, line: Line) -> str:
+    """In a RAW file, a terminal of a branch has its far buses before its identifier."""
+    far_buses = {"B": "J#", "2": "J#", "3": "J# K#"}.get(line[2].removeprefix("'").strip().upper(), "")
+    return f"I# NI# TYPE' {far_buses} ID'=1 ..." if kind == "terminal" else SUBSTATION_PARTS[kind]
 
 
 def winding(revision: int) -> str:

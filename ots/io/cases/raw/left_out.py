@@ -1,11 +1,10 @@
 """Names what a RAW file holds and the network does not."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 
 from ots.errors import listing
 from ots.grid.columns import BusType
-from ots.grid.graph import Graph
 from ots.io.cases.raw.branches import label
 from ots.io.cases.raw.buses import Buses, limits
 from ots.io.cases.raw.records import Record
@@ -38,17 +37,10 @@ def left_out(raw: RawFile, buses: Buses) -> Iterator[str]:
         "FACTS devices, left out": live("FACTS", "MODE"),
         "GNE devices, left out": raw["GNE"],
         "induction machines, left out with their power": live("induction machine"),
-        "open system switching devices, which stay open": [
-            device for device in raw["system switching device"] if not device["STATUS"]
-        ],
-        "substations' nodes and switches": raw["substation"],
     }
     for what, records in found.items():
         if records:
             yield f"Not modelled: {what} ({len(records)}): {listing(map(_name, records))}."
-    split = sorted({bus for station in raw["substation"] for bus in _differing(station)})
-    if split:
-        yield f"Substations' switches split or join buses, which are read as in the bus data: {listing(split)}."
     yield from _doubts(raw, buses, generators)
 
 
@@ -56,9 +48,6 @@ def _doubts(raw: RawFile, buses: Buses, generators: list[Record]) -> Iterator[st
     """Where PSS/E would see another grid, or other limits, than we do."""
     if raw.header["IC"]:
         yield "The header marks the file as changes to another case (IC = 1); it is read as a whole case."
-    as_current = [kind for kind, field in (("lines", "NXFRAT"), ("transformers", "XFRRAT")) if raw.header[field] > 0]
-    if as_current:
-        yield f"The ratings of {' and '.join(as_current)} are currents, and count as MVA at nominal voltage."
     for section in ("load", "fixed shunt", "generator", "branch", "transformer", "impedance correction"):
         twice = [name for name, count in Counter(map(_name, raw[section])).items() if count > 1]
         if twice:
@@ -91,24 +80,3 @@ def _name(record: Record) -> str:
     if record.kind in ("multi-terminal DC", "FACTS", "GNE"):
         return str(record["NAME"])
     return f"{record['I']} '{record['ID']}'" if "ID" in record else str(record["I"])
-
-
-def _differing(station: Record) -> set[int]:
-    """The buses whose equipment is not on one set of connected nodes, all its own."""
-    nodes = [part for part in station.parts if part.kind == "node" and part["STATUS"]]
-    switches = [part for part in station.parts if part.kind == "switch" and part["STATUS"]]
-    terminals = [part for part in station.parts if part.kind == "terminal"]
-    position = {node["NI"]: k for k, node in enumerate(nodes)}
-    closed = [switch for switch in switches if switch["NI"] in position and switch["NJ"] in position]
-    starts = [position[switch["NI"]] for switch in closed]
-    ends = [position[switch["NJ"]] for switch in closed]
-    islands = Graph(len(nodes), starts, ends).islands()
-
-    groups_of = defaultdict(set)
-    buses_of = defaultdict(set)
-    for terminal in terminals:
-        node = terminal["NI"]
-        group = islands[position[node]] if node in position else -node  # a node out of service stands alone
-        groups_of[terminal["I"]].add(group)
-        buses_of[group].add(terminal["I"])
-    return {bus for bus, groups in groups_of.items() if len(groups) > 1 or len(buses_of[min(groups)]) > 1}

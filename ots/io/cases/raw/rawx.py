@@ -121,8 +121,10 @@ class _Tables:
     def _line(self, row: _Row, fields: str) -> Line:
         place, values = row
         names = fields.split()
-        self._unread[place.split()[0]].difference_update(names)
-        return Line(self.source, 0, [_text(values.get(name)) for name in names], "", place)
+        table, _, number = place.split()
+        self._unread[table].difference_update(names)
+        texts = [_text(values.get(name)) for name in names]
+        return Line(self.source, 0, texts, "", place, table, int(number) - 1, tuple(names))
 
     def records(self, table: str) -> list[Record]:
         section, fields = _TABLES[table]

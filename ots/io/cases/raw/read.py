@@ -7,70 +7,74 @@ from typing import Any
 from ots.errors import InputError, listing
 from ots.grid.case import Case
 from ots.grid.columns import BUS, BusType
+from ots.grid.end_limits import EndLimits
 from ots.grid.origins import Origins
 from ots.io.cases.raw.branches import Branches
-from ots.io.cases.raw.buses import Buses, link
+from ots.io.cases.raw.buses import Buses, demand_of, link, shunt_of
 from ots.io.cases.raw.dc_lines import add_dc_lines
 from ots.io.cases.raw.left_out import left_out
 from ots.io.cases.raw.rawx import read_tables
 from ots.io.cases.raw.sections import RawFile, read_sections
+from ots.io.cases.raw.stations import parts, stations
 from ots.io.cases.rows import Rows, generator_id, merged_ids
 
 
 def read_raw(text: str, name: str, source: str) -> Case:
-    return _case(read_sections(text, source), name, source)
+    return Reading(read_sections(text, source), name, source).case()
 
 
 def read_rawx(content: dict[str, Any], name: str, source: str) -> Case:
-    case = _case(read_tables(content, source), name, source)
+    case = Reading(read_tables(content, source), name, source).case()
     without_effect = ("generator_ids",) if any(case.regulated_buses) else ("generator_ids", "regulated_buses")
     return replace(case, lines={}, not_in_digest=without_effect)
 
 
-def _case(raw: RawFile, name: str, source: str) -> Case:
-    rows = Rows(name, source, raw.header.positive("SBASE"))
-    buses = Buses(raw)
-    rows.warnings += raw.warnings
-    buses.add_to(rows)
-    _loads_and_shunts(raw, buses, rows)
-    rows.warnings += _hold_crossed_limits(raw, buses)
-    regulated = _generators(raw, buses, rows)
-    branches = Branches(raw, buses, rows)
-    dc_lines = add_dc_lines(raw, buses, rows)
-    for station in raw["substation"]:
-        for node in (part for part in station.parts if part.kind == "node"):
-            rows.locate(node["I"], station["LONG"], station["LATI"])
-    rows.warnings += left_out(raw, buses)
+class Reading:
+    """The rows of one file, and which of its records each stands for."""
 
-    records = {
-        "bus": [branches.stars.get(number) or buses.records[number] for number in rows.buses],
-        "gen": raw["generator"],
-        "branch": branches.records,
-        "dcline": dc_lines,
-    }
-    case = replace(
-        rows.case(),
-        lines={table: [record.line.number for record in found] for table, found in records.items()},
-        generator_ids=tuple(generator["ID"] for generator in raw["generator"]),
-        regulated_buses=regulated,
-        emergency_voltage_limits=buses.emergency_limits(),
-        origins=_origins(raw, buses, branches),
-    )
-    _count(raw, case, len(case.origins.merged_buses), len(branches.bypassed))
-    return case
+    def __init__(self, raw: RawFile, name: str, source: str) -> None:
+        self.raw = raw
+        self.rows = rows = Rows(name, source, raw.header.positive("SBASE"))
+        self.buses = buses = Buses(raw)
+        rows.warnings += raw.warnings
+        buses.add_to(rows)
+        _loads_and_shunts(raw, buses, rows)
+        rows.warnings += _hold_crossed_limits(raw, buses)
+        self.regulated = _generators(raw, buses, rows)
+        self.branches = Branches(raw, buses, rows)
+        self.dc_lines = add_dc_lines(raw, buses, rows)
+        for station in raw["substation"]:
+            for node in parts(station, "node"):
+                rows.locate(node["I"], station["LONG"], station["LATI"])
+        rows.warnings += left_out(raw, buses)
+
+    def case(self) -> Case:
+        raw, buses, branches = self.raw, self.buses, self.branches
+        records = {
+            "bus": [branches.stars.get(number) or buses.records[number] for number in self.rows.buses],
+            "gen": raw["generator"],
+            "branch": branches.records,
+            "dcline": self.dc_lines,
+        }
+        case = replace(
+            self.rows.case(),
+            lines={table: [record.line.number for record in found] for table, found in records.items()},
+            generator_ids=tuple(generator["ID"] for generator in raw["generator"]),
+            regulated_buses=self.regulated,
+            emergency_voltage_limits=buses.emergency_limits(),
+            end_limits=_current_ratings(raw, branches),
+            origins=_origins(raw, buses, branches),
+        )
+        _count(raw, case, len(case.origins.merged_buses), len(branches.bypassed))
+        found, warnings = stations(raw, buses, branches, case)
+        return replace(case, stations=found, warnings=(*case.warnings, *warnings))
 
 
 def _loads_and_shunts(raw: RawFile, buses: Buses, rows: Rows) -> None:
     for load in raw["load"]:
-        # At 1 per unit. YQ is a susceptance, so it is negative for a load that takes reactive power.
-        demand = complex(load["PL"] + load["IP"] + load["YP"], load["QL"] + load["IQ"] - load["YQ"])
-        if load["DGENF"]:
-            demand -= complex(load["DGENP"], load["DGENQ"])
-        rows.add_at(buses.at(load), BUS.PD, demand * load["STATUS"])
-    for shunt in raw["fixed shunt"]:
-        rows.add_at(buses.at(shunt), BUS.GS, complex(shunt["GL"], shunt["BL"]) * shunt["STATUS"])
-    for shunt in raw["switched shunt"]:
-        rows.add_at(buses.at(shunt), BUS.GS, 1j * shunt["BINIT"] * shunt.get("STATUS", 1))
+        rows.add_at(buses.at(load), BUS.PD, demand_of(load) * load["STATUS"])
+    for shunt in (*raw["fixed shunt"], *raw["switched shunt"]):
+        rows.add_at(buses.at(shunt), BUS.GS, shunt_of(shunt) * shunt.get("STATUS", 1))
 
 
 def _generators(raw: RawFile, buses: Buses, rows: Rows) -> tuple[int, ...]:
@@ -97,6 +101,17 @@ def _hold_crossed_limits(raw: RawFile, buses: Buses) -> Iterator[str]:
     if crossed:
         names = listing(f"'{unit['ID']}' at bus {unit['I']}" for unit in crossed)
         yield f"Machines whose QT is below their QB are held at their QG: {names}."
+
+
+def _current_ratings(raw: RawFile, branches: Branches) -> dict[int, EndLimits]:
+    """By row. The header says which ratings are currents, given as MVA at the bus's base voltage."""
+    is_current = {"branch": raw.header["NXFRAT"] > 0, "transformer": raw.header["XFRRAT"] > 0}
+    at_the_bus_only = EndLimits(weights=((1.0, 0.0),) * 3)  # a star point has no base voltage
+    return {
+        row: at_the_bus_only if record.get("K") else EndLimits()
+        for row, record in enumerate(branches.records)
+        if is_current[record.kind]
+    }
 
 
 def _origins(raw: RawFile, buses: Buses, branches: Branches) -> Origins:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -26,6 +27,10 @@ class Line:
     fields: list[str]  # those that were quoted begin with '
     comment: str
     place: str = ""  # where the file has no lines to go by
+    # In a RAWX file: its table, its row from 0, and the names of its fields
+    table: str = ""
+    row: int = 0
+    names: tuple[str, ...] = ()
 
     @classmethod
     def split(cls, source: str, number: int, text: str) -> "Line":
@@ -95,6 +100,10 @@ class Record(dict[str, Any]):
         shown = f"the text {text[:30]}'" if text.startswith("'") else text[:30]
         raise self.error(f"{name} must be {expected}, not {shown}")
 
+    def position(self, name: str) -> int:
+        """Of that field in its line."""
+        return list(self).index(name)
+
     def positive(self, name: str, default: float = 0.0) -> float:
         value: float = self[name] or default
         if value < 1e-9:
@@ -109,6 +118,24 @@ class Record(dict[str, Any]):
 
     def error(self, cause: str) -> InputError:
         return self.line.error(f"{self.kind} record: {cause}")
+
+
+def with_fields(text: str, values: Mapping[int, str]) -> str:
+    """A line with these fields replaced, by their positions. Fields that it leaves out at its end are added."""
+    spans = []
+    at = 0
+    while match := _FIELD.match(text, at):
+        group = 0 if match[1] else 3
+        spans.append(match.span(group) if match[group] else (match.end() - 1, match.end() - 1))
+        at = match.end()
+    further = [values.get(position, "") for position in range(len(spans), max(values, default=-1) + 1)]
+    if further:
+        comma = "" if text[:at].rstrip().endswith(",") else ","
+        text = f"{text[:at].rstrip()}{comma}{','.join(further)} {text[at:]}".rstrip()
+    for position in sorted((position for position in values if position < len(spans)), reverse=True):
+        start, end = spans[position]
+        text = text[:start] + values[position] + text[end:]
+    return text
 
 
 @cache

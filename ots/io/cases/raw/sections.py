@@ -157,9 +157,9 @@ class _Reader:
             case "load" if len(line.fields) <= 5:
                 raise record.error("has no power; is the 0 that ends the loads missing?")
             case "substation":
-                for kind, part in layouts.SUBSTATION_PARTS.items():
+                for kind in layouts.SUBSTATION_PARTS:
                     while not (inner := self._next(name)).ends_section:
-                        record.parts.append(Record(inner, part, kind))
+                        record.parts.append(Record(inner, layouts.substation_part(kind, inner), kind))
         return record
 
     def _points(self, line: Line) -> list[Record]:

@@ -1,8 +1,7 @@
-"""Writes an operating point as a solved MATPOWER case."""
+"""An operating point as a solved MATPOWER case."""
 
 import re
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 
@@ -11,14 +10,13 @@ from ots.grid.network import Network
 from ots.grid.point import Point
 from ots.grid.shortage import shortages
 from ots.grid.topology import Topology
-from ots.io.text import write_text
 
 _HEADERS = {"bus": BUS, "gen": GEN, "branch": BRANCH, "dcline": DCLINE}
 
 
-def write_case(path: Path, grid: Network, point: Point) -> None:
+def case_text(name: str, grid: Network, point: Point) -> str:
     grid = grid.after(point.plan)
-    function = re.sub(r"\W", "_", path.stem, flags=re.ASCII).lstrip("_0123456789") or "plan"
+    function = re.sub(r"\W", "_", name, flags=re.ASCII).lstrip("_0123456789") or "plan"
     lines = [
         f"function mpc = {function}",
         "% Solved by ots.",
@@ -31,7 +29,7 @@ def write_case(path: Path, grid: Network, point: Point) -> None:
             lines += _matrix(table, values)
     for table, names in _names(grid).items():
         lines += _cell_array(f"{table}_name", names)
-    write_text(path, "\n".join(lines) + "\n")
+    return "\n".join(lines) + "\n"
 
 
 def solved_tables(grid: Network, point: Point) -> dict[str, np.ndarray]:

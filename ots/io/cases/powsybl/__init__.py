@@ -1,0 +1,1 @@
+"""XIIDM, JIIDM, BIIDM, UCTE and CGMES, which pypowsybl reads."""

@@ -1,0 +1,1 @@
+"""A plan and its set points, written back as a grid."""

@@ -1,0 +1,1 @@
+"""What the switches of real stations can do, and in which order."""
