@@ -227,8 +227,8 @@ class _Builder:
         )
 
 
-FEATURES = """taps shared_control regulator_off curve battery compensator shunt line_commutated voltage_source boundary tie
-open_end zero_impedance""".split()  # noqa: SIM905
+FEATURES = """taps shared_control regulator_off curve battery compensator shunt line_commutated voltage_source boundary
+tie open_end zero_impedance""".split()  # noqa: SIM905
 
 
 def random_network(seed, features=None):
