@@ -21,7 +21,7 @@ from ots.results.versions import solver_code_version
 from ots.settings import KEYS, Settings
 from ots.side_files import with_side_files, with_warnings
 
-_ESSENTIAL = ("formulation", "solver", *(name for name, key in KEYS.items() if key.takes_file))
+_ESSENTIAL = ("formulation", "solver", "goal", *(name for name, key in KEYS.items() if key.takes_file))
 
 
 class _Combination(NamedTuple):
@@ -108,6 +108,10 @@ def _distinct(config: Config) -> list[_Combination]:
         grid, with_files, digest = prepared(case, Settings(**_essentials(given)))
         settings = replace(given, **_essentials(with_files))
         periods = None
+        if profile.profile and given.goal != "cost":
+            raise InputError(
+                f"goal={given.goal} starts from a dispatch, which a profile does not give; sweep snapshots, as in case=day/*.xiidm"
+            )
         if profile.profile:
             grid = grids.setdefault((f"{case} {digest}", grid.case.warnings), grid)
             periods = read(grid, profile.profile, profile.wind, profile.commitment, profile.periods)

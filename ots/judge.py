@@ -48,6 +48,8 @@ class Evaluator:
             raise InputError("an Evaluator takes its plans in evaluate([...]), and no key plan")
         core_count(workers)
         settings = Settings.parse({**keys, "plan": []})
+        if settings.goal != "cost":
+            raise InputError(f"an Evaluator judges costs; for goal={settings.goal}, give ots.solve the key plan")
         problem = pose(load_case(case), settings)
         prepare(settings)
         job = Job(problem, settings, Progress())

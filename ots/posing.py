@@ -7,7 +7,7 @@ from typing import Any, cast
 from ots.actions.kinds import KINDS, Kind
 from ots.actions.written import WrittenPlan, actions_in, named_actions, passed_over, plan_in
 from ots.errors import InputError, listing
-from ots.goals.goals import GOALS
+from ots.goals.goals import COSTS, GOALS
 from ots.grid.contingency import Contingency, Criterion
 from ots.grid.for_power_flow import for_power_flow
 from ots.grid.interpret import interpret
@@ -23,11 +23,11 @@ from ots.side_files import with_side_files
 
 def pose(grid: Network, settings: Settings) -> Problem:
     grid, settings = with_side_files(grid, settings)
-    goal = GOALS[settings.costs]
+    goal = COSTS[settings.costs] if settings.goal == "cost" else GOALS[settings.goal]
     grid = _under_maintenance(grid, settings)
-    if settings.formulation == "ac_pf":
+    if settings.formulation == "ac_pf" or goal.relief:
         grid = for_power_flow(grid)
-    grid = goal.priced(_prepared(grid, settings), settings.load_scale)
+    grid = goal.priced(_prepared(grid, settings), settings)
     grid = with_outage_end_weights(grid.scenario(settings.load_scale, settings.max_angle_deg), settings)
     if price := settings.value("shortage_price"):
         grid = with_shortage(grid, price)
@@ -41,7 +41,7 @@ def pose(grid: Network, settings: Settings) -> Problem:
         pieces=settings.value("pieces") or 1,
     )
     check_supported(problem)
-    if settings.model.solvers:
+    if settings.model.solvers and not goal.relief:
         choose_solver(problem, settings.solver)
 
     read_plan = actions_in if grid.case.is_a_period and settings.formulation != "ac_pf" else plan_in
@@ -55,6 +55,8 @@ def pose(grid: Network, settings: Settings) -> Problem:
 
 def with_actions(problem: Problem, settings: Settings) -> Problem:
     """With all that the keys allow. A formulation that chooses no plan has those only for its remedies."""
+    if problem.grid.case.crac:
+        return problem
     sites = [site for kind in KINDS.values() for site in _sites(problem.grid, kind, settings, problem.criterion)]
     budgets = {kind.action.budget: _most(kind, settings) for kind in KINDS.values()}
     problem = replace(
@@ -63,10 +65,10 @@ def with_actions(problem: Problem, settings: Settings) -> Problem:
         sites=tuple(site for site in sites if not site.first.is_switch),
         most={name: most for name, most in budgets.items() if name and most is not None},
     )
-    if problem.given is None and not (problem.fits_a_model or settings.is_automatic):
+    if problem.given is None and not (settings.is_automatic or problem.fits_a_model):
         key = KINDS[problem.sites[0].first.kind].key
         raise InputError(f"{key} needs solver=auto and big_m=auto, since the search takes those actions and no model")
-    return problem.with_shift_ranges() if problem.freedom.shifts else problem
+    return problem.with_shift_ranges() if not problem.goal.relief and problem.freedom.shifts else problem
 
 
 def _under_maintenance(grid: Network, settings: Settings) -> Network:
@@ -79,6 +81,8 @@ def _under_maintenance(grid: Network, settings: Settings) -> Network:
 def _prepared(grid: Network, settings: Settings) -> Network:
     """With what the allowed actions need, and those of a given plan."""
     case = grid.case
+    if case.crac:
+        return grid
     given = named_actions(case, cast(WrittenPlan, settings.plan or ()))
     for name, kind in KINDS.items():
         in_plan = dict.fromkeys(action.row for action in given if action.kind == name)

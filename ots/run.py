@@ -15,6 +15,7 @@ from ots.io.text import write_text
 from ots.methods.answer import Answer
 from ots.methods.job import Job
 from ots.methods.table import method_for
+from ots.models.problem import Problem
 from ots.posing import pose, with_actions, without_effect
 from ots.progress import Progress
 from ots.results.assemble import assemble
@@ -40,11 +41,13 @@ def solve(case: CaseLike, *, workers: int | None = None, **keys: Any) -> Result:
 def prepare(settings: Settings, cores: int = 1, on_the_kernel: bool = False) -> None:
     """Loads the parts of the kernel that the run needs. The first time they compile, which no time limit pays for."""
     name = settings.formulation
+    optimises = name != "ac_pf" and not settings.keeps_the_dispatch
     is_needed = {
-        "opf": on_the_kernel or (settings.studies_outages and name != "ac_pf"),
-        "bounds": bool(settings.value("tighten")) or (bool(settings.model.switching) and name != "dc_ots"),
-        "outages": settings.studies_outages,
-        "splits": bool(settings.value("splits")),
+        "opf": on_the_kernel or (settings.studies_outages and optimises),
+        "bounds": bool(settings.value("tighten"))
+        or (optimises and bool(settings.model.switching) and name != "dc_ots"),
+        "outages": settings.studies_outages or settings.goal == "redispatch",
+        "splits": optimises and bool(settings.value("splits")),
     }
     if parts := [part for part in is_needed if is_needed[part]]:
         from ots.engine.compiling import load_kernel
@@ -61,9 +64,11 @@ def run(
 ) -> Result:
     grid, read = with_side_files(grid, settings)
     problem = pose(grid, read)
-    remedial = with_actions(problem, read) if settings.corrective and not settings.model.switching else problem
     prepare(settings, cores)
-    job = Job(problem, settings, Progress(listener), cores, log)
+    problem = _from_a_balanced_dispatch(problem, grid, read)
+    remedial = with_actions(problem, read) if settings.corrective and not settings.model.switching else problem
+    job = Job(remedial if settings.keeps_the_dispatch else problem, settings, Progress(listener), cores, log)
+    job = replace(job, remedial=remedial)
     if settings.studies_outages:
         from ots.methods.outage_study import seconds_to_reserve, study_outages  # SciPy and Numba are slow to import
 
@@ -80,9 +85,17 @@ def run(
         if answer.best.status in ("infeasible", "no_solution") and not (job.notes.cause or job.deadline.passed):
             job.progress.enter("looking for the cause")
             job.notes.cause = explain_infeasibility(problem, job.deadline)
-        study = study_outages(job, answer, remedial) if settings.studies_outages else None
+        study = study_outages(job, answer) if settings.studies_outages else None
         note_idle_keys(replace(job, problem=problem), read)
         return replace(assemble(job, answer, study, condition_number), _write_page=_write_page)
+
+
+def _from_a_balanced_dispatch(problem: Problem, grid: Network, read: Settings) -> Problem:
+    if read.goal != "redispatch":
+        return problem
+    from ots.methods.redispatch import pose_redispatch  # SciPy and Numba are slow to import
+
+    return pose_redispatch(grid, read)
 
 
 def note_idle_keys(job: Job, read: Settings) -> None:
@@ -115,9 +128,12 @@ def export_model(path: Path, grid: Network, settings: Settings) -> None:
 
     if settings.security != "none":
         raise InputError(f"{path}: with security=n-1 limits are added as the solve goes, so there is no one model")
+    if settings.keeps_the_dispatch:
+        raise InputError(f"{path}: goal={settings.goal} is sought by power flows, so it has no model")
     if settings.formulation == "ac_pf":
         raise InputError(f"{path}: ac_pf optimises nothing, so it has no model")
-    problem = pose(grid, settings)
+    grid, read = with_side_files(grid, settings)
+    problem = _from_a_balanced_dispatch(pose(grid, read), grid, read)
     if problem.given is not None:
         problem = problem.fixed(problem.given)
     if not problem.fits_a_model:

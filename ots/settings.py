@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from ots.actions.kinds import KINDS, Kind
 from ots.actions.written import WrittenPlan, from_fields
 from ots.errors import InputError, unknown
+from ots.goals.goals import GOALS
 from ots.grid.contingency import Contingency
 from ots.keys import Check, Key, choice, flag, listed, number, optional_file, whole_number, word_or_file
 from ots.models.formulations import FORMULATIONS, GLOBAL_SOLVERS, Formulation
@@ -43,7 +44,13 @@ def _equipment(key: str, value: Any) -> Any:
 # Each of these says why a key has no effect in a run, and gives None where it has one.
 
 
+def _the_crac_decides(run: "_Declared") -> str | None:
+    return "the CRAC has its own" if run.crac else None
+
+
 def _no_plan_is_chosen(run: "_Declared") -> str | None:
+    if run.formulation == "ac_pf":
+        return "ac_pf looks for no plan; goal=overload, margin or losses does, at the same dispatch"
     if not run.model.switching:
         return f"{run.formulation} looks for no plan"
     if run.plan is not None and not (run.has_ac_search and run.alternatives):
@@ -52,15 +59,31 @@ def _no_plan_is_chosen(run: "_Declared") -> str | None:
 
 
 def _no_action_is_chosen(run: "_Declared") -> str | None:
-    return None if run.corrective else _no_plan_is_chosen(run)
+    return _the_crac_decides(run) or (None if run.corrective else _no_plan_is_chosen(run))
+
+
+def _no_generator_moves(run: "_Declared") -> str | None:
+    return f"goal={run.goal} moves no generator" if run.keeps_the_dispatch else None
+
+
+def _no_costs(run: "_Declared") -> str | None:
+    return None if run.goal == "cost" else f"goal={run.goal} needs no costs"
+
+
+def _no_remedies_count(run: "_Declared") -> str | None:
+    if run.goal != "cost" and run.corrective and run.security != "none":
+        return _the_crac_decides(run)
+    return "it needs corrective=, security=n-1, and a goal other than cost"
 
 
 def _no_ac_search(run: "_Declared") -> str | None:
+    if run.keeps_the_dispatch:
+        return f"goal={run.goal} lists the best plan of each size instead"
     return None if run.has_ac_search else "it is for the search of ac_ots, with solver=auto"
 
 
 def _no_security(run: "_Declared") -> str | None:
-    return "it needs security=n-1" if run.security == "none" else None
+    return _the_crac_decides(run) or ("it needs security=n-1" if run.security == "none" else None)
 
 
 def _no_outage_study(run: "_Declared") -> str | None:
@@ -68,6 +91,8 @@ def _no_outage_study(run: "_Declared") -> str | None:
 
 
 def _no_big_m(run: "_Declared") -> str | None:
+    if run.keeps_the_dispatch:
+        return f"goal={run.goal} builds no model"
     return None if run.model.switching == "big_m" else f"{run.formulation} has no big-M constraints"
 
 
@@ -112,6 +137,8 @@ def _no_factor_on_ratings(run: "_Declared") -> str | None:
 
 
 def _nothing_is_drawn(run: "_Declared") -> str | None:
+    if run.keeps_the_dispatch:
+        return f"the search of goal={run.goal} draws nothing at random"
     branches_and_bounds = run.solver in GLOBAL_SOLVERS or (run.value("pieces") or 1) > 1
     return None if branches_and_bounds else _no_plan_is_chosen(run)
 
@@ -137,7 +164,7 @@ class _Declared:
         whole_number("null or a whole number of 0 or more", also=(None,)),
         int,
         "most branches that may be opened or closed",
-        ignored=_no_plan_is_chosen,
+        ignored=lambda run: _the_crac_decides(run) or _no_plan_is_chosen(run),
     )
     big_m: float | str = _key(
         "auto",
@@ -193,10 +220,10 @@ class _Declared:
         number("a share of cost, at least 0 and below 1", lambda x: 0 <= x < 1),
         float,
         "share of the cost that each action must save",
-        ignored=lambda run: _no_ac_search(run) or _no_plan_is_chosen(run),
+        ignored=lambda run: (None if run.keeps_the_dispatch else _no_ac_search(run)) or _no_plan_is_chosen(run),
     )
     conditioning: bool = _key(False, flag, bool, "also compute a big-M model's condition number", ignored=_no_big_m)
-    costs: str | None = _key(None, optional_file, str, "a cost table, or losses", takes_file=True)
+    costs: str | None = _key(None, optional_file, str, "a cost table, or losses", ignored=_no_costs, takes_file=True)
     outages: str | tuple[int | str, ...] = _key(
         "all",
         _branches,
@@ -211,7 +238,7 @@ class _Declared:
         flag,
         bool,
         "with n-1: go on without the outages that the grid as it is cannot survive",
-        ignored=_no_security,
+        ignored=lambda run: _no_security(run) or _no_generator_moves(run),
         idle=_violations_are_priced,
     )
     tighten: int = _key(
@@ -233,7 +260,7 @@ class _Declared:
         word_or_file("branches, busbars, all or a file"),
         str,
         "or busbars, or all, or a .con file, a change table or a list",
-        ignored=_no_outage_study,
+        ignored=lambda run: _the_crac_decides(run) or _no_outage_study(run),
         takes_file=True,
     )
     emergency_column: str = _key(
@@ -248,7 +275,7 @@ class _Declared:
         _branches,
         str,
         "the branches whose flows count after an outage",
-        ignored=_no_outage_study,
+        ignored=lambda run: _the_crac_decides(run) or _no_outage_study(run),
         takes_file=True,
         takes_list=True,
     )
@@ -264,14 +291,14 @@ class _Declared:
         number("null or a price in $/h for each MVA, from 0 to 1e9", lambda x: 0 <= x <= 1e9, also=(None,)),
         float,
         "with n-1: $/h for each MVA of violation, in place of hard limits",
-        ignored=_no_security,
+        ignored=lambda run: _no_security(run) or _no_generator_moves(run),
     )
     corrective: int = _key(
         0,
         whole_number("a whole number of actions, from 0 to 10", most=10),
         int,
         "most actions in a remedy after an outage",
-        ignored=_no_outage_study,
+        ignored=lambda run: _the_crac_decides(run) or _no_outage_study(run),
     )
     splits: int = _key(
         0, whole_number("a whole number of buses, 0 or more"), int, "most buses that may be split", ignored=_no_splits
@@ -314,10 +341,32 @@ class _Declared:
         number("null or a price in $/MWh, above 0 and up to 1e6", lambda x: 0 < x <= 1e6, also=(None,)),
         float,
         "$/MWh for load that is not served, or output that cannot be backed down",
-        ignored=lambda run: "ac_pf moves no set point" if run.formulation == "ac_pf" else None,
+        ignored=lambda run: "ac_pf moves no set point" if run.formulation == "ac_pf" else _no_generator_moves(run),
     )
     ratings: str | None = _key(
         None, optional_file, str, "a table of branches' normal and emergency ratings", takes_file=True
+    )
+    goal: str = _key("cost", choice(GOALS), str, "or, from the file's own dispatch: " + ", ".join(list(GOALS)[1:]))
+    short_term_rating: float | None = _key(
+        None,
+        number("null or a number of 1 or more", lambda x: 1 <= x < 1e9, also=(None,)),
+        float,
+        "factor on the normal rating between an outage and its remedy",
+        ignored=_no_remedies_count,
+    )
+    redispatch_prices: Any = _key(
+        None,
+        optional_file,
+        str,
+        "a table of the generators that may move, with up and down in $/MWh",
+        ignored=lambda run: None if run.goal == "redispatch" else "it is for goal=redispatch",
+        takes_file=True,
+    )
+    crac: str | None = _key(
+        None, optional_file, str, "OpenRAO's JSON: the contingencies, monitored flows and actions", takes_file=True
+    )
+    rao_parameters: str | None = _key(
+        None, optional_file, str, "OpenRAO's parameter file, for its load-flow settings", takes_file=True
     )
 
     @classmethod
@@ -326,9 +375,29 @@ class _Declared:
             if name not in KEYS:
                 raise unknown("key", name, KEYS)
         settings = cls(**{name: KEYS[name].check(name, value) for name, value in keys.items()})
+        settings._check_goal()
         settings._check_solver()
         settings._check_formulation()
         return settings
+
+    def _check_goal(self) -> None:
+        goal = f"goal={self.goal}"
+        if self.goal != "cost" and (self.model.physics == "cone" or self.formulation == "ac_pf"):
+            raise InputError(
+                f"{self.formulation} cannot hold {goal}; ac_ots and dc_ots can, or with no actions ac_opf and dc_opf"
+            )
+        if self.keeps_the_dispatch and self.solver != "auto":
+            raise InputError(f"{goal} needs solver=auto, since it solves power flows and no model")
+        if self.crac and not self.keeps_the_dispatch:
+            raise InputError(
+                f"a CRAC's actions move no generator at a price, so crac needs goal=margin, overload or losses, not {goal}"
+            )
+        if self.crac and self.plan is not None:
+            raise InputError("plan cannot be given with crac, whose own actions are the only ones")
+        if self.formulation == "ac_pf" and self.security != "none":
+            raise InputError(
+                "ac_pf cannot hold security=n-1; for a secure plan at the file's dispatch, give goal=overload in its place"
+            )
 
     def _check_solver(self) -> None:
         if self.solver not in ("auto", *self.model.solvers):
@@ -345,7 +414,7 @@ class _Declared:
             raise InputError(f"{name} cannot hold splits={self.splits}; ac_ots and dc_ots can")
         if self.splits and not self.is_automatic:
             raise InputError("splits needs solver=auto and big_m=auto, since the search makes them and no model")
-        if self.security != "none" and (self.model.physics == "cone" or name == "ac_pf"):
+        if self.security != "none" and self.model.physics == "cone":
             raise InputError(f"{name} cannot hold security=n-1; dc_opf, dc_ots, ac_opf and ac_ots can")
         if self.security != "none" and not self.is_automatic:
             raise InputError("security=n-1 needs solver=auto and big_m=auto")
@@ -353,6 +422,11 @@ class _Declared:
     @property
     def model(self) -> Formulation:
         return FORMULATIONS[self.formulation]
+
+    @property
+    def keeps_the_dispatch(self) -> bool:
+        """Whether the goal is sought at the file's set points."""
+        return GOALS[self.goal].relief is not None
 
     @property
     def is_automatic(self) -> bool:
@@ -366,12 +440,12 @@ class _Declared:
 
     @property
     def has_ac_search(self) -> bool:
-        return self.formulation == "ac_ots" and self.solver not in GLOBAL_SOLVERS
+        return self.formulation == "ac_ots" and self.solver not in GLOBAL_SOLVERS and not self.keeps_the_dispatch
 
     @property
     def studies_outages(self) -> bool:
         is_asked_for = any(self.is_set(name) for name in (*_STUDY_KEYS, "security", "plan"))
-        return is_asked_for or self.formulation == "ac_pf" or bool(self.model.switching)
+        return is_asked_for or self.formulation == "ac_pf" or self.keeps_the_dispatch or bool(self.model.switching)
 
     def is_set(self, name: str) -> bool:
         return getattr(self, name) != KEYS[name].default

@@ -10,10 +10,12 @@ from ots.actions.kinds import KINDS
 from ots.actions.plan_file import read_plan
 from ots.actions.written import canonical, named_actions
 from ots.errors import InputError
-from ots.goals.goals import GOALS
+from ots.goals.goals import COSTS
 from ots.grid.case import Case
 from ots.grid.interpret import interpret
 from ots.grid.network import Network
+from ots.io.crac.parameters import with_parameters
+from ots.io.crac.read import with_crac
 from ots.io.lists.branch_list import read_branch_rows
 from ots.io.lists.bus_list import read_bus_numbers
 from ots.io.lists.contingency_list import read_contingencies
@@ -22,9 +24,11 @@ from ots.io.lists.generator_list import read_generator_rows
 from ots.io.lists.maintenance import read_maintenance
 from ots.io.lists.psse.monitored import read_mon
 from ots.io.lists.rating_table import with_ratings
+from ots.io.lists.redispatch_prices import read_redispatch_prices
 from ots.settings import KEYS, Settings
 from ots.stations.couplers import with_couplers
 
+_READ_INTO_THE_GRID = ("costs", "crac", "rao_parameters")
 _KINDS_BY_KEY = {kind.key: kind for kind in KINDS.values()}
 
 
@@ -33,8 +37,8 @@ def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Setting
 
     Lists then hold numbers alone: rows counted from 1, or buses' numbers.
     """
-    grid = _with_couplers_if_asked_for(grid, settings)
-    if settings.costs not in GOALS:
+    grid = _with_couplers_if_asked_for(_with_openraos_files(grid, settings), settings)
+    if settings.value("costs") not in COSTS:
         grid = with_costs(grid, str(settings.costs))
         settings = replace(settings, costs=None)
     if settings.ratings:
@@ -43,10 +47,19 @@ def with_side_files(grid: Network, settings: Settings) -> tuple[Network, Setting
     read: dict[str, Any] = {}
     for name, key in KEYS.items():
         value = getattr(settings, name)
-        if key.takes_file and name != "costs" and value != key.default:
+        if key.takes_file and name not in _READ_INTO_THE_GRID and value != key.default:
             read[name], warnings = read_value(grid.case, name, value)
             grid = with_warnings(grid, warnings)
     return grid, replace(settings, **read)
+
+
+def _with_openraos_files(grid: Network, settings: Settings) -> Network:
+    case = grid.case
+    if settings.crac and not case.crac:
+        case = with_crac(case, Path(settings.crac))
+    if settings.rao_parameters and not (case.load_flow_rules and case.load_flow_rules.parameters):
+        case = with_parameters(case, Path(settings.rao_parameters), settings.model.physics == "dc")
+    return grid if case is grid.case else interpret(case)
 
 
 def _with_couplers_if_asked_for(grid: Network, settings: Settings) -> Network:
@@ -72,6 +85,8 @@ def read_value(case: Case, key: str, value: Any) -> tuple[Any, list[str]]:
     is_read_already = isinstance(value, tuple) and any(isinstance(item, tuple) for item in value)
     if is_read_already or (kind and value == "none"):
         return value, []
+    if key == "redispatch_prices":
+        return read_redispatch_prices(case, Path(value))
     if kind and isinstance(value, str) and value != "all" and not Path(value).suffix:
         value = _as_list_if_an_id(case, value)
         if isinstance(value, str) and not os.path.exists(value):

@@ -8,7 +8,7 @@ ROOT = Path(__file__).parent.parent
 # Each may import only those before it.
 LAYERS = """
 kernel errors keys clock progress child workers data conf grid stations goals models io actions settings side_files
-solvers engine security posing evaluation search bounds periods methods results report run judge flows
+solvers engine security posing evaluation relief search bounds periods methods results report run judge flows
 """.split()  # noqa: SIM905
 MODULES = {
     ".".join(("ots", *path.relative_to(ROOT / "ots" if folder == "ots" else ROOT).with_suffix("").parts)): path

@@ -35,7 +35,7 @@ def main(options: Namespace) -> int:
     for path in filter(None, (options.export, options.export_model, options.report)):
         _check_destination(Path(path), Path(options.case))
     if options.export:
-        format_for(Path(options.export), grid.case)
+        format_for(Path(options.export), grid.case, bool(settings.crac))
     if options.export_model:
         export_model(Path(options.export_model), grid, settings)
     unit = units_of(settings.effective()).cost

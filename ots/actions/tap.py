@@ -40,17 +40,17 @@ class Tap(Action):
 
     @classmethod
     def site(cls, grid: Network, index: int) -> Site | None:
-        moves = [tap for tap in cls._positions(grid, index) if not tap._is_as_in(grid)]
+        moves = [tap for tap in cls.positions(grid, index) if not tap._is_as_in(grid)]
         return Site(moves) if moves else None
 
     @classmethod
     def named(cls, grid: Network, index: int, value: float | None) -> Action | None:
-        if any(tap.position == value and tap._is_as_in(grid) for tap in cls._positions(grid, index)):
+        if any(tap.position == value and tap._is_as_in(grid) for tap in cls.positions(grid, index)):
             return None
         return super().named(grid, index, value)
 
     @classmethod
-    def _positions(cls, grid: Network, index: int) -> list["Tap"]:
+    def positions(cls, grid: Network, index: int) -> list["Tap"]:
         lines = grid.branches
         row = int(lines.row[index])
         changer = grid.case.tap_changers.get(row, TapChanger(0, ()))

@@ -30,6 +30,7 @@ class After(NamedTuple):
     vm: np.ndarray  # by bus; NaN where it is cut off
     lost_load: np.ndarray
     converged: np.ndarray
+    by_end: np.ndarray = np.zeros((0, 0, 3))  # only on request: see `after_outages`
 
 
 class Packed(NamedTuple):
@@ -61,6 +62,7 @@ class KernelFlow:
         keys: np.ndarray | None = None,
     ) -> None:
         self.grid = grid
+        self._given = shares, keys
         gens = grid.generators
         _, island = np.unique(grid.islands, return_inverse=True)
         self.target = regulated_buses(grid, island)  # by generator, or -1
@@ -120,7 +122,8 @@ class KernelFlow:
         if layout == self.grid.layout:
             return self
         original = None if self.grid.layout.sections else self.system.pattern
-        return KernelFlow(self.grid.under(layout), original=original)
+        shares, keys = self._given
+        return KernelFlow(self.grid.under(layout), shares, original, keys)
 
     def for_another_thread(self) -> "KernelFlow":
         twin = copy.copy(self)
@@ -161,20 +164,29 @@ class KernelFlow:
         return self.system._replace(demand=demand, self_admittance=self_admittance)
 
     def after(
-        self, before: PreContingency, topology: Topology, packed: Packed, chosen: Sequence[int] | np.ndarray
+        self,
+        before: PreContingency,
+        topology: Topology,
+        packed: Packed,
+        chosen: Sequence[int] | np.ndarray,
+        by_end: bool = False,
     ) -> After:
         """Solves the chosen outages. `flow` is left with the whole state of the last."""
         branches = len(self.flow.closed)
         results = np.empty((len(chosen), branches + len(self.flow.live) + 2))
+        ends = np.empty((len(chosen) * by_end, branches, 3))
         chosen = np.array(chosen, np.int64)
         if packed.systems:
-            for outage, row in zip(chosen[:, None], results[:, None]):
-                system = packed.systems.get(outage[0], self.system)
-                after_outages(system, before, topology.closed, packed.outages, outage, self.flow, row)
-                row[0, -2] += (self.system.demand - system.demand).real.clip(0).sum()
+            for n, outage in enumerate(chosen):
+                system = packed.systems.get(outage, self.system)
+                one = slice(n, n + 1)
+                after_outages(
+                    system, before, topology.closed, packed.outages, chosen[one], self.flow, results[one], ends[one]
+                )
+                results[n, -2] += (self.system.demand - system.demand).real.clip(0).sum()
         else:
-            after_outages(self.system, before, topology.closed, packed.outages, chosen, self.flow, results)
-        return After(results[:, :branches], results[:, branches:-2], results[:, -2], results[:, -1] > 0)
+            after_outages(self.system, before, topology.closed, packed.outages, chosen, self.flow, results, ends)
+        return After(results[:, :branches], results[:, branches:-2], results[:, -2], results[:, -1] > 0, ends)
 
     def sensitivities(
         self, before: PreContingency, sums: np.ndarray, elements: np.ndarray, weights: np.ndarray, slight: float = 0.0
@@ -192,10 +204,13 @@ class KernelFlow:
         sensitivities(self.system, before, self.flow, slight, sums, elements, weights, by_injection, by_setting)
         return by_injection, by_setting[:, len(self.flow.reference) :]
 
-    def flip_slopes(self, by_injection: np.ndarray, elements: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def flip_slopes(
+        self, by_injection: np.ndarray, elements: np.ndarray, weights: np.ndarray, like: "KernelFlow | None" = None
+    ) -> np.ndarray:
         """After the last outage: by branch, how such a sum moves if it is opened or closed, from its derivatives.
 
         What the branch carries is scaled by the share of a transfer that the other paths take, as in the LODF.
+        Those shares are slow to work out, so they may be taken from a grid that is `like` this one.
         """
         system = self.system
         flow = self.flow
@@ -206,7 +221,8 @@ class KernelFlow:
         slopes = (by_injection[system.ends] * power.view(float).reshape(-1, 2, 2)).sum(axis=(1, 2))
         is_branch = elements < len(slopes)
         slopes[elements[is_branch]] -= weights[is_branch] * np.abs(power[elements[is_branch]]).max(axis=1)
-        return slopes * np.where(flow.closed, 1 / self._parallel_shares(), -self._parallel_shares())
+        shares = (like or self)._parallel_shares()
+        return slopes * np.where(flow.closed, 1 / shares, -shares)
 
     def turning(self, by_injection: np.ndarray, elements: np.ndarray, weights: np.ndarray) -> Turning:
         """After the last outage, with such a sum for the cost."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ots.errors import InputError, counted
 from ots.grid.columns import BRANCH, BUS, GEN
+from ots.grid.crac import Crac
 from ots.grid.end_limits import EndLimits
 from ots.grid.load_flow_rules import LoadFlowRules
 from ots.grid.origins import Original, Origins
@@ -34,6 +35,7 @@ _OPTIONAL = (
     "converter_regulated_buses",
     "load_flow_rules",
     "stations",
+    "crac",
 )
 
 
@@ -70,6 +72,7 @@ class Case:
     rules_in_force: PowerFlowRules | None = None  # the same, once `for_power_flow` has applied them to the tables
     load_flow_rules: LoadFlowRules | None = None
     stations: tuple[Station, ...] = ()
+    crac: Crac | None = None
     couplers: frozenset[int] | None = None  # branch rows that stand for open breakers, once those have been added
     original: Original | None = None  # what an export in the file's own format starts from
     origins: Origins = field(default_factory=Origins)  # only names things, so it is no part of the digest

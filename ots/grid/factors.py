@@ -24,12 +24,13 @@ class SingularError(Exception):
 
 
 class Factors:
-    def __init__(self, grid: Network, opened: Collection[int] = ()) -> None:
+    def __init__(self, grid: Network, opened: Collection[int] = (), has_ratios: bool = True, leak: float = 0.0) -> None:
+        """An open branch keeps a susceptance of `leak`, so that it may leave a node with nothing on it."""
         lines = grid.branches
         count = len(lines)
         self.lines = lines
         reactance = np.where(lines.x == 0, lines.r, lines.x)
-        self.susceptance = grid.closed(opened) / (reactance * lines.tap)
+        self.susceptance = np.where(grid.closed(opened), 1 / (reactance * (lines.tap if has_ratios else 1.0)), leak)
 
         rows = np.tile(np.arange(count), 2)
         columns = np.concatenate([lines.from_bus, lines.to_bus])
@@ -50,9 +51,13 @@ class Factors:
 
     def flows(self, injection: np.ndarray) -> np.ndarray:
         """The DC power flow. A phase shifter acts as a pair of injections at its ends."""
-        shifted = self.susceptance * self.lines.shift
-        with_shifters = injection + self.incidence.T @ shifted
-        return self.response(with_shifters[:, None])[:, 0] - shifted
+        return self.susceptance * (self.incidence @ self.angles(injection) - self.lines.shift)
+
+    def angles(self, injection: np.ndarray) -> np.ndarray:
+        with_shifters = injection + self.incidence.T @ (self.susceptance * self.lines.shift)
+        angles = np.zeros(len(injection))
+        angles[self.others] = self.factor.solve(with_shifters[self.others])
+        return angles
 
     def transfers(self, branches: np.ndarray) -> np.ndarray:
         """Flows for one unit sent from each branch's from bus to its to bus."""

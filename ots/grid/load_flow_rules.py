@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,10 @@ class Solution(NamedTuple):
 class LoadFlowRules:
     units: tuple[Unit, ...]  # by generator row
     converters: tuple[tuple[Unit, Unit], ...]  # by DC line
+    # What a file of OpenRAO's parameters may change
+    slack: Literal["capacity", "set point"] = "capacity"  # what it is shared by
+    has_ratios_in_dc: bool = True
+    parameters: str = field(default="", repr=False)  # that file, once it has been read
     # These stay out of the case's digest.
     solution: Solution | None = field(default=None, repr=False)
     opf_warnings: tuple[str, ...] = field(default=(), repr=False)  # those of the case's that concern no power flow

@@ -300,6 +300,11 @@ def _with_settings(grid: Network, layout: Layout) -> Network:
     if layout.shunts:
         change = assigned(grid.busbar_shunts, layout.shunts) - grid.busbar_shunts
         grid = replace(grid, buses=replace(grid.buses, gs=grid.buses.gs + change.real, bs=grid.buses.bs + change.imag))
+    if layout.demands:
+        pd = grid.buses.pd.copy()
+        for (bus, _), added in layout.demands:
+            pd[bus] += added
+        grid = replace(grid, buses=replace(grid.buses, pd=pd))
     return grid
 
 

@@ -21,6 +21,7 @@ class Original(NamedTuple):
 
     format: str
     packed: bytes
+    retained: frozenset[str] = frozenset()  # switches that are read as branches, so that they join no buses
 
     @classmethod
     def of(cls, format: str, content: bytes) -> "Original":

@@ -70,6 +70,19 @@ class Action:
         """What tells it from the other actions at its site, such as a tap's position."""
         return None
 
+    @property
+    def elementary(self) -> tuple["Action", ...]:
+        """What it consists of. Each of those sets one thing."""
+        return (self,)
+
+    @property
+    def element(self) -> tuple[str, int | str]:
+        """What an elementary action sets, so that a later one that sets the same takes its place."""
+        return "status" if self.is_switch else self.kind, self.index
+
+    def id(self, grid: Network) -> str:
+        return grid.id(self.table, self.index)
+
     def label(self, grid: Network) -> str:
         """What follows the verb in its text."""
         return grid.label(self.table, self.index)
@@ -97,6 +110,13 @@ class Action:
 
 Plan = frozenset[Action]
 NO_ACTIONS: Plan = frozenset()
+
+
+def in_force(plan: Plan, remedy: Plan) -> Plan:
+    """The elementary actions that hold once the remedy has followed the plan."""
+    if not remedy:
+        return plan
+    return frozenset({part.element: part for action in (*plan, *remedy) for part in action.elementary}.values())
 
 
 def plan_on(grid: Network, plan: Plan, source: Network) -> Plan:

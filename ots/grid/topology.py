@@ -25,6 +25,8 @@ class Layout(NamedTuple):
     shifts: tuple[tuple[int, float], ...] = ()
     ratios: tuple[tuple[int, float], ...] = ()
     shunts: tuple[tuple[int, complex], ...] = ()
+    set_points: tuple[tuple[int, float], ...] = ()
+    demands: tuple[tuple[tuple[int, str], float], ...] = ()
 
 
 @dataclass(eq=False)
@@ -37,6 +39,8 @@ class Topology:
     shifts: dict[int, float] = field(default_factory=dict)  # by branch, in radians
     ratios: dict[int, float] = field(default_factory=dict)  # by branch
     shunts: dict[int, complex] = field(default_factory=dict)  # by bus: its own G + jB, in per unit
+    set_points: dict[int, float] = field(default_factory=dict)  # by generator: its real power in a power flow
+    demands: dict[tuple[int, str], float] = field(default_factory=dict)  # by bus and a load's id: what that adds
     plan: frozenset[Any] = frozenset()  # the actions that made it
 
     @cached_property
@@ -53,4 +57,6 @@ class Topology:
             shifts=tuple(sorted(self.shifts.items())),
             ratios=tuple(sorted(self.ratios.items())),
             shunts=tuple(sorted(self.shunts.items())),
+            set_points=tuple(sorted(self.set_points.items())),
+            demands=tuple(sorted(self.demands.items())),
         )

@@ -106,6 +106,14 @@ def rated_flow_squared(system: FlowSystem, flow: PostContingency, k: int, end: i
 
 
 @inlined
+def directed_flow(system: FlowSystem, flow: PostContingency, k: int, end: int) -> float:
+    """The apparent power or the current, without its end's weight, and with the sign of the real power."""
+    power, _ = metered_power(system, flow, k, end)
+    w = squared(flow.voltage[system.ends[k, end]]) if system.limits_current[k, end] else 1.0
+    return math.copysign(math.sqrt(squared(power) / w), power.real * (1 - 2 * end))
+
+
+@inlined
 def mutual_powers(system: FlowSystem, flow: PostContingency, k: int) -> Quad:
     """The mutual terms of a branch's pf, qf, pt and qt."""
     product = flow.voltage[system.ends[k, 0]] * flow.voltage[system.ends[k, 1]].conjugate()

@@ -11,7 +11,15 @@ import math
 import numpy as np
 
 from ots.kernel.cache import compiled, inlined, internal
-from ots.kernel.flow_equations import GAIN, rated_flow_squared, set_branch_powers, set_jacobian, set_mismatches, squared
+from ots.kernel.flow_equations import (
+    GAIN,
+    directed_flow,
+    rated_flow_squared,
+    set_branch_powers,
+    set_jacobian,
+    set_mismatches,
+    squared,
+)
 from ots.kernel.flow_system import IDLE, REGULATING, FlowSystem, Outages, PostContingency, PreContingency
 from ots.kernel.lu import decompose, solve
 from ots.kernel.quads import quad, store
@@ -42,11 +50,13 @@ def after_outages(
     chosen: np.ndarray,
     flow: PostContingency,
     results: np.ndarray,
+    by_end: np.ndarray,
 ) -> None:
     """Fills in a row of `results` for each chosen outage. The last outage's state stays in `flow`.
 
     A row has each branch's rated flow at its worse end, each bus's voltage, the load that is lost, and whether
-    there is a power flow.
+    there is a power flow. `by_end` may have no rows. Otherwise it gets, for each branch, what a rating at its from
+    end and at its to end would limit, and its real power. All three are positive towards the to end.
     """
     branches = len(closed)
     for row, outage in enumerate(chosen):
@@ -63,6 +73,10 @@ def after_outages(
             results[row, k] = math.sqrt(worse) if flow.closed[k] else 0.0
         for i in range(len(flow.live)):
             results[row, branches + i] = math.sqrt(squared(flow.voltage[i])) if flow.live[i] else math.nan
+        for k in range(branches if len(by_end) else 0):
+            for end in range(2):
+                by_end[row, k, end] = directed_flow(system, flow, k, end) if flow.closed[k] else 0.0
+            by_end[row, k, 2] = (flow.power[k, 0] - flow.power[k, 2]) / 2
 
 
 @inlined

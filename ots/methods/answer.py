@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ots.evaluation.dispatch import UNKNOWN, Dispatch
-from ots.grid.plan import Action
+from ots.grid.plan import Action, Plan
 from ots.methods.job import Job
 from ots.solvers.outcome import judge
+
+if TYPE_CHECKING:
+    from ots.relief.survey import Survey
 
 
 class Alternative(NamedTuple):
@@ -20,6 +23,22 @@ class Explanation:
     savings: dict[Action, float] | None = None  # the rise in cost if each action alone is withdrawn
     order: list[Action] | None = None  # in which every step is feasible
     alternatives: list[Alternative] = field(default_factory=list)
+
+
+class Stage(NamedTuple):
+    """The goal's value after so many of the plan's actions, and the best plan of that size with its own."""
+
+    value: float
+    best: Plan
+    best_value: float
+
+
+@dataclass(frozen=True)
+class Decisions:
+    remedies: dict[int, Plan]  # by outage for which one was sought
+    violations: dict[int, tuple[float, float]]  # likewise, in MVA and in AC: without it, and with it
+    surveys: "dict[str, Survey]" = field(default_factory=dict)  # by prefix: in the run's own physics, and in AC
+    stages: list[Stage] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -36,6 +55,7 @@ class Answer:
     build_seconds: float = 0.0
     solver_seconds: float = 0.0
     beyond_limits: tuple[str, ...] = ()  # of a power flow: the prefixes of those points
+    decisions: Decisions | None = None  # where remedies count for the goal, or the goal keeps the file's dispatch
 
 
 def settled(job: Job, best: Dispatch, bound: float, error: str | None = None) -> Dispatch:

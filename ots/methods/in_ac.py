@@ -1,6 +1,7 @@
 """One plan and the grid as it is under exact AC physics, with outages or without."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from ots.errors import listing
@@ -76,6 +77,7 @@ def plain_in_ac(job: Job, plan: Plan) -> InAc:
 
 def secure_in_ac(job: Job, plan: Plan, share: float) -> InAc:
     """In this share of the time that is left."""
+    job = replace(job, problem=job.problem.using("ac_opf"))
     evaluator = SecureAcEvaluator(job.problem, job.cores)
     deadline = job.last_call.share(share)
     skipped = (job.notes.hopeless_outages or ()) if job.settings.skip_outages else ()

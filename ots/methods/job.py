@@ -35,6 +35,7 @@ class Job:
     log: Path | None = None
     reserved: float = 0.0  # seconds of the time limit that are kept for later stages
     posed: Problem | None = None  # with the case's own limits, where `problem` has tightened ones
+    remedial: Problem | None = None  # with the actions that a remedy may take, where `problem` has none
     notes: Notes = field(default_factory=Notes)
 
     @property
@@ -45,6 +46,12 @@ class Job:
     def criterion(self) -> Criterion:
         assert self.problem.criterion
         return self.problem.criterion
+
+    @property
+    def counts_remedies(self) -> bool:
+        """Whether an outage counts after its remedy."""
+        settings = self.settings
+        return settings.goal != "cost" and settings.security != "none" and bool(settings.corrective)
 
     def warn(self, text: str) -> None:
         self.notes.warnings.append(text)

@@ -10,6 +10,8 @@ from ots.models.formulations import GLOBAL_SOLVERS
 # Each module has a function `solve`. It is imported only once it is chosen, since the kernel is slow to load.
 METHODS: tuple[tuple[str, Callable[[Job], bool]], ...] = (
     ("power_flow", lambda job: job.settings.formulation == "ac_pf"),
+    ("relief", lambda job: job.settings.keeps_the_dispatch),
+    ("remedial_redispatch", lambda job: job.settings.goal == "redispatch" and job.counts_remedies),
     ("given_plan", lambda job: job.problem.given is not None),
     ("secure_dc", lambda job: job.settings.security != "none" and job.problem.formulation.physics == "dc"),
     ("secure_ac", lambda job: job.settings.security != "none"),

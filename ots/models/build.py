@@ -55,7 +55,7 @@ def check_supported(problem: Problem) -> None:
     """Refuse what the formulation cannot hold, rather than approximate it."""
     grid = problem.grid
     formulation = problem.formulation
-    if formulation.name == "ac_pf":
+    if formulation.name == "ac_pf" or problem.goal.relief:
         return
     if not len(grid.case.gencost):
         raise InputError(f"{grid.case.source}: the case has no generator costs; give costs=FILE or costs=losses")

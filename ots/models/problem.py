@@ -39,6 +39,8 @@ class Problem:
     goal: Goal = COST
     criterion: Criterion | None = None  # where outages are studied
 
+    ac_grid: Network | None = None  # of a DC problem, where it has other costs or limits in AC
+
     # The actions that are allowed
     switches: Mapping[int, Action] = field(default_factory=dict)  # by branch
     sites: tuple[Site, ...] = ()  # all others
@@ -62,7 +64,8 @@ class Problem:
 
     def using(self, formulation: Formulation | str) -> "Problem":
         other = FORMULATIONS[formulation] if isinstance(formulation, str) else formulation
-        return replace(self, formulation=other, pieces=self.pieces if other.link == "mccormick" else 1)
+        grid = self.ac_grid.under(self.grid.layout) if self.ac_grid and other.physics != "dc" else self.grid
+        return replace(self, grid=grid, formulation=other, pieces=self.pieces if other.link == "mccormick" else 1)
 
     def choices(self, keeps_loops: bool = False) -> Choices:
         return Choices(self.grid, self.switches, self.sites, {**self.most, SWITCHES: self.budget}, keeps_loops)

@@ -6,6 +6,7 @@ from itertools import groupby, repeat
 from typing import Any, NamedTuple
 
 from ots.actions.kinds import KINDS
+from ots.actions.of_a_crac import NetworkAction
 from ots.actions.opening import Open
 from ots.actions.split import Split
 from ots.actions.written import written_split
@@ -29,7 +30,7 @@ class Step(NamedTuple):
 
     @property
     def text(self) -> str:
-        return f"{self.kind} {self.label}"
+        return self.label if self.kind == NetworkAction.kind else f"{self.kind} {self.label}"
 
     @property
     def full_text(self) -> str:
@@ -60,20 +61,23 @@ class Step(NamedTuple):
     @property
     def name(self) -> str:
         """As `action_order` has it."""
+        if self.kind == NetworkAction.kind:
+            return self.id
         place = f"bus {self.bus}" if self.branch is None else f"row {self.branch}"
         return place if self.kind in (Open.kind, Split.kind) else f"{self.kind} {place}"
 
 
 def step_of(grid: Network, action: Action, worth: float | None = None) -> Step:
-    is_at_branch = action.table == "branch"
+    first = action.elementary[0]
+    is_at_branch = first.table == "branch"
     return Step(
         kind=action.kind,
-        id=grid.id(action.table, action.index),
+        id=action.id(grid),
         label=action.label(grid),
         value=None if action.value is None else float(action.value),
         worth=worth,
-        branch=int(grid.branches.row[action.index]) + 1 if is_at_branch else None,
-        bus=None if is_at_branch else int(grid.buses.number[grid.buses_at(action.table, action.index)[0]]),
+        branch=int(grid.branches.row[first.index]) + 1 if is_at_branch else None,
+        bus=None if is_at_branch else int(grid.buses.number[grid.buses_at(first.table, first.index)[0]]),
         details=action.details(grid),
     )
 
@@ -117,7 +121,7 @@ def explanation_fields(
 
 
 def _only(kind: Any, plan: Plan) -> list[Any]:
-    return sorted(action for action in plan if isinstance(action, kind))
+    return sorted({part for action in plan for part in action.elementary if isinstance(part, kind)})
 
 
 def _split_record(grid: Network, split: Split, new_bus: int) -> dict[str, Any]:
@@ -166,7 +170,9 @@ def in_words(fields: Mapping[str, Any]) -> str:
     phrases = []
     for kind, alike in groupby(steps, key=lambda step: step.kind):
         own = list(alike)
-        if any(step.details for step in own):
+        if kind == NetworkAction.kind:
+            phrases += [step.text for step in own]
+        elif any(step.details for step in own):
             phrases += [step.full_text for step in own]
         else:
             phrases.append(f"{kind} {', '.join(step.label for step in own)}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ots.clock import interrupted
@@ -18,6 +19,7 @@ from ots.progress import relative_gap
 from ots.results.actions import explanation_fields, plan_fields
 from ots.results.market import market_figures
 from ots.results.outages import OutageStudy
+from ots.results.relief import monitored_rows, moves, relief_fields, stage_rows
 from ots.results.result import Result
 from ots.results.schema import MARKET_FIGURES, POINTS
 from ots.results.stations import operations_and_doubts
@@ -45,6 +47,7 @@ def assemble(job: Job, answer: Answer, study: "Study | None", condition_number: 
         **_ac_fields(job, answer, points),
         **_plan_fields(job, answer),
         **_market_fields(job.grid, points),
+        **_goal_fields(job, answer, points),
         "solver_used": best.solver,
         "hit_time_limit": answer.hit_time_limit and not interrupted.is_set(),
         "big_m_too_small": None if job.settings.value("big_m") is None else bool(small_big_m),
@@ -65,7 +68,25 @@ def assemble(job: Job, answer: Answer, study: "Study | None", condition_number: 
         job.progress.record(best.cost, -math.inf if fields["lower_bound"] is None else fields["lower_bound"])
     fields["solve_seconds"] = job.progress.seconds
     alternatives = _alternatives(job, answer, study, fields)
-    return Result(fields, job.grid, points, job.progress.history, outages, alternatives, best.raw_bound, order)
+    result = Result(fields, job.grid, points, job.progress.history, outages, alternatives, best.raw_bound, order)
+    if not (decisions := answer.decisions):
+        return result
+    monitored = list(monitored_rows(job.grid, job.criterion, decisions))
+    return replace(result, _monitored=monitored, _stages=list(stage_rows(job.grid, decisions.stages)))
+
+
+def _goal_fields(job: Job, answer: Answer, points: dict[str, Point]) -> dict[str, Any]:
+    """A point's cost is the goal's value, so for any other goal it says nothing of generation."""
+    if job.settings.goal == "cost":
+        return {}
+    fields: dict[str, Any] = {f"{prefix}generation_cost": None for prefix in points}
+    if job.settings.goal == "redispatch":
+        own = {prefix: point for prefix, point in points.items() if not prefix.startswith("ac_")}
+        return fields | {
+            f"{prefix}redispatch_mw": float(abs(moves(job.grid, point)).sum()) for prefix, point in own.items()
+        }
+    fields |= relief_fields(answer.decisions) if answer.decisions else {}
+    return fields | {"objective_unit": job.problem.goal.unit or fields.get("margin_unit")}
 
 
 def _under_maintenance(case: Case) -> list[str]:
@@ -101,7 +122,7 @@ def _ac_fields(job: Job, answer: Answer, points: dict[str, Point]) -> dict[str, 
         fields[f"{prefix}status"] = "beyond_limits"
     if "ac_" in answer.beyond_limits:
         fields["ac_feasible"] = False
-    if answer.beyond_limits and job.problem.given:
+    if answer.beyond_limits and job.problem.given and not job.settings.keeps_the_dispatch:
         fields["ac_saving"] = None
     return fields
 
@@ -164,7 +185,7 @@ def _warnings(job: Job, fields: dict[str, Any], points: dict[str, Point], small_
         yield from job.criterion.warnings
     yield from small_big_m
     yield from job.notes.warnings
-    yield from _ac_warnings(fields)
+    yield from _relief_warnings(fields) if job.settings.keeps_the_dispatch else _ac_warnings(fields)
     if "" in points and (overloaded := unenforced_overloads(job.grid, points.get("ac_", points[""]))):
         yield f"Branch rows {listing(overloaded)} are overloaded: their ratings are not enforced."
     if job.notes.cause:
@@ -226,3 +247,14 @@ def _ac_warnings(fields: dict[str, Any]) -> Iterator[str]:
     elif fields["ac_saving"] < -1e-7 * abs(fields["ac_cost"]):
         subject = "the plan is" if fields["violation_price"] is None else "the plan's generation alone is"
         yield f"In AC {subject} dearer than no switching, by {-fields['ac_saving']:,.2f} {fields['objective_unit']}."
+
+
+def _relief_warnings(fields: dict[str, Any]) -> Iterator[str]:
+    if fields["objective"] is None:
+        return
+    if fields["ac_cost"] is None:
+        yield "The decisions failed the AC check: some state has no power flow."
+    elif fields["ac_saving"] < 0 and fields["formulation"].startswith("dc_"):
+        yield f"In AC the decisions are worse than none, by {-fields['ac_saving']:,.2f} {fields['objective_unit']}."
+    if fields.get("less_secure") and fields["security"] == "none":
+        yield "The plan makes the grid less secure against some outages; security=n-1 counts them."

@@ -8,24 +8,31 @@ from ots.errors import counted, listing
 from ots.results.actions import in_words, ordered_actions
 from ots.results.constraints import constraint_rows
 from ots.results.describe_outages import security_in_words, verdict_lines, worst_outages
+from ots.results.describe_relief import relief_lines
+from ots.results.instruction import changes, keeps_the_dispatch
 from ots.results.names import limit_name
+from ots.results.relief import move_records
 from ots.results.stations import operations_in_words
 from ots.results.units import NEGLIGIBLE, Units, share, units_of
 
 Result = Any  # which imports this module
 _DEAREST = 3  # limits that are shown
+_MOST_MOVES = 10
 Fact = tuple[str, str]  # a name and its text
 
 
 def describe(result: Result) -> str:
     status = "solved" if result.formulation == "ac_pf" and result.status == "feasible" else result.status
     status = status.replace("_", " ") + (", at the time limit" if result.hit_time_limit else "")
-    lines = [f"{result.case_name}, {result.formulation}: {status} ({result.solve_seconds:.1f} s)", ""]
+    goal = "" if result.goal in (None, "cost") else f", goal={result.goal}"
+    lines = [f"{result.case_name}, {result.formulation}{goal}: {status} ({result.solve_seconds:.1f} s)", ""]
     if result.under_maintenance:
         lines += [f"Under maintenance: {listing(result.under_maintenance, 8)}", ""]
     if result.objective is None:
         return "\n".join([*lines, result.reason])
     fields = result.to_dict()
+    if keeps_the_dispatch(fields):
+        return "\n".join([*lines, *relief_lines(result)])
     units = units_of(fields)
     switches = result.formulation.endswith("_ots") or bool(result.plan)
     if switches:
@@ -42,6 +49,7 @@ def describe(result: Result) -> str:
     lines += [f"{name:<{width}} {text}" for name, text in facts]
 
     lists = {
+        "Redispatch:": list(_moves(result)),
         "Worst outages:": list(worst_outages(study, bool(result.corrective))) if study else [],
         "Dearest limits after an outage:": list(_outage_limits(result, units)),
         "Alternatives:": list(_alternatives(result, units)),
@@ -60,6 +68,8 @@ def _costs(result: Result, units: Units, switches: bool) -> Iterator[Fact]:
         yield "Objective", f"{objective}, with violations priced in"
     if result.ac_cost is not None and result._grid.costs:
         yield f"AC {units.noun}", _change(result.ac_base_cost, result.ac_cost, switches, units.cost)
+    if result.goal == "redispatch":
+        yield "Moved", _change(result.base_redispatch_mw, result.redispatch_mw, switches, "MW, up and down together")
     if result.ac_shortage_mw or (result.ac_base_shortage_mw and result.ac_cost is not None):
         change = _change(result.ac_base_shortage_mw, result.ac_shortage_mw, switches, "MW")
         yield "Shortage", f"{change} not served or not backed down; its price is in the {units.noun}"
@@ -89,7 +99,7 @@ def _gap(result: Result, units: Units) -> Iterator[Fact]:
 
 
 def _prices(result: Result, units: Units, switches: bool) -> Iterator[Fact]:
-    if result.lmp_mean is None:
+    if result.lmp_mean is None or result.goal == "redispatch":
         return
     yield "Mean LMP", _change(result.base_lmp_mean, result.lmp_mean, switches, units.price)
     if result.congested_lines is not None:
@@ -139,6 +149,13 @@ def _actions(result: Result, units: Units) -> list[str]:
     return [line.rstrip() for line in lines]
 
 
+def _moves(result: Result) -> Iterator[str]:
+    records = list(move_records(result._grid, result._points[""])) if result.goal == "redispatch" else []
+    yield from (f"  {record['label']}" for record in records[:_MOST_MOVES])
+    if len(records) > _MOST_MOVES:
+        yield f"  and {len(records) - _MOST_MOVES} smaller moves"
+
+
 def _outage_limits(result: Result, units: Units) -> Iterator[str]:
     if result.security == "none" or not result._study:
         return
@@ -165,6 +182,9 @@ def outcome(result: Result) -> str:
     if result.objective is None:
         return f"{start}. {result.reason}"
     fields = result.to_dict()
+    if keeps_the_dispatch(fields):
+        figures = (f"{change.name.lower()} {change.text()}" for change in changes(fields, ""))
+        return f"{start}: {'; '.join([*figures, in_words(fields)])}"
     unit = units_of(fields).cost
     facts = [f"objective {result.objective:,.2f} {unit}", f"AC check {_VERDICTS[result.ac_status].partition(':')[0]}"]
     plan = in_words(fields)

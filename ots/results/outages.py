@@ -134,10 +134,13 @@ class OutageStudy:
         outages = [outage for outage, found in self.remedies.items() for _ in found]
         remedies = [remedy for found in self.remedies.values() for remedy in found]
         plans = [self.actions(remedy) for remedy in remedies]
-        violations = self.verdicts["ac_"].violation if remedies else np.zeros(0)
+        violations = self.verdicts["ac_"].violation if "ac_" in self.verdicts else np.zeros(0)
         return self._identities(outages) | {
             "rank": [rank for found in self.remedies.values() for rank in range(1, len(found) + 1)],
             **{name: [plan[name] for plan in plans] for name in plan_fields(self.grid, NO_ACTIONS)},
-            "violation_before": [float(violations[outage]) for outage in outages],
+            "violation_before": [
+                float(violations[outage]) if own.unremedied is None else own.unremedied
+                for outage, own in zip(outages, remedies)
+            ],
             "violation_after": [remedy.violation for remedy in remedies],
         }

@@ -16,11 +16,15 @@ from ots.errors import InputError
 from ots.grid.network import Network
 from ots.grid.plan import Action
 from ots.grid.point import Point
-from ots.io.exports.formats import export
+from ots.io.exports.formats import RAO_RESULT, export, format_for
+from ots.io.exports.rao_result import rao_result
+from ots.io.text import write_text
 from ots.results.actions import in_words
 from ots.results.constraints import constraint_rows
 from ots.results.describe import describe
+from ots.results.instruction import keeps_the_dispatch
 from ots.results.outages import OutageStudy
+from ots.results.relief import move_records
 from ots.results.schema import RESULT, TABLES, Columns
 from ots.results.stations import station_rows, switching_rows
 from ots.results.tables import branch_columns, bus_columns, generator_columns
@@ -42,6 +46,8 @@ class Result:
     _alternatives: Sequence[Mapping[str, Any]] = ()
     _raw_bound: float = -np.inf  # `lower_bound` is never above the cost, so only this can show an unsound bound
     _order: Sequence[Action] = ()  # of the plan's actions
+    _monitored: Sequence[Mapping[str, Any]] = ()
+    _stages: Sequence[Mapping[str, Any]] = ()
     _write_page: "Callable[[Result, Path], None] | None" = None  # the report is a later layer
 
     def __getattr__(self, name: str) -> Any:
@@ -79,7 +85,15 @@ class Result:
         point = self._points.get("" if self.formulation.startswith("dc_") else "ac_")
         if point is None:
             raise InputError(f"{path} was not written: the run found no verified operating point")
-        return export(Path(path), self._grid, point, self._order or sorted(point.plan), self.formulation != "ac_pf")
+        if format_for(Path(path), self._grid.case) == RAO_RESULT:
+            assert self._grid.case.crac and self._study
+            remedies = {outage: own[0].actions for outage, own in self._study.remedies.items() if own}
+            write_text(
+                Path(path), rao_result(self._grid.case.crac, point.plan, remedies, (self.base_margin, self.margin))
+            )
+            return []
+        is_dispatched = self.formulation != "ac_pf" and not keeps_the_dispatch(self._fields)
+        return export(Path(path), self._grid, point, self._order or sorted(point.plan), is_dispatched)
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write one offline HTML page on this result."""
@@ -112,6 +126,16 @@ class Result:
     def stations(self) -> "pl.DataFrame":
         """The busbars, switches and equipment of each station that the plan changes."""
         return self._frame("stations")
+
+    @cached_property
+    def monitored_flows(self) -> "pl.DataFrame":
+        """At the file's dispatch: the flows that break a limit or come nearest, without the decisions and with them."""
+        return self._frame("monitored_flows")
+
+    @cached_property
+    def steps(self) -> "pl.DataFrame":
+        """At the file's dispatch: what each further action buys."""
+        return self._frame("steps")
 
     @cached_property
     def contingencies(self) -> "pl.DataFrame":
@@ -158,6 +182,8 @@ def columns_of(result: Result, name: str) -> Columns:
         "constraints": lambda: _by_column(name, _constraint_rows(result)),
         "actions": lambda: _by_column(name, _action_rows(result)),
         "switchings": lambda: _by_column(name, _switching_rows(result)),
+        "monitored_flows": lambda: _by_column(name, result._monitored),
+        "steps": lambda: _by_column(name, result._stages),
         "stations": lambda: _by_column(name, station_rows(grid, result._order)),
     }
     return makers[name]()
@@ -168,7 +194,9 @@ def _by_column(name: str, rows: Sequence[Mapping[str, Any]]) -> Columns:
 
 
 def _action_rows(result: Result) -> list[dict[str, Any]]:
-    records = [*(result.plan_actions or ()), *(result._study.best_remedies() if result._study else ())]
+    point = result._points.get("")
+    moved = move_records(result._grid, point) if point and result.goal == "redispatch" else ()
+    records = [*(result.plan_actions or ()), *moved, *(result._study.best_remedies() if result._study else ())]
     return [record | {"label": "; ".join([record["label"], *record["details"]])} for record in records]
 
 

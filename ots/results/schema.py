@@ -92,6 +92,10 @@ RESULT: dict[str, Any] = {
     "ac_base_status": str,
     **_floats("ac_cost ac_base_cost ac_saving"),
     **_each_point(MARKET_FIGURES),
+    **_each_point(_floats("margin worst_loading")),
+    "margin_unit": str,
+    "ac_margin_unit": str,
+    **_floats("redispatch_mw base_redispatch_mw"),
     **{prefix + name: kind for prefix in POINTS[2:] for name, kind in OUTAGE_FIGURES.items()},
     "less_secure": bool,
     "new_bridges": list[int],
@@ -185,13 +189,20 @@ TABLES: dict[str, dict[str, Any]] = {
         **dict.fromkeys(("node", "other_node"), int),
         **dict.fromkeys(("open_before", "open_after"), bool),
     },
+    "monitored_flows": {
+        **dict.fromkeys(("physics", "instant", "contingency", "cnec", "id", "label"), str),
+        "branch": int,
+        "unit": str,
+        **{prefix + name: float for prefix in ("base_", "") for name in ("value", "limit", "margin", "loading")},
+    },
+    "steps": {"actions": int, **_floats("objective best_objective"), **PLAN},
 }
 # By release. A run that has one table of a release has them all.
 TABLES_BY_RELEASE = (
     ("buses", "branches", "generators", "trace"),
     ("contingencies", "remedies", "alternatives"),
     ("constraints", "actions"),
-    ("switchings", "stations"),
+    ("switchings", "stations", "monitored_flows", "steps"),
 )
 
 # What one plan costs in one period. All are null where it has no verified point, and the last three without a verdict.

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ots.actions.of_a_crac import NetworkAction
 from ots.errors import listing
 from ots.grid.network import Network
 from ots.grid.plan import Action
@@ -14,6 +15,11 @@ Record = dict[str, Any]
 
 def switching_rows(grid: Network, actions: Sequence[Action], done: Sequence[Action] = ()) -> list[Record]:
     """For each of the actions in turn, after those that are `done`."""
+    if grid.case.crac:
+        named = (action for action in actions if isinstance(action, NetworkAction))
+        return [
+            {"action": own.name, "switch": switch, "open": opens} for own in named for switch, opens in own.switches
+        ]
     if not (actions and grid.case.stations):
         return []
     switchgear = Switchgear(grid)

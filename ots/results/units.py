@@ -24,9 +24,12 @@ MIXED = Units("cost or losses", "$/h or MW", "$/MWh or MW/MW", "$ or MWh")
 
 def units_of(fields: Mapping[str, Any]) -> Units:
     """Of a result, or of a run's keys. Those, and the results of earlier versions, have no `objective_unit`."""
+    if fields.get("goal") in ("overload", "margin"):
+        unit = fields.get("objective_unit") or ("MVA" if fields["goal"] == "overload" else "")
+        return Units("violation" if fields["goal"] == "overload" else "lack of margin", unit, "", "")
     if fields.get("objective_unit"):
         return LOSSES if fields["objective_unit"] == LOSSES.cost else MONEY
-    return LOSSES if fields.get("costs") == "losses" else MONEY
+    return LOSSES if "losses" in (fields.get("costs"), fields.get("goal")) else MONEY
 
 
 def share(part: float | None, whole: float | None) -> float | None:

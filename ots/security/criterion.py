@@ -19,7 +19,10 @@ _PLACEHOLDERS = (9900, 9999, 99999)  # MVA
 
 def criterion_for(grid: Network, settings: Settings) -> Criterion:
     """Any side file must have been read into the settings."""
-    if isinstance(settings.contingencies, str):
+    if grid.case.crac:
+        contingencies, left_out = _of_a_crac(grid)
+        settings = replace(settings, contingencies=(), monitored="all", outages="all")
+    elif isinstance(settings.contingencies, str):
         contingencies, left_out = _single_outages(grid, settings.contingencies == "all")
         if settings.contingencies == "busbars":
             contingencies += [Contingency(f"busbar {name}", busbars=(name,)) for name in live_busbars(grid)]
@@ -50,7 +53,7 @@ def criterion_for(grid: Network, settings: Settings) -> Criterion:
             what = "bridges or out of service" if is_of_loops else "in no contingency"
             warnings.append(f"These outages are {what}, and are left out: rows {listing(unusable)}.")
             left_out.append(f"the listed outages that are {what} (rows {listing(unusable, 50)})")
-    if not contingencies:
+    if not (contingencies or grid.case.crac):
         warnings.append(f"No outage was studied: left out are {' and '.join(left_out)}.")
 
     vmin, vmax = _voltage_limits(grid, settings.emergency_voltage)
@@ -133,6 +136,18 @@ def _listed(grid: Network, listed: tuple[Contingency, ...]) -> tuple[list[Contin
             f"{len(idle)} on it that cannot be applied or take nothing out of service ({listing(idle, 50)})"
         )
     return [c for c in every if not c.is_empty], left_out
+
+
+def _of_a_crac(grid: Network) -> tuple[list[Contingency], list[str]]:
+    """All of them keep their place, since its CNECs and rules name them by that."""
+    assert grid.case.crac
+
+    def indices(table: str, rows: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(grid.indices[table][row] for row in rows if row in grid.indices[table])
+
+    losses = grid.case.crac.contingencies
+    found = [Contingency(own.id, indices("branch", own.branches), indices("gen", own.generators)) for own in losses]
+    return found, ["whatever the CRAC does not name", *grid.case.crac.left_out]
 
 
 def _column(grid: Network, letter: str) -> np.ndarray:

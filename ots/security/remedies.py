@@ -30,6 +30,7 @@ _WORTHWHILE = 1e-3  # share of the violation that each action must relieve
 class Remedy(NamedTuple):
     actions: Plan
     violation: float  # MVA
+    unremedied: float | None = None  # where that is not the verdict's
 
 
 def find_remedies(

@@ -147,7 +147,7 @@ def summarised(grid: Network, criterion: Criterion, after: After) -> np.ndarray:
     figures["converged"] = after.converged
     figures["lost_load_mw"] = after.lost_load * grid.base_mva
 
-    solved = After(*(part[after.converged] for part in after))
+    solved = After(*(part[after.converged] for part in after[:4]))
     overload, beyond = excesses(criterion, solved)
     each = np.arange(len(beyond))
     worst_bus = beyond.argmax(axis=1)

@@ -132,8 +132,18 @@ class Edits:
 
     @property
     def generators(self) -> dict[int, SetPoint]:
-        """By row, of those in service."""
-        return {row: self._set_point(g) for row, g in self.grid.indices["gen"].items() if self.is_dispatched}
+        """By row, of those in service. In a power flow, only those that an action sets."""
+        if self.is_dispatched:
+            return {row: self._set_point(g) for row, g in self.grid.indices["gen"].items()}
+        given = self.grid.topology(self.point.plan).set_points
+        rows = self.grid.generators.row
+        return {int(rows[g]): SetPoint(p * self.grid.base_mva, np.nan, np.nan) for g, p in given.items()}
+
+    @property
+    def load_changes(self) -> dict[str, float]:
+        """By a load's id, the MW that an action adds."""
+        demands = self.grid.topology(self.point.plan).demands
+        return {name: added * self.grid.base_mva for (_, name), added in demands.items()}
 
     @property
     def dc_lines(self) -> dict[int, tuple[SetPoint, SetPoint]]:

@@ -29,12 +29,15 @@ _WRITERS = {
     "RAWX": ("raw", ("RAWX",)),
     "pandapower": ("pandapower", ("pandapower",)),
 }
+RAO_RESULT = "OpenRAO's result"
 _NEVER = (".aux", ".pwb", ".epc", ".sav", ".dgs", ".pfd", ".nc", ".xlsx")
 
 
-def format_for(path: Path, case: Case) -> str | None:
+def format_for(path: Path, case: Case, has_a_crac: bool = False) -> str | None:
     """None for MATPOWER. An export edits the user's own file, so a format that it cannot lead to is refused."""
     suffix = path.suffix.lower()
+    if suffix == ".json" and (case.crac or has_a_crac):
+        return RAO_RESULT
     own = case.original.format if case.original else None
     wanted = own if suffix == ".json" and own in ("JIIDM", "RAWX") else _BY_SUFFIX.get(suffix)
     if suffix in _NEVER or (wanted and own not in _WRITERS[wanted][1]):

@@ -76,7 +76,10 @@ class Editor:
         getattr(self.network, f"update_{_TABLES[self._types[element]]}")(id=element, **values)
 
     def _connect(self, end: End, is_connected: bool) -> None:
-        self._update(end.element, **{f"connected{end.side}": is_connected})
+        if self._types[end.element] == "SWITCH":
+            self.network.update_switches(id=end.element, open=not is_connected)
+        else:
+            self._update(end.element, **{f"connected{end.side}": is_connected})
 
     def _ends(self, row: int) -> Iterator[tuple[int, End]]:
         return ((place, end) for place, end in enumerate(self.sections[row].ends) if isinstance(end, End))
@@ -98,7 +101,7 @@ class Editor:
                     self._connect(end, False)
         for row in edits.closed:
             for _, end in self._ends(row):
-                if not self.reading.nodes.is_node_breaker(end.node[0]):
+                if end.element in self.original.retained or not self.reading.nodes.is_node_breaker(end.node[0]):
                     self._connect(end, True)
         for row in edits.grid.case.generators_under_maintenance:
             self._update(self.reading.rows.generator_ids[row], connected=False)
@@ -148,6 +151,8 @@ class Editor:
         for line, bus in self.reading.branches.boundaries:
             if own := factors.get(bus):
                 self._update(line.Index, p0=line.p0 * own[0], q0=line.q0 * own[1])
+        for name, added in self.edits.load_changes.items():
+            self._update(name, p0=getattr(self.network, f"get_{_TABLES[self._types[name]]}")().p0[name] + added)
 
     def _kv_by_view_bus(self) -> dict[str, float]:
         """Our voltages, by the ids that the edited network gives its buses."""
@@ -164,7 +169,7 @@ class Editor:
 
     def _targets(self, name: str, set_points: dict[str, tuple[SetPoint, bool]]) -> dict[str, float]:
         """By id of each that holds a voltage, the kV that the bus which it regulates now has."""
-        if self.edits.is_dc or not set_points:
+        if self.edits.is_dc or not (set_points and self.edits.is_dispatched):
             return {}
         kv = self._kv_by_view_bus()
         found = {}

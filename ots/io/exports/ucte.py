@@ -107,7 +107,13 @@ def _set_nodes(text: _Text, editor: Editor) -> None:
             text.put(place, _GENERATION[1], -q)
             if text.lines[place][NODE_TYPE] in "23":
                 text.put(place, _VOLTAGE, vm * nodes.kv(node))
+        if terminal.id in edits.load_changes:
+            place = text.place("N", str(node[1]))
+            text.put(place, _LOAD[0], text.number(place, _LOAD[0]) + edits.load_changes[terminal.id])
     for line, bus in editor.reading.branches.boundaries:
+        if line.Index in edits.load_changes:
+            place = text.place("N", line.pairing_key)
+            text.put(place, _LOAD[0], text.number(place, _LOAD[0]) + edits.load_changes[line.Index])
         if factors := edits.demand_factors.get(bus):
             _scale(text, text.place("N", line.pairing_key), factors)
 

@@ -19,6 +19,7 @@ from ots.io.cases.powsybl.order import Order
 from ots.io.cases.rows import Rows
 from ots.stations.couplers import NEGLIGIBLE_REACTANCE
 
+_SWITCH_REACTANCE = 1.001 * NEGLIGIBLE_REACTANCE  # unlike a jumper, it may open, and so shares no voltage control
 INNER_VOLTAGES = 0.5, 1.5  # the limits at a bus that is no busbar, such as an open end
 
 
@@ -51,6 +52,11 @@ class Branches:
                 self.boundaries.append((half, self._bus(far_end)))
                 if not order.nodes:
                     self._add(boundary_line(half, far_end))
+        for ends in nodes.retained:
+            self._add(PiSection(ends[0].element, "", ends, 1j * self._least_ohms(ends[0]), (0j, 0j)))
+
+    def _least_ohms(self, end: End) -> float:
+        return _SWITCH_REACTANCE * self.nodes.kv(end.node) ** 2 / self.rows.base_mva
 
     def _with_two_ends(self, network: Any, halves: dict[str, Row]) -> list[PiSection]:
         """In UCTE each half of a tie line is a record, and so a row."""

@@ -1,6 +1,7 @@
 """pypowsybl, which is loaded only when it is needed, and kept off the terminal."""
 
 import io
+import locale
 import logging
 import os
 import re
@@ -28,6 +29,7 @@ def pypowsybl(source: object, task: str = "be read") -> Iterator[Any]:
         )
     disabled = logging.root.manager.disable
     logging.disable(logging.CRITICAL)
+    own_locale = locale.setlocale(locale.LC_ALL)  # Java sets the user's, under which SCIP cannot read or write a model
     try:
         with warnings.catch_warnings(action="ignore"), _without_native_stderr():
             import pypowsybl
@@ -38,6 +40,7 @@ def pypowsybl(source: object, task: str = "be read") -> Iterator[Any]:
                 raise InputError(f"{source}: cannot {task}: {_cause(error)}") from None
     finally:
         logging.disable(disabled)
+        locale.setlocale(locale.LC_ALL, own_locale)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ Buses keep the numbers that the first releases gave them, which `Nodes._groups` 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import count
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -41,16 +41,17 @@ class End(NamedTuple):
 
 
 class Nodes:
-    def __init__(self, network: Any, order: Order) -> None:
+    def __init__(self, network: Any, order: Order, retained: Collection[str] = ()) -> None:
         self.levels: dict[str, Row] = {level.Index: level for level in table(network, "voltage_levels")}
         self.switches: dict[str, list[tuple[str, Node, Node, bool, bool]]] = defaultdict(list)  # by level
         self.links: dict[str, list[tuple[Node, Node]]] = defaultdict(list)  # likewise; what cannot be operated
         self.busbars: dict[str, dict[str, Node]] = defaultdict(dict)  # by level and id
         self.terminals: dict[str, list[tuple[Node, Terminal]]] = defaultdict(list)  # by level; `connect` adds them
         self._add_busbars(network)
-        joined = self._add_switches(network)
+        self.retained: list[tuple[End, End]] = []
+        joined = self._add_switches(network, retained)
 
-        self.ends = list(every_end(network))
+        self.ends = [*every_end(network), *(end for ends in self.retained for end in ends)]
         self.groups = self._groups(joined, order)  # by a bus's number, its nodes
         self.number = {node: number for number, nodes in self.groups.items() for node in nodes}
         self.highest = max([len(order.nodes), *self.groups])
@@ -68,7 +69,7 @@ class Nodes:
             if not self.is_node_breaker(bus.voltage_level_id):
                 self.busbars[bus.voltage_level_id][bus.Index] = bus.voltage_level_id, bus.Index
 
-    def _add_switches(self, network: Any) -> list[tuple[Node, Node]]:
+    def _add_switches(self, network: Any, retained: Collection[str]) -> list[tuple[Node, Node]]:
         """Gives the pairs of nodes that are joined."""
         if any(map(self.is_node_breaker, self.levels)):
             for level, one, other in _internal_connections(network):
@@ -80,6 +81,12 @@ class Nodes:
                 first, second = (level, switch.node1), (level, switch.node2)
             else:
                 first, second = (level, switch.bus_breaker_bus1_id), (level, switch.bus_breaker_bus2_id)
+            if switch.Index in retained:
+                is_closed = not switch.open
+                self.retained.append(
+                    (End(switch.Index, "1", first, is_closed, ""), End(switch.Index, "2", second, is_closed, ""))
+                )
+                continue
             if switch.fictitious and not switch.open:  # behind an open one, CGMES has a disconnected terminal
                 self.links[level].append((first, second))
             else:

@@ -53,7 +53,7 @@ class Reading:
         self.network = network
         self.original = original
         order = order_of(original)
-        self.nodes = nodes = Nodes(network, order)
+        self.nodes = nodes = Nodes(network, order, original.retained)
         if not nodes.groups:
             raise InputError(f"{source}: has no AC buses")
         self.rows = rows = Rows(name, source, _BASE_MVA)

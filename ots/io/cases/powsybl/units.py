@@ -62,7 +62,8 @@ class Control:
 
         Buses that a branch of zero impedance joins have one voltage, so one of them stands for all.
         """
-        target = self._bus_of.get(getattr(row, "regulated_bus_id", ""), bus)
+        regulated = getattr(row, "regulated_bus_id", "")
+        target = bus if regulated == row.bus_id else self._bus_of.get(regulated, bus)
         kv = self.rows.buses[target][BUS.BASE_KV]
         setting = setting_kv / kv
         is_plausible = kv <= _CHECKED_FROM_KV or _PLAUSIBLE_SETTINGS[0] <= setting <= _PLAUSIBLE_SETTINGS[1]

@@ -38,11 +38,16 @@ def _units(grid: Network) -> list[Unit]:
 
 def sharing(grid: Network, pg: np.ndarray) -> Sharing:
     units = _units(grid)
-    shares = np.array([unit.share for unit in units])
+    keys = np.array([unit.key for unit in units])
+    rules = grid.case.load_flow_rules
+    assert rules
+    shares = np.array([unit.share for unit in units]) * (pg != 0)
+    if rules.slack == "set point":
+        shares = np.abs(pg) * (shares > 0)
     lowest, highest = np.array([unit.p_range for unit in units]).T / grid.base_mva
     lowest = np.minimum(np.maximum(lowest, grid.generators.pmin), pg)
     highest = np.maximum(np.minimum(highest, grid.generators.pmax), pg)
-    return Sharing(shares, lowest, highest, np.array([unit.key for unit in units]))
+    return Sharing(shares, lowest, highest, keys)
 
 
 def with_reactive_limits_at(grid: Network, pg: np.ndarray, vm: np.ndarray) -> Network:

@@ -1,0 +1,1 @@
+"""OpenRAO's files: the CRAC and the parameters."""

@@ -1,0 +1,82 @@
+"""A run at the file's dispatch in an operator's words. The terminal, the pages and a sweep's summary share them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from ots.errors import counted
+
+Row = Mapping[str, Any]
+_NOUNS = {"overload": "Violation", "losses": "Losses"}
+_ROUNDING = 1e-5  # of a limit
+
+
+class Change(NamedTuple):
+    name: str
+    before: float | None
+    after: float | None
+    unit: str
+    is_good: bool | None = None
+
+    def text(self, arrow: str = "->") -> str:
+        digits = 2 if self.name in _NOUNS.values() else 1
+        before, after = ("none" if own is None else f"{own:z,.{digits}f}" for own in (self.before, self.after))
+        return f"{before} {arrow} {after}{'' if self.unit == '%' else ' '}{self.unit}"
+
+
+def keeps_the_dispatch(run: Row) -> bool:
+    return run.get("goal") in ("overload", "margin", "losses")
+
+
+def changes(run: Row, prefix: str) -> list[Change]:
+    """The goal's own figure first. `prefix` is "ac_", or empty for the run's own physics."""
+    if run[f"{prefix}margin_unit"] is None:
+        return []
+    found = []
+    if run["goal"] in _NOUNS:
+        before, after = (run["ac_base_cost"], run["ac_cost"]) if prefix else (run["base_cost"], run["objective"])
+        found.append(Change(_NOUNS[run["goal"]], before, after, run["objective_unit"]))
+    if (margin := run[f"{prefix}margin"]) is not None:
+        loadings = [100 * (run[f"{prefix}{own}worst_loading"] or 0.0) for own in ("base_", "")]
+        holds = margin >= 0 or 100 <= loadings[1] <= 100 * (1 + _ROUNDING)
+        found.append(Change("Least margin", run[f"{prefix}base_margin"], margin, run[f"{prefix}margin_unit"], holds))
+        found.append(Change("Worst loading", *loadings, "%", holds))  # type: ignore[call-arg]
+    return found
+
+
+def overloads(rows: Iterable[Row], prefix: str) -> list[Row]:
+    """Of rows of `monitored_flows`, those beyond their limit, the worst first. `prefix` is "base_" or empty."""
+    broken = [row for row in rows if (row[f"{prefix}margin"] or 0.0) < -_ROUNDING * abs(row[f"{prefix}limit"] or 0.0)]
+    return sorted(broken, key=lambda row: (-(row[f"{prefix}loading"] or 0.0), row[f"{prefix}margin"]))
+
+
+def when(row: Row, has_remedies: bool) -> str:
+    if row["contingency"] is None:
+        return "before any outage"
+    if row["instant"] == "outage" and has_remedies:
+        return f"just after the loss of {row['contingency']}"
+    return f"without {row['contingency']}"
+
+
+def flow_in_words(row: Row, prefix: str, has_remedies: bool) -> str:
+    loading = row[f"{prefix}loading"]
+    amount = f"{abs(row[f'{prefix}value']):,.1f} of {abs(row[f'{prefix}limit']):,.1f} {row['unit']}"
+    if loading is None:
+        amount = f"{row[f'{prefix}value']:,.1f} {row['unit']} against a limit of {row[f'{prefix}limit']:,.1f}"
+    return f"{row['label']} at {amount if loading is None else f'{loading:.1%} ({amount})'}, {when(row, has_remedies)}"
+
+
+def after_stage(run: Row, value: float) -> str:
+    """What the goal's figure is then."""
+    if run["goal"] == "margin":
+        return f"margin {-value:z,.1f} {run['objective_unit']}"
+    return f"{_NOUNS[run['goal']].lower()} {value:z,.2f} {run['objective_unit']}"
+
+
+def scope(run: Row) -> str:
+    """Which states the goal's figures are of."""
+    if run["crac"]:
+        return "the CRAC's CNECs, at each instant"
+    if run["security"] == "none":
+        return "the normal state alone; security=n-1 adds the outages"
+    outages = counted(run["ac_outages_studied"], "outage") if run["ac_outages_studied"] is not None else "each outage"
+    return f"the normal state and {outages}{', each after its remedy' if run['corrective'] else ''}"

@@ -1,0 +1,76 @@
+"""The fields and tables of a run at the file's dispatch."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ots.grid.columns import GEN
+from ots.grid.contingency import Criterion
+from ots.grid.crac import NORMAL
+from ots.grid.network import Network
+from ots.grid.point import Point
+from ots.methods.answer import Decisions, Stage
+from ots.results.actions import plan_fields
+from ots.solvers.outcome import finite
+
+Record = dict[str, Any]
+_LEAST_MOVE = 0.005  # MW
+
+
+def relief_fields(decisions: Decisions) -> Record:
+    fields: Record = {}
+    for prefix, survey in decisions.surveys.items():
+        fields[f"{prefix}margin_unit"] = survey.unit
+        for own, totals in ((prefix, survey.after), (f"{prefix}base_", survey.before)):
+            fields[f"{own}margin"] = finite(totals.margin)
+            fields[f"{own}worst_loading"] = totals.worst_loading if np.isfinite(totals.margin) else None
+    return fields
+
+
+def monitored_rows(grid: Network, criterion: Criterion, decisions: Decisions) -> Iterator[Record]:
+    """Those of the run's own physics first."""
+    physics = {"": "dc" if decisions.surveys.get("") is not decisions.surveys.get("ac_") else "ac", "ac_": "ac"}
+    for name, survey in {physics[prefix]: survey for prefix, survey in decisions.surveys.items()}.items():
+        for flow in survey.flows:
+            row = {
+                "physics": name,
+                "instant": flow.instant,
+                "contingency": None if flow.outage == NORMAL else criterion.contingencies[flow.outage].label,
+                "cnec": flow.cnec,
+                "id": grid.id("branch", flow.branch),
+                "label": grid.label("branch", flow.branch),
+                "branch": int(grid.branches.row[flow.branch]) + 1,
+                "unit": survey.unit,
+            }
+            for prefix, value, limit, margin in zip(("base_", ""), flow.values, flow.limits, flow.margins):
+                loading = value / limit if limit and value / limit >= 0 else np.nan
+                figures = {"value": value, "limit": limit, "margin": margin, "loading": loading}
+                row |= {
+                    prefix + column: finite(own) if np.isfinite(margin) else None for column, own in figures.items()
+                }
+            yield row
+
+
+def stage_rows(grid: Network, stages: Sequence[Stage]) -> Iterator[Record]:
+    for size, (value, best, best_value) in enumerate(stages):
+        yield {
+            "actions": size,
+            "objective": finite(value),
+            "best_objective": finite(best_value),
+            **plan_fields(grid, best),
+        }
+
+
+def moves(grid: Network, point: Point) -> np.ndarray:
+    """By generator of the case, the MW by which it is redispatched."""
+    found = point.pg[grid.generators.is_generator] * grid.base_mva - grid.case.gen[grid.rows("gen"), GEN.PG]
+    return np.where(np.abs(found) < _LEAST_MOVE, 0.0, found)
+
+
+def move_records(grid: Network, point: Point) -> Iterator[Record]:
+    """As rows of the table of actions, the largest first."""
+    moved = moves(grid, point)
+    for g in sorted(np.flatnonzero(moved).tolist(), key=lambda g: -abs(moved[g])):
+        label = f"{grid.label('gen', g)} by {moved[g]:+,.2f} MW"
+        yield {"kind": "redispatch", "id": grid.id("gen", g), "label": label, "value": float(moved[g]), "details": []}
