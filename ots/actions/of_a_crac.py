@@ -51,9 +51,9 @@ class NetworkAction(Action):
     kind = "network_action"
     table = "branch"
 
-    name: str = field(compare=False)
-    changes: tuple[Action, ...] = field(compare=False)
-    switches: tuple[tuple[str, bool], ...] = field(compare=False)
+    name: str = field(hash=False)
+    changes: tuple[Action, ...] = field(hash=False)
+    switches: tuple[tuple[str, bool], ...] = field(hash=False)
 
     def edit(self, topology: Topology) -> None:
         for change in self.changes:

@@ -256,5 +256,5 @@ def _relief_warnings(fields: dict[str, Any]) -> Iterator[str]:
         yield "The decisions failed the AC check: some state has no power flow."
     elif fields["ac_saving"] < 0 and fields["formulation"].startswith("dc_"):
         yield f"In AC the decisions are worse than none, by {-fields['ac_saving']:,.2f} {fields['objective_unit']}."
-    if fields.get("less_secure") and fields["security"] == "none":
+    if fields.get("less_secure") and fields["security"] == "none" and not fields["crac"]:
         yield "The plan makes the grid less secure against some outages; security=n-1 counts them."

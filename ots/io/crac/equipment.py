@@ -25,7 +25,7 @@ class Equipment:
         self.case = case
         self.retained = case.original.retained if case.original else frozenset()
         self.branches = {name: row for row, name in enumerate(case.branch_ids)}
-        self.generators = {name: row for row, name in enumerate(case.generator_ids)}
+        self.generators = {name: row for row, name in enumerate(case.source_ids["gen"])}
         self.kv = dict(case.bus[:, [BUS.BUS_I, BUS.BASE_KV]].tolist())
         self.halves = {row.Index: row for row in table(network, "boundary_lines")}
         self.ties = {row.Index: (row.boundary_line1_id, row.boundary_line2_id) for row in table(network, "tie_lines")}

@@ -76,7 +76,7 @@ def _outside(case: Case, countries: Any) -> list[int]:
         country = countries_of_levels(network)
         units = (*table(network, "generators"), *table(network, "batteries"))
         outside = {unit.Index for unit in units if country[unit.voltage_level_id] not in countries}
-    return [row for row, name in enumerate(case.generator_ids) if name in outside]
+    return [row for row, name in enumerate(case.source_ids["gen"]) if name in outside]
 
 
 def _doubts(content: Mapping[str, Any], settings: Mapping[str, Any], is_dc: bool) -> Iterator[str]:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ots.errors import InputError, counted, listing
+from ots.errors import InputError, listing
 from ots.grid.case import Case
 from ots.grid.columns import BRANCH
 from ots.grid.crac import (
@@ -38,11 +38,11 @@ from ots.io.text import decode, read_bytes
 
 _INSTANTS = {"PREVENTIVE": PREVENTIVE, "OUTAGE": OUTAGE, "CURATIVE": CURATIVE}
 _OTHER_TABLES = {
-    "angle_cnecs": "angle CNEC",
-    "voltage_cnecs": "voltage CNEC",
-    "hvdc_range_actions": "HVDC range action",
-    "injection_range_actions": "injection range action",
-    "counter_trade_range_actions": "counter-trade range action",
+    "angle_cnecs": "angle CNECs",
+    "voltage_cnecs": "voltage CNECs",
+    "hvdc_range_actions": "HVDC range actions",
+    "injection_range_actions": "injection range actions",
+    "counter_trade_range_actions": "counter-trade range actions",
 }
 
 
@@ -136,13 +136,13 @@ class _Reader:
         for table, what in _OTHER_TABLES.items():
             self.left_out[what] += [row.Index for row in self.tables(table)]
         if "loopflow" in json.dumps(self.content.get("extensions", "")).lower().replace("-", ""):
-            self.left_out["loop-flow threshold"] += ["all"]
-        self.left_out["usage rule on an angle or a voltage"] += self.rules.on_other_cnecs
+            self.left_out["loop-flow thresholds"] += ["all"]
+        self.left_out["usage rules on an angle or a voltage"] += self.rules.on_other_cnecs
 
         first_ids = {_INSTANTS[kind]: name for name, kind in reversed(self.kinds.items()) if kind in _INSTANTS}
         ids = first_ids | {instant: name for instant, (name,) in self.used_instants.items()}
         limits = {instant: usage_limits(self.content, name) for instant, name in ids.items()}
-        left_out = tuple(f"{counted(len(own), what)} ({listing(own)})" for what, own in self.left_out.items() if own)
+        left_out = tuple(f"{what} ({listing(own)})" for what, own in self.left_out.items() if own)
         return Crac(digest, tuple(self.contingencies), thresholds, groups, taps, limits, ids, left_out)
 
     def _contingencies(self) -> Iterator[Loss]:
@@ -153,21 +153,21 @@ class _Reader:
             try:
                 yield self.equipment.loss(row.Index, elements[row.Index])
             except NotModelledError:
-                self.left_out["contingency of other equipment, with its CNECs"].append(row.Index)
+                self.left_out["contingencies of other equipment, with their CNECs"].append(row.Index)
 
     def _thresholds(self) -> Iterator[Threshold]:
         thresholds = self.tables.by_id("thresholds")
         for cnec in self.cnecs:
             instant = self.instant(cnec.instant, cnec.Index)
             if cnec.monitored:
-                self.left_out["MNEC limit"].append(cnec.Index)
+                self.left_out["the limits of MNECs"].append(cnec.Index)
             if not cnec.optimized or (cnec.contingency_id and cnec.contingency_id not in self.numbers):
                 continue
             state = cnec.Index, instant, self.numbers.get(cnec.contingency_id, NORMAL)
             try:
                 yield from [self._threshold(state, cnec, own) for own in thresholds[cnec.Index]]
             except NotModelledError:
-                self.left_out["CNEC without a branch or a current limit"].append(cnec.Index)
+                self.left_out["CNECs without a branch or a current limit"].append(cnec.Index)
 
     def _threshold(self, state: tuple[str, Instant, int], cnec: Row, threshold: Row) -> Threshold:
         row, end, direction = self.equipment.side(cnec.network_element_id, threshold.side)
@@ -191,7 +191,7 @@ class _Reader:
                 changes = [own for kind, row in rows if kind != "switch" for own in self._changes(kind, row)]
                 changes += [own for switch, opens in switches for own in self.equipment.switched(switch, opens)]
             except NotModelledError:
-                self.left_out["network action on a shunt or other equipment"].append(name)
+                self.left_out["network actions on shunts or other equipment"].append(name)
                 continue
             closings_first = tuple(sorted(switches, key=lambda switch: switch[1]))
             yield Group(name, action.operator, rules, tuple(changes), closings_first, len(rows) + len(pairs[name]))
@@ -217,9 +217,9 @@ class _Reader:
             try:
                 row = self.equipment.phase_shifter(action.network_element_id)
             except NotModelledError:
-                self.left_out["PST whose steps change its impedance"].append(action.Index)
+                self.left_out["PSTs whose steps change their impedance"].append(action.Index)
                 continue
             if action.group_id:
-                self.left_out["PST that is aligned with others"].append(action.Index)
+                self.left_out["PSTs that are aligned with others"].append(action.Index)
             else:
                 yield TapRange(action.Index, action.operator, rules, row, int(action.initial_tap), own)

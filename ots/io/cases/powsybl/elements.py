@@ -90,11 +90,10 @@ def _phase_steps(network: Any) -> dict[tuple[str, str], tuple[Step, ...]]:
     found: dict[tuple[str, str], tuple[Step, ...]] = defaultdict(tuple)
     for changer in table(network, "phase_tap_changers"):
         key = changer.Index, _SIDES.get(changer.side, "")
-        now = next(step for step in rows[key] if step.Index[1] == changer.tap)
+        steps = dict(sorted((step.Index[1], step) for step in rows[key]))  # pypowsybl's table is in no order
+        now = steps[changer.tap]
         found[key] = tuple(
-            Step(
-                step.Index[1], -step.alpha, step.rho / now.rho, any(getattr(step, n) != getattr(now, n) for n in "rxgb")
-            )
-            for step in rows[key]
+            Step(position, -step.alpha, step.rho / now.rho, any(getattr(step, n) != getattr(now, n) for n in "rxgb"))
+            for position, step in steps.items()
         )
     return found
