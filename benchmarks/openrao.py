@@ -42,7 +42,9 @@ def compared(folder: Path, scenario: dict[str, Any], physics: str, runs_openrao:
     network, crac, parameters = (folder / scenario[name] for name in ("network", "crac", "parameters"))
     crac = crac if crac.exists() else crac.with_suffix(".json.gz")
     started = time.monotonic()
-    result = ots.solve(network, formulation=f"{physics}_ots", goal="margin", crac=crac, rao_parameters=parameters, **keys)
+    result = ots.solve(
+        network, formulation=f"{physics}_ots", goal="margin", crac=crac, rao_parameters=parameters, **keys
+    )
     whole_seconds = time.monotonic() - started
 
     def refereed(decisions: Decisions) -> tuple[float, bool]:
@@ -74,7 +76,9 @@ def main(folder: Path, which: str, names: list[str]) -> None:
     scenarios = [own for own in scenarios if not names or own["name"] in names]
     ots.solve("case9", goal="overload", n_sw=0)  # loads the kernel
     if which == "large_ac":
-        print(markdown(pl.DataFrame([compared(folder, own, "ac", False, time_limit=100, workers=2) for own in scenarios])))
+        print(
+            markdown(pl.DataFrame([compared(folder, own, "ac", False, time_limit=100, workers=2) for own in scenarios]))
+        )
         return
     rows = pl.DataFrame([compared(folder, own, own["physics"], True, workers=1) for own in scenarios])
     if which == "large":

@@ -100,7 +100,9 @@ class Referee:
             self.cut_off |= self._solved(contingency, decisions.preventive, curative) > as_it_is
             flows = self.network.get_branches().fillna(0.0).to_dict("index")
             for cnec in cnecs.itertuples():
-                found[cnec.Index] = min(found.get(cnec.Index, math.inf), self._margin(cnec, flows[cnec.network_element_id]))
+                found[cnec.Index] = min(
+                    found.get(cnec.Index, math.inf), self._margin(cnec, flows[cnec.network_element_id])
+                )
         return found
 
     def _margin(self, cnec: Any, branch: dict[str, Any]) -> float:
@@ -110,7 +112,9 @@ class Referee:
         if cnec.unit == "PERCENT_IMAX":
             own = self.amperes.get((cnec.network_element_id, cnec.side))
             far = self.amperes.get((cnec.network_element_id, "TWO" if side == "1" else "ONE"))
-            factor = own * mw_per_ampere if own else far * math.sqrt(3) * self.kv[branch[f"voltage_level{other}_id"]] / 1000
+            factor = (
+                own * mw_per_ampere if own else far * math.sqrt(3) * self.kv[branch[f"voltage_level{other}_id"]] / 1000
+            )
         real = branch[f"p{side}"] * (1 if side == "1" else -1)
         flow = real if self.is_dc else math.copysign(branch[f"i{side}"], real) * mw_per_ampere
         rooms = [room for room in (factor * cnec.max - flow, flow - factor * cnec.min) if not math.isnan(room)]
@@ -118,10 +122,14 @@ class Referee:
 
     def unlawful(self, decisions: Decisions) -> list[str]:
         """The rules and limits that the decisions break."""
-        listed = {own["id"]: own for kind in ("networkActions", "pstRangeActions") for own in self.content.get(kind, ())}
+        listed = {
+            own["id"]: own for kind in ("networkActions", "pstRangeActions") for own in self.content.get(kind, ())
+        }
         ranges = self.crac.get_pst_range_actions()
         initial = dict(zip(ranges.network_element_id, ranges.initial_tap))
-        before_curative = initial | {listed[name]["networkElementId"]: tap for name, tap in decisions.preventive.items() if tap is not None}
+        before_curative = initial | {
+            listed[name]["networkElementId"]: tap for name, tap in decisions.preventive.items() if tap is not None
+        }
         faults = []
         states = [("preventive", "", decisions.preventive, initial)]
         states += [("curative", name, own, before_curative) for name, own in decisions.curative.items()]
@@ -130,21 +138,37 @@ class Referee:
             counts = {key: Counter[str]() for key in ("ra", "topo", "pst", "elementary-actions")}
             for name, tap in actions.items():
                 own = listed[name]
-                rules = [rule for key in own if key.endswith("UsageRules") for rule in own[key] if rule["instant"] == instant]
+                rules = [
+                    rule for key in own if key.endswith("UsageRules") for rule in own[key] if rule["instant"] == instant
+                ]
                 if not any(self._holds(rule, contingency, earlier) for rule in rules):
                     faults.append(f"{name} is not available")
                 steps = sum(len(own[key]) for key in own if key.endswith(("Actions", "Setpoints")))
                 if tap is not None:
                     element = own["networkElementId"]
                     steps = abs(tap - previous[element])
-                    origin = {"absolute": 0, "relativeToInitialNetwork": initial[element], "relativeToPreviousInstant": previous[element]}
-                    if not all(one["min"] <= tap - origin[one["rangeType"]] <= one["max"] for one in own.get("ranges", ())):
+                    origin = {
+                        "absolute": 0,
+                        "relativeToInitialNetwork": initial[element],
+                        "relativeToPreviousInstant": previous[element],
+                    }
+                    if not all(
+                        one["min"] <= tap - origin[one["rangeType"]] <= one["max"] for one in own.get("ranges", ())
+                    ):
                         faults.append(f"{name} is out of range")
                 for key, count in (("ra", 1), ("topo" if tap is None else "pst", 1), ("elementary-actions", steps)):
                     counts[key][own.get("operator")] += count
-            for limits in (own for own in self.content.get("ra-usage-limits-per-instant", ()) if own["instant"] == instant):
-                is_over = len(actions) > limits.get("max-ra", math.inf) or len(counts["ra"]) > limits.get("max-tso", math.inf)
-                by_operator = ((counts[key][tso], most) for key in counts for tso, most in limits.get(f"max-{key}-per-tso", {}).items())
+            for limits in (
+                own for own in self.content.get("ra-usage-limits-per-instant", ()) if own["instant"] == instant
+            ):
+                is_over = len(actions) > limits.get("max-ra", math.inf) or len(counts["ra"]) > limits.get(
+                    "max-tso", math.inf
+                )
+                by_operator = (
+                    (counts[key][tso], most)
+                    for key in counts
+                    for tso, most in limits.get(f"max-{key}-per-tso", {}).items()
+                )
                 if is_over or any(count > most for count, most in by_operator):
                     faults.append(f"too many at {instant} {contingency}")
         return faults

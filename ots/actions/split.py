@@ -50,7 +50,9 @@ class Split(Action):
         gens = grid.generators
         bus = self.index
         branches = [k for k, _ in grid.graph.incident[bus]]
-        elements = [(grid.case.short_label(grid.branches.row[k]), k in self.branches) for k in branches]
+        case = grid.case
+        name_of = (lambda row: case.label("branch", row)) if case.load_flow_rules else case.short_label
+        elements = [(name_of(grid.branches.row[k]), k in self.branches) for k in branches]
         for g in np.flatnonzero((gens.bus == bus) & ~gens.is_shortage).tolist():
             name = f"DC line {gens.row[g] + 1}" if gens.is_converter[g] else f"generator {grid.id('gen', g)}"
             elements.append((name, g in self.generators))

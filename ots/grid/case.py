@@ -213,6 +213,8 @@ class Case:
     def label(self, table: str, row: int) -> str:
         """For messages and pages: where it is, and its id or else its row."""
         name = self.ids[table][row]
+        if self.load_flow_rules:
+            return self._own_label(table, row)
         if table == "bus":
             number = f"{self.bus[row, 0]:.0f}"
             return f"bus {number}" if name == number else f"bus {number} ({name})"
@@ -222,6 +224,13 @@ class Case:
         where = self.short_label(row)
         says_more = name != str(row + 1) and not name.startswith(where.split()[0])
         return f"{where} ({name}, row {row + 1})" if says_more else f"{where} (row {row + 1})"
+
+    def _own_label(self, table: str, row: int) -> str:
+        """PowSyBl's formats number no bus, so there equipment goes by its id, and by its name if it has one."""
+        own_id = self.ids[table][row]
+        names = {"bus": self.bus_names, "branch": self.branch_ids}.get(table)
+        text = f"{names[row]} ({own_id})" if names and names[row].strip() not in ("", own_id) else own_id
+        return {"bus": f"bus {text}", "gen": f"generator {text}"}.get(table, text)
 
     def with_values(self, **tables: np.ndarray) -> "Case":
         """With other values for the same equipment, whose names then need not be worked out again."""

@@ -58,10 +58,11 @@ class Job:
 
     def name_of(self, outage: int) -> str:
         label, branches, generators, busbars, _ = self.criterion.contingencies[outage]
-        if len(branches) != 1 or generators or busbars:
+        if len(branches) != 1 or generators or busbars or self.grid.case.crac:
             return label
         own = self.grid.label("branch", branches[0])
-        return own if own.startswith(label) else f"{label}: {own}"
+        is_plain = own.startswith(label) or label == self.grid.case.short_label(self.grid.branches.row[branches[0]])
+        return own if is_plain else f"{label}: {own}"
 
     @property
     def deadline(self) -> Deadline:

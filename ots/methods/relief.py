@@ -63,7 +63,7 @@ class _Reporting:
         found = self.judge.trial(plan, cutoff, near)
         self.trials += 1
         self.seconds += monotonic() - started
-        if found.is_exact:
+        if found.is_exact and plan in self.judge.outcomes:
             self.job.progress.record(found.value, plan=plan)
         return found
 
@@ -190,16 +190,17 @@ class _Run:
         self, size: int, leaders: list[Plan], explanation: Explanation, value: float
     ) -> tuple[Plan, float]:
         own = frozenset((explanation.order or [])[:size])
-        for plan in leaders:
-            if len(plan) == size and (plan in self.judge.outcomes or not self.judge.deadline.passed):
-                if self._value(plan) < value - self.least_gain and size < len(explanation.order or ()):
-                    return plan, self._value(plan)
+        is_smaller = size < len(explanation.order or ())
+        for plan in (plan for plan in leaders if len(plan) == size and is_smaller):
+            is_in_time = plan in self.judge.outcomes or not self.judge.deadline.passed
+            if is_in_time and self._value(plan) < value - self.least_gain:
+                return plan, self._value(plan)
         return own, value
 
     def _checked(self, plan: Plan, explanation: Explanation, stages: list[Stage]) -> Answer:
         """All figures come from solving every state again. A DC plan is also solved in AC."""
         job = self.job
-        remedies = self.judge.outcome(plan).remedies
+        remedies = self.judge.remedies(plan, job.last_call.share(0.5))
         in_ac = self.setting
         if not isinstance(in_ac.flows, AcFlows):
             job.progress.enter("checking the plan in AC")
@@ -216,11 +217,14 @@ class _Run:
 
         best, base = _dispatches(self.setting, plan, surveys[""])
         ac, ac_base = _dispatches(in_ac, plan, surveys["ac_"]) if "ac_" in surveys else (UNKNOWN, UNKNOWN)
+        if "ac_" not in surveys:
+            job.warn(
+                f"In AC there is no power flow {'with the plan' if in_ac.is_solvable else 'even without it'}, before any outage."
+            )
         if "ac_" in surveys and (unsound := sorted(set(surveys["ac_"].after.unsound) - {NORMAL})):
             job.warn(
                 f"In AC the decisions leave no power flow after these outages: {listing(map(job.name_of, unsound))}."
             )
-            ac = UNKNOWN
         points = {"ac_": ac.point, "ac_base_": ac_base.point}
         beyond = [
             prefix
@@ -241,8 +245,8 @@ class _Run:
         )
 
     def _with_its_bound(self, best: Dispatch, plan: Plan) -> Dispatch:
-        """No overload is below zero. In DC, trying every plan and remedy proves that none gains what an action must."""
-        is_exhaustive = self.all_plans_tried and self.judge.tried_every_remedy and not self.judge.has_remedies
+        """No overload is below zero. In DC, trying every plan proves that none gains what an action must."""
+        is_exhaustive = self.all_plans_tried and not self.judge.has_remedies
         if is_exhaustive and not isinstance(self.setting.flows, AcFlows):
             most = max(0, self.judge.menu.total - len(plan))
             return settled(self.job, best, max(self.floor, best.cost - most * self.least_gain))

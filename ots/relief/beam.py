@@ -30,7 +30,7 @@ class Task(Protocol):
     def menu(self) -> Menu: ...
 
     def trial(self, plan: Plan, cutoff: float, near: Plan | None) -> Trial:
-        """A value above the cut-off is of no interest. With a plan `near` it, the solve may be given up on a guess."""
+        """A value above the cut-off is of no interest. With a plan `near` it, some of the value may be guessed."""
 
     def estimates(self, plan: Plan, among: Sequence[Action] | None = None) -> tuple[Sequence[Action], np.ndarray]:
         """Actions, and the value with each one more; NaN where that is not known."""
@@ -81,6 +81,12 @@ class Beam:
         if self._is_settled(plan, cutoff) or self.deadline.passed:
             return
         value, is_exact = self.task.trial(plan, cutoff, near)
+        if (
+            is_exact
+            and near is not None
+            and max(value, self.floor) + self.least_gain * len(plan) < self.merit(self.best)
+        ):
+            value, is_exact = self.task.trial(plan, cutoff, None)  # the best must rest on no guess
         (self.values[len(plan)] if is_exact else self._beyond)[plan] = value
         if self.merit(plan) < self.merit(self.best):
             self.best = plan
@@ -115,10 +121,9 @@ class Beam:
         done: set[Plan] = set()
         while size > 1 and (leaders := set(self.leaders(size, (width + 3) // 4)) - done) and not self.is_over(size - 1):
             done |= leaders
-            smaller = [plan - {action} for plan in sorted(leaders, key=sorted) for action in sorted(plan)]
-            smaller = list(filter(self.menu.allows, smaller))
-            for plan in smaller:
-                self.attempt(plan)
+            smaller = {plan - {action}: plan for plan in sorted(leaders, key=sorted) for action in sorted(plan)}
+            for plan in filter(self.menu.allows, smaller):
+                self.attempt(plan, near=smaller[plan])
             self._extend([plan for plan in smaller if self.value(plan) < math.inf], size, width)
             for plan in self.leaders(size, 1):
                 self._tune(plan)
@@ -180,7 +185,7 @@ class Beam:
             if not site.divides:
                 yield from (rest | {other} for other in (site.neighbours(action) if site.count > 1 else ()))
             elif self.menu.allows(rest) and (neighbours := site.neighbours(action)):
-                self.attempt(rest)
+                self.attempt(rest, near=plan)
                 if self.value(rest) < math.inf:
                     _, estimates = self.task.estimates(rest, neighbours)
                     yield from (rest | {neighbours[n]} for n in np.argsort(estimates)[:_SOLVED])
@@ -191,5 +196,8 @@ class Beam:
         for plan in self.menu.every_plan():
             if self.is_over(len(plan)):
                 return not self.deadline.passed
+            if self.value(plan) < math.inf:  # it may rest on a guess
+                self.values[len(plan)][plan] = self.task.trial(plan, math.inf, None).value
+                self.best = min(self.best, plan, key=self.merit)
             self.attempt(plan, self.merit(self.best) - self.least_gain * len(plan))
         return not self.deadline.passed

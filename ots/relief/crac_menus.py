@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from ots.actions.of_a_crac import RangeAction, network_action, range_actions
 from ots.actions.tap import Tap
 from ots.errors import listing
+from ots.grid.contingency import Contingency
 from ots.grid.crac import CURATIVE, NORMAL, PREVENTIVE, Crac, Group, Instant, RemedialAction, TapRange, UsageLimits
 from ots.grid.network import Network
 from ots.grid.plan import NO_ACTIONS, Action, Plan, Site
@@ -32,7 +33,7 @@ class CracMenus:
     def preventive(self, broken: frozenset[str]) -> Menu:
         return self._menu(PREVENTIVE, NO_ACTIONS, NORMAL, broken)
 
-    def curative(self, plan: Plan, outage: int, loses_a_busbar: bool, broken: frozenset[str]) -> Menu:
+    def curative(self, plan: Plan, outage: int, lost: Contingency, broken: frozenset[str]) -> Menu:
         return self._menu(CURATIVE, plan, outage, broken)
 
     def _menu(self, instant: Instant, earlier: Plan, outage: int, broken: frozenset[str]) -> Menu:

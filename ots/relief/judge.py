@@ -11,6 +11,7 @@ from ots.clock import Deadline
 from ots.grid.crac import CURATIVE, NORMAL, OUTAGE, PREVENTIVE, Instant
 from ots.grid.plan import NO_ACTIONS, Action, Plan
 from ots.relief.beam import Beam, Trial
+from ots.relief.dc_flows import DcFlows
 from ots.relief.estimates import View
 from ots.relief.menu import Menu
 from ots.relief.screen import Candidates
@@ -19,6 +20,8 @@ from ots.relief.states import States
 
 _FIRST_BATCH = 4  # outages; each further batch is larger
 _GUESSED_RELIEF = 0.25  # the most by which the outages that are not yet solved are taken to improve
+_MANY = 200_000  # outages times branches, from which the mildest outages are at first taken to stay as they are
+_MILDEST = 0.05  # their share of the value
 _VIEWED = 40  # outages that the screen looks at
 _VIEWED_FOR_THE_LEAST = 12
 _SOUGHT = 20  # outages whose remedy is sought afresh for each plan
@@ -43,13 +46,12 @@ class Judge:
         self.setting = setting
         self.measure = setting.measure
         self.deadline = deadline
-        self.is_thorough = False  # then every outage that breaks a limit gets a remedy, from a wider search
+        self.is_thorough = False  # then remedies come from a wider search
         self.outcomes: dict[Plan, Outcome] = {}
+        self._provisional: dict[Plan, Outcome] = {}
         self.has_remedies = bool(setting.menus.corrective) and CURATIVE in self.measure.limits.bounds
-        self.tried_every_remedy = True
         self._importance = np.full(len(setting.criterion.contingencies), -math.inf)  # the worst value seen
         self._known_remedies: dict[int, list[Plan]] = {}
-        self.least_gain = 0.0
         self.as_it_is = self.outcome(NO_ACTIONS, with_remedies=False)
         self.outcomes.clear()
         self.menu = setting.menus.preventive(self._broken_as_it_is())
@@ -60,7 +62,8 @@ class Judge:
         return frozenset().union(*(setting.broken_cnecs(NO_ACTIONS, outage) for outage in outages))
 
     def trial(self, plan: Plan, cutoff: float, near: Plan | None) -> Trial:
-        outcome = self.outcome(plan, cutoff, None if near is None else self.outcomes.get(near))
+        known = None if near is None else self.outcomes.get(near) or self._provisional.get(near)
+        outcome = self.outcome(plan, cutoff, known)
         return Trial(outcome.value, outcome.is_exact)
 
     def outcome(
@@ -79,6 +82,11 @@ class Judge:
 
         waiting = self.setting.outages(plan)
         waiting = waiting[np.argsort(-self._importance[waiting], kind="stable")]
+        unsolved = self._mildest(near, waiting) if near else waiting[:0]
+        if near and len(unsolved):
+            at_once[unsolved], lasting[unsolved] = near.at_once[unsolved], near.lasting[unsolved]
+            value += float((at_once if with_remedies else at_once + lasting).sum())
+            waiting = waiting[: -len(unsolved)]
         size = self.setting.batch_size if cutoff == math.inf else min(_FIRST_BATCH, self.setting.batch_size)
         while len(waiting):
             guess = 0.0
@@ -105,8 +113,16 @@ class Judge:
         if with_remedies:
             outcome = self._remedied(plan, outcome, cutoff)
         if outcome.is_exact and outcome.value < cutoff:
-            self.outcomes[plan] = outcome
+            (self._provisional if len(unsolved) else self.outcomes)[plan] = outcome
         return outcome
+
+    def _mildest(self, near: Outcome, outages: np.ndarray) -> np.ndarray:
+        """Of these, which come worst first: on a large grid, the last ones, which matter little to a sum."""
+        if self.measure.relief.takes_the_least or len(outages) * len(self.setting.branches) < _MANY:
+            return outages[:0]
+        from_the_last = np.cumsum(np.maximum(self._importance, near.at_once + near.lasting)[outages[::-1]])
+        count = np.searchsorted(from_the_last, _MILDEST * min(abs(near.value), from_the_last[-1]), side="right")
+        return outages[max(_VIEWED, len(outages) - count) :]
 
     def _remedied(self, plan: Plan, before: Outcome, cutoff: float) -> Outcome:
         """`before` has the value of all but the states after remedies. The worst outages come first."""
@@ -116,7 +132,6 @@ class Judge:
         remedies = {}
         for rank, outage in enumerate(np.argsort(-lasting, kind="stable").tolist()):
             enough = value if measure.relief.takes_the_least else 0.0  # a remedy that does better gains nothing
-            enough = min(enough, 0.0) if self.is_thorough else enough
             if value >= cutoff:
                 return Outcome(value, False, before.at_once, lasting)
             if lasting[outage] > enough:
@@ -125,6 +140,18 @@ class Judge:
                 remedies[outage] = remedy
             value = float(measure.combine(value, lasting[outage]))
         return Outcome(value, True, before.at_once, lasting, remedies)
+
+    def remedies(self, plan: Plan, deadline: Deadline) -> dict[int, Plan]:
+        """For the least margin only the worst outages need one. But an operator wants one for each that breaks a limit."""
+        outcome = self.outcome(plan)
+        found = dict(outcome.remedies)
+        self.deadline = deadline
+        if self.has_remedies and self.measure.relief.takes_the_least:
+            for outage in np.argsort(-outcome.lasting, kind="stable")[: np.count_nonzero(outcome.lasting > 0)].tolist():
+                unremedied = _Remedying(self.setting, plan, outage).trial(NO_ACTIONS, math.inf, None).value
+                remedy, value = self._remedy(plan, outage, unremedied, 0.0, not deadline.passed)
+                found[outage] = remedy if value < outcome.lasting[outage] else found.get(outage, NO_ACTIONS)
+        return found
 
     def _remedy(self, plan: Plan, outage: int, unremedied: float, enough: float, is_sought: bool) -> tuple[Plan, float]:
         """Those that served for other plans are tried first."""
@@ -136,18 +163,23 @@ class Judge:
         for remedy in filter(task.menu.allows, known):
             beam.attempt(remedy)
         is_enough = beam.value(beam.best) <= enough and not self.is_thorough
-        tries_all = task.menu.count() <= (_WHEN_THOROUGH if self.is_thorough else _ALL_REMEDIES_UP_TO)
         if is_sought and not is_enough:
             beam.widen((1, 2, 4, 8) if self.is_thorough else (1,), patience=2)
-        has_tried_all = is_sought and not is_enough and tries_all and beam.try_all()
-        self.tried_every_remedy &= has_tried_all or beam.value(beam.best) <= enough
+            if (
+                task.menu.count() <= (_WHEN_THOROUGH if self.is_thorough else _ALL_REMEDIES_UP_TO)
+                and not task.is_screened_exactly
+            ):
+                beam.try_all()
         if beam.best:
             known[:] = list(dict.fromkeys([beam.best, *known]))[:3]
         return beam.best, beam.value(beam.best)
 
+    def _known(self, plan: Plan) -> Outcome:
+        return self.outcomes.get(plan) or self._provisional.get(plan) or self.outcome(plan)
+
     def _views(self, plan: Plan) -> list[View]:
         """The worst states. For a sum, the normal state stands in for the other outages."""
-        outcome = self.outcome(plan)
+        outcome = self._known(plan)
         takes_the_least = self.measure.relief.takes_the_least
         outages = self.setting.outages(plan)
         views = [View(plan, NORMAL, PREVENTIVE)]
@@ -165,7 +197,7 @@ class Judge:
 
     def estimates(self, plan: Plan, among: Sequence[Action] | None = None) -> tuple[Sequence[Action], np.ndarray]:
         candidates = self.setting.candidates(among)
-        value = self.outcome(plan).value
+        value = self._known(plan).value
         return candidates.actions, self.setting.estimator.estimates(candidates, self._views(plan), value, True)
 
     def retuned(self, plan: Plan) -> Iterator[Plan]:
@@ -176,15 +208,21 @@ class Judge:
 class _Remedying:
     """The task of the search for one outage's remedy."""
 
-    def __init__(self, setting: Setting, plan: Plan, outage: int, unremedied: float) -> None:
+    def __init__(self, setting: Setting, plan: Plan, outage: int, unremedied: float | None = None) -> None:
         self.setting = setting
         self.plan = plan
         self.outage = outage
-        self.values = {NO_ACTIONS: unremedied}
+        self.values = {} if unremedied is None else {NO_ACTIONS: unremedied}
         broken: frozenset[str] = frozenset()
         if setting.menus.needs_broken_cnecs:
             broken = setting.broken_cnecs(plan, NORMAL) | setting.broken_cnecs(plan, outage)
-        self.menu = setting.menus.curative(plan, outage, bool(setting.criterion.contingencies[outage].busbars), broken)
+        self.menu = setting.menus.curative(plan, outage, setting.criterion.contingencies[outage], broken)
+
+    @property
+    def is_screened_exactly(self) -> bool:
+        """So that the best of many single actions is among those that the screen puts first."""
+        is_dc = isinstance(self.setting.flows, DcFlows)
+        return is_dc and self.menu.total == 1 and self.menu.count() > _ALL_REMEDIES_UP_TO and self.setting.screens_all
 
     def trial(self, plan: Plan, cutoff: float, near: Plan | None) -> Trial:
         if plan not in self.values:

@@ -17,7 +17,7 @@ from ots.relief.states import States
 
 Outages = Sequence[int] | np.ndarray
 FORBIDDING = 1e6  # MW of losses for each MVA
-_ROUNDING = 1e-6  # per unit, by which a limit may be exceeded for nothing
+_ROUNDING, _ROUNDING_IF_FORBIDDEN = 1e-7, 1e-6  # per unit; a smaller excess counts as none
 
 
 class Measure:
@@ -30,6 +30,7 @@ class Measure:
         self.combine = np.maximum if relief.takes_the_least else np.add
         self.nothing = -np.inf if relief.takes_the_least else 0.0  # the value of a state without limits
         self.price = FORBIDDING if relief.counts_losses else 1.0
+        self.rounding = _ROUNDING_IF_FORBIDDEN if relief.counts_losses else _ROUNDING
         is_in_own_unit = relief.takes_the_least and in_own_unit
         self.scales = {
             instant: limits.scale if is_in_own_unit else np.broadcast_to(base_mva * bounds.weight, limits.scale.shape)
@@ -53,8 +54,11 @@ class Measure:
 
     def excess(self, states: States, instant: Instant, outages: Outages) -> np.ndarray:
         """By state and branch, at its worse end. Within the limits it is minus the margin."""
-        by_end = -self.limits.bounds[instant].of(outages).room(states.flows) * self.scales[instant]
-        worse = np.maximum(by_end[:, :, 0], by_end[:, :, -1])
+        lowest, highest, _ = self.limits.bounds[instant].of(outages)
+        scale = self.scales[instant]
+        ends = ((states.flows[:, :, end], end) for end in range(scale.shape[1]))
+        by_end = [np.maximum(own - highest[:, :, end], lowest[:, :, end] - own) * scale[:, end] for own, end in ends]
+        worse = np.maximum(by_end[0], by_end[-1])
         return worse - self.allowed(instant, outages, 0, worse.shape[1])
 
     def voltage_excess(self, states: States, instant: Instant, outages: Outages) -> np.ndarray:
@@ -63,14 +67,15 @@ class Measure:
             return np.zeros((len(outages), 0))
         lowest, highest = self.limits.voltages[instant]
         allowed = self.allowed(instant, outages, 1, len(lowest))
-        room = _ROUNDING + (allowed[:, states.origin] if isinstance(allowed, np.ndarray) else allowed)
-        return np.nan_to_num(states.vm - states.vm.clip(lowest[states.origin] - room, highest[states.origin] + room))
+        room = allowed[:, states.origin] if isinstance(allowed, np.ndarray) else allowed
+        excess = states.vm - states.vm.clip(lowest[states.origin] - room, highest[states.origin] + room)
+        return np.where(np.abs(excess) > self.rounding, excess, 0.0)
 
     def of_excess(self, excess: np.ndarray) -> np.ndarray:
         """Over the last axis."""
         if self.relief.takes_the_least:
             return excess.max(axis=-1, initial=-np.inf)
-        return excess.sum(axis=-1, where=excess > _ROUNDING * self.base_mva)
+        return excess.sum(axis=-1, where=excess > self.rounding * self.base_mva)
 
     def of(self, states: States, instant: Instant, outages: Outages) -> np.ndarray:
         """By state."""

@@ -1,14 +1,19 @@
 """Which actions can be taken at one instant, and which sets of them are allowed."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, product
 
+import numpy as np
+
 from ots.grid.choices import Choices, group_of
+from ots.grid.contingency import Contingency
 from ots.grid.plan import Action, Plan, Site
 
 _OF_A_SITE = 300  # the most of a site's actions that are screened, on a small grid
 _OF_ALL_SITES = 15_000
+_COUNTED = 20  # actions of one group
 
 
 class Menu:
@@ -35,14 +40,16 @@ class Menu:
         return action not in plan and self.allows(plan | {action})
 
     def count(self) -> float:
-        """Of all plans, at most."""
-        by_size = [1.0]
+        """Of all plans, at most. Very large plans are not counted, since there are then far too many anyway."""
+        by_size = np.ones(1)
         for group, sites in self.groups.items():
-            own = [1.0]
-            for site in sites:
-                own = _times(own, [1.0, site.count])[: self.most[group] + 1]
-            by_size = _times(by_size, own)[: self.total + 1]
-        return sum(by_size)
+            own = np.ones(1)
+            most = min(self.most[group], self.total, _COUNTED)
+            for actions, alike in Counter(site.count for site in sites).items():
+                ways = [math.comb(alike, size) * float(actions) ** size for size in range(most + 1)]
+                own = np.convolve(own, ways)[: most + 1]
+            by_size = np.convolve(by_size, own)[: self.total + 1]
+        return float(by_size.sum())
 
     def every_plan(self) -> Iterator[Plan]:
         """The smaller ones first."""
@@ -51,14 +58,6 @@ class Menu:
             for chosen in product(*(combinations(sites, size) for sites, size in zip(self.groups.values(), sizes))):
                 plans = map(frozenset, product(*(site.every() for sites in chosen for site in sites)))
                 yield from filter(self.allows, plans)
-
-
-def _times(first: list[float], second: list[float]) -> list[float]:
-    """The product of two polynomials."""
-    found = [0.0] * (len(first) + len(second) - 1)
-    for (i, a), (j, b) in product(enumerate(first), enumerate(second)):
-        found[i + j] += a * b
-    return found
 
 
 class KeyMenus:
@@ -77,8 +76,9 @@ class KeyMenus:
     def preventive(self, broken: frozenset[str]) -> Menu:
         return _Plans(self.choices, [site for site in self._sites if self.choices.offers(site.first)])
 
-    def curative(self, plan: Plan, outage: int, loses_a_busbar: bool, broken: frozenset[str]) -> Menu:
-        return _Remedies(self._remedial, plan, self.choices.grid.topology(plan).opened, not loses_a_busbar)
+    def curative(self, plan: Plan, outage: int, lost: Contingency, broken: frozenset[str]) -> Menu:
+        opened = self.choices.grid.topology(plan).opened
+        return _Remedies(self._remedial, plan, opened, lost)
 
     needs_broken_cnecs = False
 
@@ -101,16 +101,19 @@ class _Remedies(Menu):
     What a busbar takes with it is known for the plan's own sections, so its remedy makes no more.
     """
 
-    def __init__(self, every: Menu, plan: Plan, opened: set[int], may_split: bool) -> None:
+    def __init__(self, every: Menu, plan: Plan, opened: set[int], lost: Contingency) -> None:
         vars(self).update(vars(every))
         self.plan = plan
         self.opened = opened
-        self.may_split = may_split
+        self.lost = lost
         self.fixed = {action.place for action in plan if action.value is None}
 
     def allows(self, plan: Plan) -> bool:
         if not super().allows(plan) or any(action.place in self.fixed or action in self.plan for action in plan):
             return False
-        opened = self.opened ^ {action.index for action in plan if action.is_switch}
+        switched = {action.index for action in plan if action.is_switch}
+        if not switched.isdisjoint(self.lost.branches):
+            return False
+        opened = (self.opened ^ switched).union(self.lost.branches)
         splits = [action for action in plan if self.site(action).divides]
-        return all(self.may_split and self.site(split).permits(split, opened) for split in splits)
+        return all(not self.lost.busbars and self.site(split).permits(split, opened) for split in splits)

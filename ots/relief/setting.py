@@ -95,6 +95,10 @@ class Setting:
         return Candidates(self.model, self.menus.screened, self._outputs)
 
     @cached_property
+    def screens_all(self) -> bool:
+        return bool(self.grid.case.crac and self._all_candidates.is_screened.all())
+
+    @cached_property
     def _outputs(self) -> np.ndarray:
         point = self.flows.point(NO_ACTIONS)
         return point.pg if point else schedule(self.grid)[0]

@@ -7,6 +7,7 @@ from ots.report import vega
 from ots.report.cells import plans_in_words
 from ots.report.content import Chart, Section, Table, best_plans, common_units
 from ots.report.security import security_word
+from ots.report.snapshots import keeps_the_dispatch
 from ots.results.actions import ordered_actions
 from ots.results.units import Units
 
@@ -47,6 +48,8 @@ def trouble_table(runs: pl.DataFrame) -> pl.DataFrame:
     reason = (
         pl.when(pl.col("objective").is_null())
         .then("reason")
+        .when(keeps_the_dispatch(), pl.col("ac_cost").is_not_null())
+        .then(None)
         .when(pl.col("ac_status").is_null())
         .then(pl.lit("Not checked in AC: time ran out."))
         .when(~pl.col("ac_feasible"))

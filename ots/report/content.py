@@ -22,6 +22,11 @@ SCENARIO_KEYS = (
     "violation_price",
     *CRITERION_KEYS,
     "costs",
+    "goal",
+    "redispatch_prices",
+    "short_term_rating",
+    "crac",
+    "rao_parameters",
     "ratings",
     "shortage_price",
     "profile",
@@ -35,7 +40,7 @@ MOST_PANELS = 6
 FEW_PERIODS = 100  # up to which a page shows each period of a series
 MOST_ROWS = 10_000  # of a table, on a page
 NO_LIMIT = 2**31  # stands for a null N_sw where budgets are compared
-_LONG_KEYS = ("maintenance", "ratings", "commitment")
+_LONG_KEYS = ("maintenance", "ratings", "commitment", "redispatch_prices", "crac", "rao_parameters")
 _LONGEST_VALUE = 30  # characters of a key's value in a name
 
 
@@ -138,7 +143,7 @@ def _scenario(results: pl.DataFrame) -> pl.Expr:
     shared_name = pl.col("case").n_unique().over("case_name") > 1
     parts = [pl.when(shared_name).then("case").otherwise(pl.coalesce("case_name", "case"))]
     for key in SCENARIO_KEYS:
-        values = pl.col(key).drop_nulls() if key in CRITERION_KEYS else pl.col(key)
+        values = pl.col(key).drop_nulls() if key in (*CRITERION_KEYS, "goal") else pl.col(key)
         varies = values.n_unique().over("case") > 1
         if key == "costs" and common_units(results) is MIXED:
             varies = pl.lit(True)  # the name must tell which unit holds

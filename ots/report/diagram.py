@@ -47,6 +47,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "open": {"stroke": "#7d858f", "stroke_width": 1.5, "stroke_dasharray": "4 3"},
     "limiting after an outage": {"stroke": ORANGE, "stroke_width": 2.8},
     "congested": {"stroke": VERMILION, "stroke_width": 4.0},
+    "overloaded in some state": {"stroke": VERMILION, "stroke_width": 4.0},
     "new bridge": {"stroke": PURPLE, "stroke_width": 3.0},
     "opened by the plan": {"stroke": BLUE, "stroke_width": 2.5, "stroke_dasharray": "4 3"},
     "closed by the plan": {"stroke": GREEN, "stroke_width": 3.0},
@@ -58,8 +59,15 @@ class Diagram:
     """Of one run, from its fields and its tables."""
 
     def __init__(
-        self, run: Mapping[str, Any], buses: pl.DataFrame, branches: pl.DataFrame, constraints: pl.DataFrame
+        self,
+        run: Mapping[str, Any],
+        buses: pl.DataFrame,
+        branches: pl.DataFrame,
+        constraints: pl.DataFrame,
+        overloaded: Mapping[str, set[int]] | None = None,
     ) -> None:
+        """`overloaded` has, for a run at the file's dispatch, the rows that are so in each view."""
+        self.overloaded = overloaded
         buses = buses.filter("in_service")
         self.run = run
         self.steps = ordered_actions(run)
@@ -96,9 +104,13 @@ class Diagram:
     def before_and_after(self, name: str, title: str = "") -> Pictures:
         shown, note = self._part_to_show()
         place, meaning = self._layout(shown)
-        views = {"Before": "base_", "After": ""} if self.steps else {"As it is": ""}
+        views = {"Before": "base_", "After": ""} if self.steps or self._has_remedies else {"As it is": ""}
         panels = [self._view(label, own, shown, place) for label, own in views.items()]
         return Pictures(name, panels, title, note + meaning)
+
+    @property
+    def _has_remedies(self) -> bool:
+        return self.overloaded is not None and self.overloaded[""] != self.overloaded["base_"]
 
     def whole(self, name: str) -> Pictures | None:
         """Where the other picture shows only a part."""
@@ -170,6 +182,8 @@ class Diagram:
     def _congestion(self, own: str) -> str:
         if all(branch[f"{self.prefix}{own}pf_mw"] is None for branch in self.branches):
             return ": no solution"
+        if self.overloaded is not None:
+            return f": {len(self.overloaded[own])} overloaded"
         if self.prices is None:
             return ""
         congested = sum(self._is_congested(branch, own) for branch in self.branches)
@@ -269,8 +283,12 @@ class Diagram:
             return "closed by the plan"
         if not branch["in_service"]:
             return "open"
+        if self.overloaded and branch["branch"] in self.overloaded[own]:
+            return "overloaded in some state"
         if has_plan and branch["branch"] in (self.run["new_bridges"] or ()):
             return "new bridge"
+        if self.overloaded is not None:
+            return "in service"
         if self._is_congested(branch, own):
             return "congested"
         return "limiting after an outage" if branch["branch"] in self.binding[own] else "in service"

@@ -7,9 +7,11 @@ from ots.errors import counted
 from ots.report.cells import amount
 from ots.report.risks import harms_of
 from ots.results.harms import harms_in_words, limits_in_words, verdict_in_words
+from ots.results.instruction import changes, keeps_the_dispatch, scope, voltage_note
 from ots.results.units import NEGLIGIBLE, share, units_of
 
 Run = Mapping[str, Any]
+_ARROW = "\u2192"
 
 
 class Figure(NamedTuple):
@@ -23,7 +25,30 @@ class Figure(NamedTuple):
 def key_figures(run: Run) -> list[Figure]:
     if run["objective"] is None:
         return [Figure("Status", run["status"].replace("_", " "), run["reason"] or "", "bad")]
+    if keeps_the_dispatch(run):
+        return _relief(run)
     return [_saving(run), _verdict(run), _gap(run)]
+
+
+def _relief(run: Run) -> list[Figure]:
+    """Those of the AC check, with what DC made of them."""
+    is_dc = run["formulation"].startswith("dc_")
+    in_dc = {change.name: f"In DC: {change.text(_ARROW)}" for change in changes(run, "")} if is_dc else {}
+    moods = {True: "good", False: "bad", None: ""}
+    figures = [
+        Figure(change.name, change.text(_ARROW), in_dc.get(change.name, ""), moods[change.is_good])
+        for change in changes(run, "ac_")
+    ]
+    if run["ac_cost"] is None:
+        figures = [Figure("AC check", "failed", "some state has no AC power flow", "bad")]
+        figures += [Figure(f"{change.name}, in DC", change.text(_ARROW)) for change in changes(run, "")]
+    left_out = (
+        f"; left out: {', '.join(run['left_out'])}"
+        if run["left_out"] and (run["crac"] or run["security"] != "none")
+        else ""
+    )
+    figures[0] = figures[0]._replace(points=[f"counted: {scope(run)}{left_out}", *filter(None, [voltage_note(run)])])
+    return figures if run["crac"] or run["security"] != "none" else [*figures, _verdict(run)]
 
 
 def _saving(run: Run) -> Figure:
@@ -45,31 +70,34 @@ def _saving(run: Run) -> Figure:
     detail = f"{amount(run['ac_base_cost'])} \u2192 {cost}, verified in AC"
     if run["violation_price"] is not None and run["base_cost"] is not None:
         detail += f"; {amount(run['base_cost'] - run['objective'])} {units.cost} less with violations priced in"
+    name = "Saving"
+    if run["goal"] == "redispatch":
+        name, detail = "Switching is worth", f"Redispatch: {detail}"
     if saving < 0:
         return Figure("Worse by", value, detail, "bad")
     if run["less_secure"]:
-        return Figure("Saving", value, f"{detail}, but the grid is less secure")
-    return Figure("Saving", value, detail, "good")
+        return Figure(name, value, f"{detail}, but the grid is less secure")
+    return Figure(name, value, detail, "good")
 
 
 def _verdict(run: Run) -> Figure:
     if run["ac_islanding_outages"] is None:
         return Figure("N-1", "not studied")
-    scope = []
+    studied = []
     if run["ac_outages_studied"]:
-        scope.append(f"{counted(run['ac_outages_studied'], 'outage')} solved in AC")
+        studied.append(f"{counted(run['ac_outages_studied'], 'outage')} solved in AC")
     if run["ac_unconfirmed_outages"]:
-        scope.append(f"{run['ac_unconfirmed_outages']:,} only screened")
+        studied.append(f"{run['ac_unconfirmed_outages']:,} only screened")
     if run["left_out"]:
-        scope.append(f"left out: {', '.join(run['left_out'])}")
+        studied.append(f"left out: {', '.join(run['left_out'])}")
     if run["ac_secure"] and run["ac_islanding_outages"] and not run["ac_cutting_count"]:
-        scope.append(f"the loss of {counted(len(run['ac_islanding_outages']), 'bridge')} would cut off load")
+        studied.append(f"the loss of {counted(len(run['ac_islanding_outages']), 'bridge')} would cut off load")
 
     points = [text.replace("->", "\u2192") for text in risks_in_words(run)]
     if run["ac_secure"]:
         points.append(limits_in_words(run))
     mood = "bad" if run["less_secure"] else "good" if run["ac_secure"] else ""
-    return Figure("N-1", verdict_in_words(run), "; ".join(scope), mood, points)
+    return Figure("N-1", verdict_in_words(run), "; ".join(studied), mood, points)
 
 
 def risks_in_words(run: Run) -> list[str]:

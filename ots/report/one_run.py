@@ -11,6 +11,7 @@ from ots.report.constraints import constraint_table
 from ots.report.content import Pictures, Section, Table, branch_label, labelled, violation, without_idle_ids
 from ots.report.diagram import Diagram
 from ots.report.figures import key_figures
+from ots.report.instruction import Instruction
 from ots.report.outage_tables import counts_note, every_remedy, new_bridges, outage_counts, worst_outages
 from ots.report.plans import market_table, price_chart
 from ots.report.render import render
@@ -20,6 +21,7 @@ from ots.report.single_line import single_lines
 from ots.report.substations import substations
 from ots.results.actions import ordered_actions
 from ots.results.harms import limits_in_words
+from ots.results.instruction import flow_in_words, keeps_the_dispatch
 from ots.results.market import LEAST_FLOW_PRICE
 from ots.results.names import branch_name
 from ots.results.schema import KEYS, key_text
@@ -39,17 +41,19 @@ def run_page(tables: Tables, way_back: str | None = None) -> str:
     buses = tables("buses")
     branches = tables("branches")
     has_grid = run["objective"] is not None and len(buses) and len(branches)  # a damaged table is left out
-    diagram = Diagram(run, buses, branches, tables("constraints")) if has_grid else None
-    switched = single_lines("stations", tables("stations"), tables("switchings"))
+    instruction = Instruction(run, tables) if keeps_the_dispatch(run) and run["objective"] is not None else None
+    overloaded = instruction.overloaded_rows if instruction else None
+    diagram = Diagram(run, buses, branches, tables("constraints"), overloaded) if has_grid else None
+    switches = _switchings(tables("switchings"), single_lines("stations", tables("stations"), tables("switchings")))
     split = diagram and substations("substations", run, buses, tables("switchings"))
     whole = diagram and diagram.whole("whole_grid")
     found = [
-        _switchings(tables("switchings"), switched),
-        _outages(runs, tables),
-        _remedies(runs, tables),
+        *(_instructions(instruction, switches) if instruction else (_moves(run, tables("actions")), switches)),
         split and Section("Split substations", "What goes to each section.", [split._replace(title="")]),
-        _constraints(runs, tables),
-        diagram and _prices(runs, buses, branches, units),
+        None if run["crac"] else _outages(runs, tables),
+        None if instruction else _remedies(runs, tables),
+        None if instruction else _constraints(runs, tables),
+        diagram and (_prices(runs, buses, branches, units) if run["goal"] in (None, "cost") else None),
         _alternatives(tables("alternatives"), units),
         _actions(tables("actions"), units),
         whole and Section("The whole grid", "", [whole]),
@@ -61,11 +65,36 @@ def run_page(tables: Tables, way_back: str | None = None) -> str:
         way_back=way_back,
         steps=ordered_actions(run),
         figures=key_figures(run),
-        worst=worst_outages(runs, tables, 1).to_dicts(),
+        worst=[] if instruction else worst_outages(runs, tables, 1).to_dicts(),
+        overloads=[flow_in_words(row, "base_", instruction.has_remedies) for row in instruction.before[:1]]
+        if instruction
+        else [],
         grid=diagram and diagram.before_and_after("grid"),
         sections=[section for section in found if section],
         keys=_keys(run),
     )
+
+
+def _instructions(instruction: Instruction, switches: Section | None) -> list[Section | None]:
+    return [
+        instruction.what_is_overloaded(),
+        switches,
+        instruction.what_each_action_buys(),
+        instruction.what_is_left(),
+        instruction.after_each_outage(),
+    ]
+
+
+def _moves(run: Mapping[str, Any], actions: pl.DataFrame) -> Section | None:
+    moves = actions.filter(kind="redispatch").select(
+        pl.col("id").alias("Generator"), pl.col("value").alias("Move (MW)")
+    )
+    if moves.is_empty():
+        return None
+    intro = (
+        f"What is still needed{' with the plan' if run['actions'] else ''}. Voltage set points move too, for nothing."
+    )
+    return Section("Redispatch", intro, [Table("moves", moves, "The largest first", is_open=True)])
 
 
 def _keys(run: Mapping[str, Any]) -> str:
@@ -95,6 +124,9 @@ def _switchings(switchings: pl.DataFrame, stations: Pictures | None) -> Section 
     if switchings["contingency"].is_null().all():
         table = table.drop("Only after the loss of")
     intro = "In this order no disconnector makes or breaks load. Interlocks and protection settings are not known here."
+    if switchings["station"].is_null().all():
+        table = table.drop("Kind", "Station")
+        intro = "Those that the CRAC's actions name, with each action's closings first."
     items = [stations._replace(title="")] if stations else []
     return Section("Switches to operate", intro, [*items, Table("switchings", table, "In order", is_open=True)])
 

@@ -9,6 +9,7 @@ from ots.errors import counted, listing
 from ots.report.answer import trouble_table
 from ots.report.content import MOST_PANELS, MOST_ROWS, best_plans
 from ots.report.figures import key_figures
+from ots.report.snapshots import keeps_the_dispatch
 from ots.results.actions import in_words, ordered_actions
 from ots.results.schema import KEYS, PROFILE_KEYS, key_text
 from ots.results.units import units_of
@@ -30,13 +31,13 @@ def _is_ever_unset(runs: pl.DataFrame, key: str) -> bool:
     """Null is a value of only a few keys. For any other, it means that the key has no effect in that run."""
     if key == "n_sw":
         return runs.filter("switches")[key].has_nulls()
-    may_be_null = "violation_price", "costs", "plan", "maintenance", "shortage_price", "ratings", *PROFILE_KEYS
+    may_be_null = "violation_price", "costs", "plan", "maintenance", "shortage_price", "ratings", "crac", *PROFILE_KEYS
     return key in may_be_null and runs[key].has_nulls()
 
 
 def first_screen(every: pl.DataFrame, runs: pl.DataFrame) -> dict[str, Any]:
     """`runs` are those of `every` run that the page shows."""
-    best = best_plans(runs)
+    best = best_plans(runs.filter(~keeps_the_dispatch()))
     # Every grid gets a place before any gets a second.
     shown = best.sort(pl.int_range(pl.len()).over("case"), maintain_order=True).head(MOST_PANELS)
     trouble = trouble_table(every).with_columns(

@@ -4,13 +4,14 @@ import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
+import polars as pl
 import vl_convert
 
 from ots.io.text import written_whole
 from ots.report import answer, overview, plans, security, studies
 from ots.report.cells import csv_text
 from ots.report.changes import changes
-from ots.report.content import Chart, Pictures, Table, labelled
+from ots.report.content import Chart, Pictures, Section, Table, labelled
 from ots.report.envelopes import envelopes
 from ots.report.one_run import run_page
 from ots.report.profile_lead import profile_lead
@@ -18,6 +19,7 @@ from ots.report.render import chart_svg, render
 from ots.report.risks import shown_runs
 from ots.report.schedule import over_the_profile
 from ots.report.series import all_series
+from ots.report.snapshots import MOST_PAGES, keeps_the_dispatch, snapshots
 from ots.results.store import Store
 
 
@@ -26,11 +28,42 @@ def write_report(stores: Sequence[Store]) -> Path:
     manifest = [store.manifest() for store in stores][-1]
     store = stores[-1]
     every = labelled(store.table("result"))
-    runs = shown_runs(every, store)
+    shown = shown_runs(every, store)
+    at_dispatch = shown.filter(keeps_the_dispatch())
+    runs = shown.filter(~keeps_the_dispatch())
     series = all_series(every, store)
     lead = profile_lead(series, store) if series else None
     found = [
         over_the_profile(series, lead["series"], store, runs["run_id"].to_list()) if lead else None,
+        snapshots(at_dispatch, store) if len(at_dispatch) else None,
+        *(_on_costs(runs, stores) if len(runs) or at_dispatch.is_empty() else ()),
+    ]
+    sections = [section for section in found if section]
+    first_screen = overview.first_screen(every, shown)
+    _save_items(store.folder, [*(lead["charts"] if lead else ()), *(item for own in sections for item in own.items)])
+    pages = [*(run["run_id"] for run in first_screen["best"]), *at_dispatch.sort("scenario")["run_id"][:MOST_PAGES]]
+    for run_id in pages:
+        store.write(f"plans/{Path(run_id).name}.html", run_page(store.of([run_id]), "../report.html").encode())
+
+    page = render(
+        "sweep.html",
+        name=manifest.get("name") or store.folder.resolve().name,
+        manifest=manifest,
+        library=_chart_library(),
+        files=True,
+        sections=sections,
+        details=overview.details(shown),
+        pages=pages,
+        lead=lead,
+        **first_screen,
+    )
+    store.write("report.html", page.encode())
+    return store.folder / "report.html"
+
+
+def _on_costs(runs: pl.DataFrame, stores: Sequence[Store]) -> list[Section | None]:
+    store = stores[-1]
+    return [
         answer.answer(runs),
         answer.given_plans(runs),
         answer.trouble(runs),
@@ -47,27 +80,6 @@ def write_report(stores: Sequence[Store]) -> Path:
         security.price_of_security(runs),
         answer.all_runs(runs),
     ]
-    sections = [section for section in found if section]
-    first_screen = overview.first_screen(every, runs)
-    _save_items(store.folder, [*(lead["charts"] if lead else ()), *(item for own in sections for item in own.items)])
-    pages = [run["run_id"] for run in first_screen["best"]]
-    for run_id in pages:
-        store.write(f"plans/{Path(run_id).name}.html", run_page(store.of([run_id]), "../report.html").encode())
-
-    page = render(
-        "sweep.html",
-        name=manifest.get("name") or store.folder.resolve().name,
-        manifest=manifest,
-        library=_chart_library(),
-        files=True,
-        sections=sections,
-        details=overview.details(runs),
-        pages=pages,
-        lead=lead,
-        **first_screen,
-    )
-    store.write("report.html", page.encode())
-    return store.folder / "report.html"
 
 
 def _chart_library() -> str:

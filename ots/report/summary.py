@@ -15,10 +15,12 @@ from ots.report.risks import shown_runs
 from ots.report.schedule import summary_tables
 from ots.report.security import plans_with_verdicts
 from ots.report.series import all_series
+from ots.report.snapshots import keeps_the_dispatch, snapshot_table
 from ots.results.store import Store
 
 _MOST_ROWS = 12
 _MOST_PERIOD_OUTAGES = 3
+_MOST_SNAPSHOTS = 25
 
 
 def summary(store: Store, markdown: bool = False) -> str:
@@ -28,6 +30,9 @@ def summary(store: Store, markdown: bool = False) -> str:
     statuses = ", ".join(f"{count} {status.replace('_', ' ')}" for status, count in counts)
     paragraphs = [[f"{counted(len(every), 'run')}: {statuses}"]]
 
+    if len(at_dispatch := runs.filter(keeps_the_dispatch())):
+        paragraphs += _snapshots(at_dispatch, store, markdown)
+        runs = runs.filter(~keeps_the_dispatch())
     series = all_series(every, store)
     worst = _worst_outages(runs, store)
     if series:
@@ -36,7 +41,7 @@ def summary(store: Store, markdown: bool = False) -> str:
         title = "The worst outages with the periods' own plans:"
         worst = worst.head(_MOST_PERIOD_OUTAGES)
     else:
-        paragraphs += _best_plans(runs, markdown)
+        paragraphs += _best_plans(runs, markdown) if len(runs) or at_dispatch.is_empty() else []
         title = "The worst outages with these plans:"
     if len(worst):
         paragraphs += [[title], _table(worst, markdown)]
@@ -47,6 +52,15 @@ def summary(store: Store, markdown: bool = False) -> str:
     if troubled:
         paragraphs.append([f"Runs without a plan that holds up in AC: {troubled}. The report says why."])
     return "\n\n".join("\n".join(lines) for lines in paragraphs)
+
+
+def _snapshots(runs: pl.DataFrame, store: Store, markdown: bool) -> list[list[str]]:
+    table = snapshot_table(runs, store).select("Case", "Worst before (%)", "Worst after (%)", "Actions")
+    shortened = pl.Series(
+        "Actions", [textwrap.shorten(text or "", 80, placeholder=" ...") for text in table["Actions"]]
+    )
+    rest = [[f"The report has {len(table) - _MOST_SNAPSHOTS:,} more."]] if len(table) > _MOST_SNAPSHOTS else []
+    return [_table(table.with_columns(shortened), markdown, _MOST_SNAPSHOTS), *rest]
 
 
 def _best_plans(runs: pl.DataFrame, markdown: bool) -> list[list[str]]:
@@ -82,9 +96,9 @@ def _worst_outages(runs: pl.DataFrame, store: Store) -> pl.DataFrame:
     return worst.drop(name for name in ("Remedy", "After it (MVA)") if worst[name].is_null().all())
 
 
-def _table(frame: pl.DataFrame, markdown: bool) -> list[str]:
+def _table(frame: pl.DataFrame, markdown: bool, most: int = _MOST_ROWS) -> list[str]:
     rows = [frame.columns]
-    for values in frame.head(_MOST_ROWS).rows():
+    for values in frame.head(most).rows():
         texts = map(cell, values, frame.columns)
         rows.append([" ".join(text.split()) for text in texts])
     if markdown:

@@ -71,7 +71,7 @@ def assemble(job: Job, answer: Answer, study: "Study | None", condition_number: 
     result = Result(fields, job.grid, points, job.progress.history, outages, alternatives, best.raw_bound, order)
     if not (decisions := answer.decisions):
         return result
-    monitored = list(monitored_rows(job.grid, job.criterion, decisions))
+    monitored = list(monitored_rows(job, decisions))
     return replace(result, _monitored=monitored, _stages=list(stage_rows(job.grid, decisions.stages)))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from ots.errors import counted
 from ots.results.actions import in_words, ordered_actions
 from ots.results.describe_outages import verdict_lines
-from ots.results.instruction import Row, after_stage, changes, flow_in_words, overloads, scope
+from ots.results.instruction import Row, after_stage, changes, flow_in_words, overloads, scope, voltage_note
 from ots.results.stations import operations_in_words
 
 Result = Any  # which imports this module
@@ -69,7 +69,7 @@ def _remedies(result: Result) -> Iterator[str]:
         yield ""
         yield "After an outage:"
     for outage, remedy in found[: 2 * _LISTED]:
-        yield f"  without {study.criterion.contingencies[outage].label}: {in_words(study.actions(remedy))}"
+        yield f"  without {study.criterion.contingencies[outage].label if result.crac else study.outage_name(outage)}: {in_words(study.actions(remedy))}"
     if len(found) > 2 * _LISTED:
         yield f"  and {len(found) - 2 * _LISTED:,} more, which --report lists"
 
@@ -79,6 +79,8 @@ def _facts(result: Result, run: Row) -> Iterator[tuple[str, str]]:
     for change in changes(run, ""):
         yield change.name, change.text() + (" in DC" if is_dc else "")
     yield "Counted", scope(run)
+    if note := voltage_note(run):
+        yield "", note
     if run["ac_cost"] is None:
         yield "AC check", "FAILED: some state has no AC power flow"
     elif is_dc:

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ots.errors import counted
+from ots.grid.contingency import MVA_PER_VOLTAGE
 
 Row = Mapping[str, Any]
 _NOUNS = {"overload": "Violation", "losses": "Losses"}
+_MUCH = 0.25
 _ROUNDING = 1e-5  # of a limit
 
 
@@ -53,8 +55,8 @@ def when(row: Row, has_remedies: bool) -> str:
     if row["contingency"] is None:
         return "before any outage"
     if row["instant"] == "outage" and has_remedies:
-        return f"just after the loss of {row['contingency']}"
-    return f"without {row['contingency']}"
+        return f"just after the loss of {row['outage']}"
+    return f"without {row['outage']}"
 
 
 def flow_in_words(row: Row, prefix: str, has_remedies: bool) -> str:
@@ -80,3 +82,13 @@ def scope(run: Row) -> str:
         return "the normal state alone; security=n-1 adds the outages"
     outages = counted(run["ac_outages_studied"], "outage") if run["ac_outages_studied"] is not None else "each outage"
     return f"the normal state and {outages}{', each after its remedy' if run['corrective'] else ''}"
+
+
+def voltage_note(run: Row) -> str | None:
+    """Where they are much of the violation, voltages and not flows decide the plan."""
+    excess = MVA_PER_VOLTAGE * (run["ac_base_voltage_excess"] or 0.0)
+    if run["goal"] != "overload" or run["security"] != "n-1" or run["crac"] or not run["formulation"].startswith("ac_"):
+        return None
+    if not run["base_cost"] or excess <= _MUCH * run["base_cost"]:
+        return None
+    return f"voltages after outages are {excess / run['base_cost']:.0%} of the violation; emergency_voltage widens their limits"

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ots.grid.columns import GEN
-from ots.grid.contingency import Criterion
 from ots.grid.crac import NORMAL
 from ots.grid.network import Network
 from ots.grid.point import Point
 from ots.methods.answer import Decisions, Stage
+from ots.methods.job import Job
 from ots.results.actions import plan_fields
 from ots.solvers.outcome import finite
 
@@ -21,6 +21,9 @@ _LEAST_MOVE = 0.005  # MW
 def relief_fields(decisions: Decisions) -> Record:
     fields: Record = {}
     for prefix, survey in decisions.surveys.items():
+        if survey.after.unsound:  # its figures leave out the worst states
+            fields |= dict.fromkeys(("ac_cost", "ac_saving")) | {"ac_feasible": False, "ac_status": "no_solution"}
+            continue
         fields[f"{prefix}margin_unit"] = survey.unit
         for own, totals in ((prefix, survey.after), (f"{prefix}base_", survey.before)):
             fields[f"{own}margin"] = finite(totals.margin)
@@ -28,8 +31,10 @@ def relief_fields(decisions: Decisions) -> Record:
     return fields
 
 
-def monitored_rows(grid: Network, criterion: Criterion, decisions: Decisions) -> Iterator[Record]:
+def monitored_rows(job: Job, decisions: Decisions) -> Iterator[Record]:
     """Those of the run's own physics first."""
+    grid = job.grid
+    criterion = job.criterion
     physics = {"": "dc" if decisions.surveys.get("") is not decisions.surveys.get("ac_") else "ac", "ac_": "ac"}
     for name, survey in {physics[prefix]: survey for prefix, survey in decisions.surveys.items()}.items():
         for flow in survey.flows:
@@ -37,6 +42,7 @@ def monitored_rows(grid: Network, criterion: Criterion, decisions: Decisions) ->
                 "physics": name,
                 "instant": flow.instant,
                 "contingency": None if flow.outage == NORMAL else criterion.contingencies[flow.outage].label,
+                "outage": None if flow.outage == NORMAL else job.name_of(flow.outage),
                 "cnec": flow.cnec,
                 "id": grid.id("branch", flow.branch),
                 "label": grid.label("branch", flow.branch),

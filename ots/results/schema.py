@@ -190,7 +190,7 @@ TABLES: dict[str, dict[str, Any]] = {
         **dict.fromkeys(("open_before", "open_after"), bool),
     },
     "monitored_flows": {
-        **dict.fromkeys(("physics", "instant", "contingency", "cnec", "id", "label"), str),
+        **dict.fromkeys(("physics", "instant", "contingency", "outage", "cnec", "id", "label"), str),
         "branch": int,
         "unit": str,
         **{prefix + name: float for prefix in ("base_", "") for name in ("value", "limit", "margin", "loading")},

@@ -27,6 +27,8 @@ def units_of(fields: Mapping[str, Any]) -> Units:
     if fields.get("goal") in ("overload", "margin"):
         unit = fields.get("objective_unit") or ("MVA" if fields["goal"] == "overload" else "")
         return Units("violation" if fields["goal"] == "overload" else "lack of margin", unit, "", "")
+    if fields.get("goal") == "redispatch":
+        return MONEY._replace(noun="redispatch cost")
     if fields.get("objective_unit"):
         return LOSSES if fields["objective_unit"] == LOSSES.cost else MONEY
     return LOSSES if "losses" in (fields.get("costs"), fields.get("goal")) else MONEY

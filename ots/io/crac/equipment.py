@@ -24,7 +24,7 @@ class Equipment:
         self.network = network
         self.case = case
         self.retained = case.original.retained if case.original else frozenset()
-        self.branches = {name: row for row, name in enumerate(case.branch_ids)}
+        self.branches = {name: row for row, name in enumerate(case.source_ids["branch"])}
         self.generators = {name: row for row, name in enumerate(case.source_ids["gen"])}
         self.kv = dict(case.bus[:, [BUS.BUS_I, BUS.BASE_KV]].tolist())
         self.halves = {row.Index: row for row in table(network, "boundary_lines")}
@@ -87,7 +87,7 @@ class Equipment:
 
     def _is_open_at_one_end(self, row: int) -> bool:
         """In service as a row, since it still charges. Closing it would then do nothing."""
-        name = self.case.branch_ids[row]
+        name = self.case.source_ids["branch"][row]
         return bool(self.case.branch[row, BRANCH.BR_STATUS]) and name in self._disconnected
 
     @cached_property
