@@ -60,6 +60,9 @@ def compared(folder: Path, scenario: dict[str, Any], physics: str, runs_openrao:
         "ours": round(result.margin, 2),
         "ours_by_powsybl": margin,
         "lawful": not (cuts_off or referee.unlawful(decisions_of(result))),
+        "left_out": len(result.hopeless_outages or ()),
+        "left_out_by_powsybl": len(referee.unsolvable),
+        "diverging_in_powsybl": len(referee.diverging),
         "seconds": round(result.solve_seconds, 2),
         "with_reading": round(whole_seconds, 2),
     }

@@ -43,12 +43,19 @@ class Referee:
         if parameters:
             own = pypowsybl.rao.Parameters.from_file_source(parameters).search_tree_parameters
             self.parameters = own.loadflow_and_sensitivity_parameters.sensitivity_parameters.load_flow_parameters
-        self.parameters.provider_parameters |= {"slackBusPMaxMismatch": "0.001", "newtonRaphsonConvEpsPerEq": "1e-7"}
+        self.parameters.provider_parameters |= {
+            "slackBusPMaxMismatch": "0.001",
+            "newtonRaphsonConvEpsPerEq": "1e-7",
+            "maxOuterLoopIterations": "100",
+            "maxNewtonRaphsonIterations": "30",
+        }
         self.cnecs = self.crac.get_flow_cnecs().query("optimized").join(self.crac.get_thresholds())
         self.types = self.network.get_identifiables()["type"].to_dict()
         self.kv = self.network.get_voltage_levels().nominal_v.to_dict()
         limits = self.network.get_loading_limits().value.to_dict()
         self.amperes = {key[:2]: value for key, value in limits.items() if key[2:4] == ("CURRENT", -1)}
+        self.unsolvable: set[str] = set()  # contingencies that have no load flow without the decisions
+        self.diverging: set[str] = set()  # those that have none with them
         self.cut_off = False  # whether some state has more buses off the main island than without the decisions
 
     def _connect(self, element: str, is_closed: bool) -> None:
@@ -76,8 +83,8 @@ class Referee:
         for row in rows("load"):
             self.network.update_loads(id=row.network_element_id, p0=row.active_power_value)
 
-    def _solved(self, contingency: str, *actions: Actions) -> int:
-        """Gives how many loads and generators are off the main island."""
+    def _solved(self, contingency: str, *actions: Actions) -> int | None:
+        """Gives how many loads and generators are off the main island, or None if there is no load flow."""
         self.network.set_working_variant("InitialState")
         self.network.clone_variant("InitialState", "state")
         self.network.set_working_variant("state")
@@ -87,7 +94,8 @@ class Referee:
             if name == contingency:
                 self._connect(element, False)
         run = pypowsybl.loadflow.run_dc if self.is_dc else pypowsybl.loadflow.run_ac
-        assert run(self.network, self.parameters)[0].status.name == "CONVERGED"
+        if run(self.network, self.parameters)[0].status.name != "CONVERGED":
+            return None
         main = self.network.get_buses().query("connected_component == 0").index
         return sum((~own.bus_id.isin(main)).sum() for own in (self.network.get_loads(), self.network.get_generators()))
 
@@ -97,7 +105,14 @@ class Referee:
         for (contingency, instant), cnecs in self.cnecs.groupby(["contingency_id", "instant"]):
             curative = decisions.curative.get(contingency, {}) if instant == "curative" else {}
             as_it_is = self._solved(contingency) if checks_islands else math.inf
-            self.cut_off |= self._solved(contingency, decisions.preventive, curative) > as_it_is
+            if as_it_is is None:
+                self.unsolvable.add(contingency)
+                continue
+            cut_off = self._solved(contingency, decisions.preventive, curative)
+            if cut_off is None:
+                self.diverging.add(contingency)
+                continue
+            self.cut_off |= cut_off > as_it_is
             flows = self.network.get_branches().fillna(0.0).to_dict("index")
             for cnec in cnecs.itertuples():
                 found[cnec.Index] = min(

@@ -59,15 +59,16 @@ def speed(pglib: Path) -> None:
 
 def networks(folders: list[Path], scratch: Path) -> Iterator[tuple[str, str, Path]]:
     for name, make in vars(pypowsybl.network).items():
-        if name.startswith("create_") and name != "create_empty":
-            if all(own.default is not own.empty for own in inspect.signature(make).parameters.values()):
-                for kind in ("XIIDM", "CGMES"):
-                    try:
-                        (scratch / "grid.zip").write_bytes(make().save_to_binary_buffer(kind).getvalue())
-                        pypowsybl.network.load(scratch / "grid.zip")
-                    except pypowsybl.PyPowsyblError:
-                        continue  # pypowsybl cannot write it, or cannot read its own file
-                    yield f"pypowsybl's own, as {kind}", name, scratch / "grid.zip"
+        if not name.startswith("create_") or name == "create_empty":
+            continue
+        if all(own.default is not own.empty for own in inspect.signature(make).parameters.values()):
+            for kind in ("XIIDM", "CGMES"):
+                try:
+                    (scratch / "grid.zip").write_bytes(make().save_to_binary_buffer(kind).getvalue())
+                    pypowsybl.network.load(scratch / "grid.zip")
+                except pypowsybl.PyPowsyblError:
+                    continue  # pypowsybl cannot write it, or cannot read its own file
+                yield f"pypowsybl's own, as {kind}", name, scratch / "grid.zip"
     for folder in folders:
         for path in sorted(path for pattern in ("*.xiidm*", "*.uct") for path in folder.rglob(pattern)):
             yield folder.name, path.name, path

@@ -19,7 +19,7 @@ from ots import conf
 from ots.errors import InputError, unknown
 from ots.flows.data_folder import with_data
 from ots.flows.profile_keys import PROFILE_KEYS
-from ots.flows.values import FILE_KEYS, MAX_RUNS, unquoted, values_of
+from ots.flows.values import FILE_KEYS, MAX_RUNS, cases_of, unquoted, values_of
 from ots.io.profiles.files import JOIN, matching
 from ots.io.text import read_text
 from ots.settings import KEYS
@@ -106,7 +106,10 @@ def _axes(source: Path, in_file: dict[str, Any], given: dict[str, Any]) -> Axes:
         if key in SWEPT:
             values = values_of(key, value, source.parent)
             axes[key] = [_beside(source, one) for one in values] if key in FILE_KEYS else values
-    return axes | {key: values_of(key, text) for key, text in given.items() if key in SWEPT}
+    axes |= {key: values_of(key, text) for key, text in given.items() if key in SWEPT}
+    if "case" in axes:
+        axes["case"] = [path for case in axes["case"] for path in cases_of(case)]
+    return axes
 
 
 def _check_keys(keys: dict[str, Any], known: Sequence[str], place: str) -> None:

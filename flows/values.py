@@ -1,5 +1,6 @@
 """The values that one key takes in a sweep: Hydra's grammar, with exact ranges and paths as they are typed."""
 
+import glob
 import math
 import os
 import re
@@ -48,6 +49,15 @@ def values_of(key: str, value: Any, folder: Path = Path()) -> list[Any]:
         found = _paths(key, value)  # with characters that Hydra's grammar lacks
     if not found:
         raise InputError(f"{key}={value} has no values")
+    return found
+
+
+def cases_of(case: Any) -> list[Any]:
+    """The files of a pattern with `*`, by name. Any other case stays as it is."""
+    if not isinstance(case, str) or "*" not in case or os.path.exists(case):
+        return [case]
+    if not (found := sorted(glob.glob("*".join(map(glob.escape, case.split("*")))))):
+        raise InputError(f"case={case}: no file matches that pattern")
     return found
 
 

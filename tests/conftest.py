@@ -1,3 +1,4 @@
+import locale
 import os
 import shutil
 import subprocess
@@ -46,6 +47,12 @@ class Command:
                 process.kill()
         assert "Traceback" not in output[1], output[1]
         return subprocess.CompletedProcess(words, process.returncode, *output)
+
+
+@pytest.fixture(autouse=True)
+def _plain_numbers():
+    """Tests call pypowsybl themselves, and its Java sets a locale under which SCIP cannot read a model."""
+    locale.setlocale(locale.LC_NUMERIC, "C")
 
 
 @pytest.fixture(scope="session")

@@ -70,7 +70,8 @@ class NetworkAction(Action):
         return self.name
 
     def details(self, grid: Network) -> list[str]:
-        return [", ".join(f"{change.kind} {change.label(grid)}" for change in self.changes)]
+        text = ", ".join(f"{change.kind} {change.label(grid)}" for change in self.changes)
+        return [] if text == self.name else [text]
 
 
 @dataclass(frozen=True)

@@ -84,8 +84,8 @@ def violations(grid: Network, point: Point) -> dict[str, float]:
     mismatch = np.zeros(len(voltage), complex)
     np.add.at(mismatch, at.generator, point.pg + 1j * point.qg)
     np.subtract.at(mismatch, at.load, buses.pd + 1j * buses.qd)
-    for (bus, _), added in topology.demands.items():
-        mismatch[at.load[bus]] -= added
+    for (loaded_bus, _), added in topology.demands.items():
+        mismatch[at.load[loaded_bus]] -= added
     # A bus's shunt, as read, includes those of its closed branches. They go where the branch goes.
     busbar = buses.gs + 1j * buses.bs
     was_closed = grid.closed(grid.initially_open)

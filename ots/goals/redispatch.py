@@ -32,8 +32,8 @@ def _priced(grid: Network, settings: Any) -> Network:
     dcline = case.dcline.copy()
     dcline[:, DCLINE.PMIN] = dcline[:, DCLINE.PMAX] = dcline[:, DCLINE.PF]
     lines = {**case.lines, "gencost": ()}
-    tables = {"gen": gen, "gencost": gencost, "dcline": dcline, "dclinecost": case.dclinecost[:0]}
-    return interpret(replace(case, **tables, lines=lines, generators_without_cost=frozenset()))
+    priced = replace(case, gen=gen, gencost=gencost, dcline=dcline, dclinecost=case.dclinecost[:0], lines=lines)
+    return interpret(replace(priced, generators_without_cost=frozenset()))
 
 
 REDISPATCH = Goal(unit="$/h", priced=_priced)

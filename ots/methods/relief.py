@@ -19,7 +19,6 @@ from ots.relief.judge import Judge
 from ots.relief.measure import FORBIDDING
 from ots.relief.setting import Setting
 from ots.relief.survey import Survey
-from ots.settings import Settings
 
 _WIDTHS = [2**power for power in range(11)]
 _PATIENCE = 3  # sweeps without a gain
@@ -75,12 +74,9 @@ class _Run:
         self.relief = setting.measure.relief
         self.judge = Judge(setting, job.deadline)
         as_it_is = self.judge.as_it_is.value
-        share = job.settings.min_saving if job.settings.min_saving != Settings.min_saving else None
-        self.least_gain = (
-            max(self.relief.least_gain, self.relief.least_share * abs(as_it_is))
-            if share is None
-            else share * abs(as_it_is)
-        )
+        self.least_gain = setting.measure.least_gain(as_it_is)
+        if job.settings.is_set("min_saving"):
+            self.least_gain = job.settings.min_saving * abs(as_it_is)
         self.floor = -math.inf if self.relief.takes_the_least else 0.0
         self.all_plans_tried = False
         self.hit_time_limit = False
@@ -91,12 +87,8 @@ class _Run:
             job.notes.cause = "No monitored branch has a limit, so there is no margin."
             return Answer()
         self._note_what_is_left_out()
-        if job.problem.given is not None:
-            contenders, leaders = [job.problem.given], []
-        elif job.problem.formulation.switching:
-            contenders, leaders = self._search()
-        else:
-            contenders, leaders = [NO_ACTIONS], []
+        is_searched = job.problem.given is None and job.problem.formulation.switching
+        contenders, leaders = self._search() if is_searched else ([job.problem.given or NO_ACTIONS], [])
 
         job.progress.enter("checking the plan")
         judge = self.judge
@@ -128,9 +120,11 @@ class _Run:
         """The plans that may be best, and the best of each size."""
         job = self.job
         job.progress.enter("searching")
+        self.setting.candidates()  # so that the first plan's time says what a plan takes
         task = _Reporting(job, self.judge)
         beam = Beam(task, self.least_gain, self.floor, job.deadline)
         finishing = _FINISHING * task.seconds * (3 if self.judge.has_remedies else 1)
+        finishing = max(0.0, finishing - (job.last_call.at - job.deadline.at) / 2)
         beam.deadline = self.judge.deadline = job.deadline.earlier(
             min(finishing, _MOST_FOR_FINISHING * job.deadline.left)
         )

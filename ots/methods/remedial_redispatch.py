@@ -20,6 +20,7 @@ from ots.relief.limits import short_term_bounds
 from ots.security.remedies import find_remedies
 from ots.security.remedy_trials import Trials
 from ots.security.verdict import assess
+from ots.solvers.outcome import Status
 
 _MOST_ROUNDS = 8
 _WITHOUT_REMEDIES, _EACH_ROUND = 0.3, 0.25  # of the time that is left
@@ -46,7 +47,7 @@ def solve(job: Job) -> Answer:
         if job.deadline.passed:
             break
         held |= failing
-    status = "feasible" if plain.best.point else "no_solution"  # its bound does not hold with remedies
+    status: Status = "feasible" if plain.best.point else "no_solution"  # its bound does not hold with remedies
     return replace(plain, best=replace(plain.best, status=status, bound=None, raw_bound=-np.inf), all_plans_tried=False)
 
 

@@ -156,9 +156,7 @@ class Judge:
     def _remedy(self, plan: Plan, outage: int, unremedied: float, enough: float, is_sought: bool) -> tuple[Plan, float]:
         """Those that served for other plans are tried first."""
         task = _Remedying(self.setting, plan, outage, unremedied)
-        relief = self.measure.relief
-        least_gain = max(relief.least_gain, relief.least_share * abs(unremedied))
-        beam = Beam(task, least_gain, enough, self.deadline)
+        beam = Beam(task, self.measure.least_gain(unremedied), enough, self.deadline)
         known = self._known_remedies.setdefault(outage, [])
         for remedy in filter(task.menu.allows, known):
             beam.attempt(remedy)

@@ -16,6 +16,7 @@ from ots.relief.limits import Limits
 from ots.relief.states import States
 
 Outages = Sequence[int] | np.ndarray
+_AMPERES_PER_MW = 10.0  # roughly, at the lowest voltages of a transmission grid
 FORBIDDING = 1e6  # MW of losses for each MVA
 _ROUNDING, _ROUNDING_IF_FORBIDDEN = 1e-7, 1e-6  # per unit; a smaller excess counts as none
 
@@ -36,7 +37,12 @@ class Measure:
             instant: limits.scale if is_in_own_unit else np.broadcast_to(base_mva * bounds.weight, limits.scale.shape)
             for instant, bounds in limits.bounds.items()
         }
+        self._least_gain = relief.least_gain * (_AMPERES_PER_MW if is_in_own_unit and limits.unit == "A" else 1.0)
         self._allowed: dict[tuple[Instant, int], tuple[np.ndarray, np.ndarray]] = {}  # flows' and voltages' excess
+
+    def least_gain(self, value: float) -> float:
+        """What an action must bring, where the goal has this value without it."""
+        return max(self._least_gain, self.relief.least_share * abs(value))
 
     def allow(self, states: States, outages: Outages) -> None:
         """From now on, these states' own excess counts for nothing."""

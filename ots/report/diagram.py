@@ -312,9 +312,10 @@ class Diagram:
     def _legend_states(self, shown: np.ndarray) -> list[str]:
         """Those of either view, so that both have one legend and one size."""
         visible = np.flatnonzero(np.isin(self.ends, shown).all(axis=1))
-        views = ("base_", "") if self.steps else ("",)
+        views = ("base_", "") if self.steps or self._has_remedies else ("",)
         states = {self._state(self.branches[k], own) for k in visible for own in views}
-        return [state for state in _LOOKS if state in states - {"in service"} or state == "congested"]
+        states.add("congested" if self.overloaded is None else "overloaded in some state")
+        return [state for state in _LOOKS if state in states - {"in service"}]
 
     def _draw_legend(self, svg: Element, top: int, states: list[str]) -> None:
         for line, state in enumerate(states):

@@ -9,7 +9,7 @@ from ots.errors import counted
 from ots.report.cells import plans_in_words
 from ots.report.content import Section, Table
 from ots.results.actions import in_words
-from ots.results.instruction import Row, after_stage, overloads, scope, when
+from ots.results.instruction import Row, after_stage, each_in_its_worst_state, overloads, scope, when
 from ots.results.names import outage_name
 from ots.results.stations import operations_in_words
 from ots.results.store import Tables
@@ -31,8 +31,8 @@ class Instruction:
         """For the diagram, by the prefix of its two views."""
         return {"base_": {row["branch"] for row in self.before}, "": {row["branch"] for row in self.after}}
 
-    def _table(self, name: str, rows: Sequence[Row], prefix: str, title: str = "") -> Table:
-        """With the flow and the limit of that prefix. A state that holds at two instants alike is listed once."""
+    def _table(self, name: str, rows: Sequence[Row], prefix: str, title: str) -> Table:
+        """With the flow and the limit of that prefix."""
         unit = rows[0]["unit"]
         columns = {
             "Branch": [row["label"] for row in rows],
@@ -43,14 +43,19 @@ class Instruction:
             "With the actions (%)": [row["loading"] and 100 * row["loading"] for row in rows],
         }
         types = {name: pl.String if name in ("Branch", "When") else pl.Float64 for name in columns}
-        return Table(name, pl.DataFrame(columns, types), title or "The worst first", is_open=True)
+        return Table(name, pl.DataFrame(columns, types), title, is_open=True)
+
+    def _tables(self, name: str, rows: Sequence[Row], prefix: str) -> list[Table]:
+        worst = each_in_its_worst_state(rows)
+        every = self._table(f"{name}_by_state", rows, prefix, "In every state")._replace(is_open=False)
+        return [self._table(name, worst, prefix, "Each branch in its worst state"), *[every] * (len(rows) > len(worst))]
 
     def what_is_overloaded(self) -> Section:
         intro = f"As dispatched, in {scope(self.run).replace(', each after its remedy', '')}."
         if not self.before:
             return Section("What is overloaded", f"Nothing. {intro}")
         branches = counted(len({row["id"] for row in self.before}), "branch")
-        return Section("What is overloaded", f"{branches}. {intro}", [self._table("overloads", self.before, "base_")])
+        return Section("What is overloaded", f"{branches}. {intro}", self._tables("overloads", self.before, "base_"))
 
     def what_each_action_buys(self) -> Section | None:
         steps = self.tables("steps")
@@ -71,9 +76,9 @@ class Instruction:
         return Section("What each action buys", intro, [Table("steps", table, "Step by step", is_open=True)])
 
     def what_is_left(self) -> Section:
-        items = [self._table("left", self.after, "")] if self.after else []
+        items = self._tables("left", self.after, "") if self.after else []
         if left_in_ac := overloads(self.in_ac, ""):
-            items.append(self._table("left_in_ac", left_in_ac, "", "In the AC check"))
+            items.append(self._table("left_in_ac", each_in_its_worst_state(left_in_ac), "", "In the AC check"))
         elif not items and self.flows:
             items.append(self._table("tightest", self.flows[:5], "", "The flows nearest to their limits"))
         branches = len({row["id"] for row in self.after})
@@ -86,11 +91,12 @@ class Instruction:
 
     def after_each_outage(self) -> Section | None:
         switchings = self.tables("switchings").drop_nulls("contingency").to_dicts()
+        names = {row["contingency"]: row["outage"] for row in self.flows}
         rows = []
         for remedy in self.tables("remedies").filter(rank=1).iter_rows(named=True):
             own = [row for row in switchings if row["contingency"] == remedy["label"]]
             operations = (operations_in_words(own, action) for action in dict.fromkeys(row["action"] for row in own))
-            name = remedy["label"] if self.run["crac"] else outage_name(remedy)
+            name = names.get(remedy["label"]) or outage_name(remedy)
             rows.append(
                 (
                     name,
@@ -100,7 +106,7 @@ class Instruction:
                     remedy["violation_after"],
                 )
             )
-        columns = {"After the loss of": str, "Do": str, "Switches": str, "Violation (MVA)": float, "Left (MVA)": float}
+        columns = {"Outage": str, "Do": str, "Switches": str, "Violation (MVA)": float, "Left (MVA)": float}
         table = pl.DataFrame(rows, columns, orient="row")
         if table.is_empty():
             return None

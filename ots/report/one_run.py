@@ -44,7 +44,8 @@ def run_page(tables: Tables, way_back: str | None = None) -> str:
     instruction = Instruction(run, tables) if keeps_the_dispatch(run) and run["objective"] is not None else None
     overloaded = instruction.overloaded_rows if instruction else None
     diagram = Diagram(run, buses, branches, tables("constraints"), overloaded) if has_grid else None
-    switches = _switchings(tables("switchings"), single_lines("stations", tables("stations"), tables("switchings")))
+    operations = tables("switchings").filter(pl.col("contingency").is_null() | pl.lit(not instruction))
+    switches = _switchings(operations, single_lines("stations", tables("stations"), tables("switchings")))
     split = diagram and substations("substations", run, buses, tables("switchings"))
     whole = diagram and diagram.whole("whole_grid")
     found = [
@@ -69,6 +70,7 @@ def run_page(tables: Tables, way_back: str | None = None) -> str:
         overloads=[flow_in_words(row, "base_", instruction.has_remedies) for row in instruction.before[:1]]
         if instruction
         else [],
+        remedies=len(tables("remedies").filter(rank=1)) if instruction else 0,
         grid=diagram and diagram.before_and_after("grid"),
         sections=[section for section in found if section],
         keys=_keys(run),

@@ -7,7 +7,16 @@ from typing import Any
 from ots.errors import counted
 from ots.results.actions import in_words, ordered_actions
 from ots.results.describe_outages import verdict_lines
-from ots.results.instruction import Row, after_stage, changes, flow_in_words, overloads, scope, voltage_note
+from ots.results.instruction import (
+    Row,
+    after_stage,
+    changes,
+    each_in_its_worst_state,
+    flow_in_words,
+    overloads,
+    scope,
+    voltage_note,
+)
 from ots.results.stations import operations_in_words
 
 Result = Any  # which imports this module
@@ -31,9 +40,7 @@ def relief_lines(result: Result) -> Iterator[str]:
 
 
 def _flows(title: str, rows: Sequence[Row], prefix: str, has_remedies: bool) -> Iterator[str]:
-    """Each branch in its worst state."""
-    worst = {row["id"]: row for row in reversed(rows)}
-    listed = [row for row in rows if worst[row["id"]] is row]
+    listed = each_in_its_worst_state(rows)
     if listed:
         yield f"{title}:"
         yield from (f"  {flow_in_words(row, prefix, has_remedies)}" for row in listed[:_LISTED])
@@ -68,8 +75,10 @@ def _remedies(result: Result) -> Iterator[str]:
     if found:
         yield ""
         yield "After an outage:"
+    names = {row["contingency"]: row["outage"] for row in result._monitored}
     for outage, remedy in found[: 2 * _LISTED]:
-        yield f"  without {study.criterion.contingencies[outage].label if result.crac else study.outage_name(outage)}: {in_words(study.actions(remedy))}"
+        name = names.get(study.criterion.contingencies[outage].label) or study.outage_name(outage)
+        yield f"  {'after' if result.crac else 'without'} {name}: {in_words(study.actions(remedy))}"
     if len(found) > 2 * _LISTED:
         yield f"  and {len(found) - 2 * _LISTED:,} more, which --report lists"
 

@@ -1,6 +1,6 @@
 """A run at the file's dispatch in an operator's words. The terminal, the pages and a sweep's summary share them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ots.errors import counted
@@ -38,10 +38,13 @@ def changes(run: Row, prefix: str) -> list[Change]:
         before, after = (run["ac_base_cost"], run["ac_cost"]) if prefix else (run["base_cost"], run["objective"])
         found.append(Change(_NOUNS[run["goal"]], before, after, run["objective_unit"]))
     if (margin := run[f"{prefix}margin"]) is not None:
-        loadings = [100 * (run[f"{prefix}{own}worst_loading"] or 0.0) for own in ("base_", "")]
-        holds = margin >= 0 or 100 <= loadings[1] <= 100 * (1 + _ROUNDING)
+        before, after = (
+            100 * run[f"{prefix}{own}worst_loading"] if run[f"{prefix}{own}margin"] is not None else None
+            for own in ("base_", "")
+        )
+        holds = margin >= 0 or 100 <= after <= 100 * (1 + _ROUNDING)
         found.append(Change("Least margin", run[f"{prefix}base_margin"], margin, run[f"{prefix}margin_unit"], holds))
-        found.append(Change("Worst loading", *loadings, "%", holds))  # type: ignore[call-arg]
+        found.append(Change("Worst loading", before, after, "%", holds))
     return found
 
 
@@ -51,12 +54,19 @@ def overloads(rows: Iterable[Row], prefix: str) -> list[Row]:
     return sorted(broken, key=lambda row: (-(row[f"{prefix}loading"] or 0.0), row[f"{prefix}margin"]))
 
 
+def each_in_its_worst_state(rows: Sequence[Row]) -> list[Row]:
+    """Of overloads, the first of each branch."""
+    first = {row["id"]: row for row in reversed(rows)}
+    return [row for row in rows if first[row["id"]] is row]
+
+
 def when(row: Row, has_remedies: bool) -> str:
     if row["contingency"] is None:
         return "before any outage"
-    if row["instant"] == "outage" and has_remedies:
-        return f"just after the loss of {row['outage']}"
-    return f"without {row['outage']}"
+    is_just_after = row["instant"] == "outage" and has_remedies
+    if row["cnec"]:  # a CRAC's contingency has a name of its own, and is no equipment
+        return f"{'just ' * is_just_after}after {row['outage']}"
+    return f"just after the loss of {row['outage']}" if is_just_after else f"without {row['outage']}"
 
 
 def flow_in_words(row: Row, prefix: str, has_remedies: bool) -> str:

@@ -38,7 +38,7 @@ def monitored_rows(job: Job, decisions: Decisions) -> Iterator[Record]:
     physics = {"": "dc" if decisions.surveys.get("") is not decisions.surveys.get("ac_") else "ac", "ac_": "ac"}
     for name, survey in {physics[prefix]: survey for prefix, survey in decisions.surveys.items()}.items():
         for flow in survey.flows:
-            row = {
+            row: Record = {
                 "physics": name,
                 "instant": flow.instant,
                 "contingency": None if flow.outage == NORMAL else criterion.contingencies[flow.outage].label,

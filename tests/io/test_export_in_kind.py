@@ -9,36 +9,11 @@ import pypowsybl
 import pytest
 from grids import FAULTS, solve
 from powsybl_grids import assert_same_flows, assert_same_state, load_flow, random_network, station_case, station_files
-from station_files import RAW_WITH_STATION, double_busbar_net
+from station_files import RAW_WITH_STATION, UCTE, double_busbar_net
 
 import ots
 
 OPF = {"formulation": "ac_opf", "costs": "losses"}
-UCTE = """##C 2007.05.01
-Five nodes, two of them coupled, and a phase shifter
-##N
-##ZAL
-A0000111 NORTH        0 3 405.00 0.00000 0.00000 -300.00 -0.0000 -10.000 -600.00 300.000 -300.00
-A0000211              0 2 402.00 50.0000 10.0000 -100.00 -0.0000 -5.0000 -300.00 200.000 -200.00
-A0000311              0 0        120.000 30.0000 0.00000 0.00000
-A0000312              0 0        80.0000 20.0000 0.00000 0.00000
-A0000411              0 0        150.000 40.0000 0.00000 0.00000
-A0000412              0 0        0.00000 0.00000 0.00000 0.00000
-##L
-A0000111 A0000211 1 0 2.0000 20.000 100.0000   1000
-A0000111 A0000311 1 0 3.0000 30.000 100.0000    900
-A0000111 A0000312 1 0 3.0000 25.000 100.0000    900
-A0000211 A0000311 1 0 2.0000 22.000 100.0000    900
-A0000211 A0000411 1 0 2.0000 28.000 100.0000    900
-A0000211 A0000411 2 8 2.0000 28.000 100.0000    900
-A0000312 A0000412 1 0 1.0000 15.000 100.0000    900
-A0000111 A0000411 1 0 4.0000 45.000 100.0000    900
-A0000311 A0000312 1 2 0.0000 0.0000 0.000000   2000
-##T
-A0000411 A0000412 1 0 400.0 400.0 1000. 0.2000 10.000 0.000000 0.0000    900
-##R
-A0000411 A0000412 1                    0.680 90.00 16   0       SYMM
-"""
 
 
 def loaded(result, path):

@@ -36,9 +36,7 @@ def runopp_cost(net):
 
 
 def differences(net):
-    return [
-        warning for warning in ots.load_case(net).warnings if "runopp" in warning and "current limits" not in warning
-    ]
+    return [warning for warning in ots.load_case(net).warnings if "runopp" in warning]
 
 
 def ring(rng):
@@ -76,10 +74,10 @@ def dc_line(net, p_mw, loss_percent=0, loss_mw=0, **keys):
     return index
 
 
-def transformer(net, **keys):
+def transformer(net, rated_kv=20, **keys):
     low = pp.create_bus(net, 20, **VOLTAGES)
     pp.create_transformer_from_parameters(
-        net, 4, low, 10, 110, 20.5, 0.4, 10, 0, 0, parallel=2, df=0.8, max_loading_percent=90,
+        net, 4, low, 10, 110, rated_kv, 0.4, 10, 0, 0, parallel=2, df=0.8, max_loading_percent=90,
         tap_neutral=0, tap_pos=2, tap_step_percent=1, tap_changer_type="Ratio", **keys,
     )  # fmt: skip
     gen(net, low, 5)
@@ -196,6 +194,7 @@ NAMED = {
     "xward 0: the internal voltage": lambda net: pp.create_xward(net, 4, 1, 1, 1, 1, 3, 20, 0.95),
 }
 NAMED_IF_BINDING = {
+    "trafo 0: the limit holds on loading_percent": lambda net: transformer(net, 20.5),
     "trafo3w 0: runopp limits the voltage": three_windings,
     "line 1: runopp limits the voltage": lambda net: pp.create_switch(net, 4, 1, "l", closed=False),
     "bus 8: of buses that switches join": lambda net: joined_bus(net, max_vm_pu=1.0),

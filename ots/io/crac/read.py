@@ -56,7 +56,10 @@ def with_crac(case: Case, path: Path) -> Case:
     data = json.dumps(content).encode()
     with pypowsybl(path) as library:
         network = network_of(library, case.original)
-        tables = _Tables(library.rao.Crac.from_buffer_source(network, io.BytesIO(data), "crac.json"))
+        try:
+            tables = _Tables(library.rao.Crac.from_buffer_source(network, io.BytesIO(data), "crac.json"))
+        except library.PyPowsyblError:  # which gives no cause
+            raise InputError(f"{path}: cannot be read: {_likely_cause(content, network, case)}") from None
         if retained := tables.named_elements().intersection(network.get_switches(attributes=[]).index):
             original = case.original._replace(retained=frozenset(retained))
             case = Reading(network, original, case.name, case.source).case()
@@ -66,6 +69,20 @@ def with_crac(case: Case, path: Path) -> Case:
     closable = {own.row for own in changes if own.kind == "close" and not case.branch[own.row, BRANCH.BR_STATUS]}
     warnings = (*case.warnings, *(f"{path.name}: not modelled, and left out: {text}." for text in crac.left_out))
     return replace(case, crac=crac, closable=frozenset(closable), stations=(), warnings=warnings)
+
+
+def _likely_cause(content: dict[str, Any], network: Any, case: Case) -> str:
+    def named(part: Any, is_element: bool) -> Iterator[str]:
+        if isinstance(part, dict):
+            yield from (name for key, own in part.items() for name in named(own, key.startswith("networkElement")))
+        elif isinstance(part, list):
+            yield from (name for own in part for name in named(own, is_element))
+        elif is_element:
+            yield str(part)
+
+    if missing := sorted(set(named(content, False)).difference(network.get_identifiables().index)):
+        return f"{case.source} has no equipment with these ids: {listing(missing)}"
+    return f"OpenRAO does not take it as a CRAC of version {content.get('version')}; a field may be unknown or missing"
 
 
 def read_json(path: Path) -> Any:

@@ -213,6 +213,15 @@ def _generators(rows: Rows, net: Any, units: list[Unit], at: dict[int, int], war
 
 def _opf_assumptions(rows: Rows, net: Any, unenforced_ratings: dict[int, float]) -> Iterator[str]:
     branches = rows.tables["branch"]
+    limits = current_limits(net, rows)
+    is_enforced = [bool(row[BRANCH.RATE_A] and row[BRANCH.BR_STATUS]) for row in branches]
+    if off_nominal := [
+        rows.branch_labels[row] for row, own in limits.items() if is_enforced[row] and set(own.weights[0]) - {0.0, 1.0}
+    ]:
+        yield (
+            f"{listing(off_nominal)}: the limit holds on loading_percent. runopp takes the rated current at the bus's "
+            "nominal voltage, so its cost differs where that limit binds."
+        )
     unenforced = [rows.branch_labels[row] for row in unenforced_ratings if branches[row][BRANCH.BR_STATUS]]
     if unenforced:
         yield (
