@@ -18,7 +18,7 @@ def best(path: Path) -> str:
     started = time.monotonic()
     result = ots.solve(path, n_sw=3, splits=1, time_limit=SECONDS, **KEYS)
     steps = ", ".join(f"{value:,.1f}" for value in result.steps["objective"])
-    return f"{result.base_cost:,.1f} -> {result.objective:,.1f} MVA in {time.monotonic() - started:.0f} s ({steps}): {result!r}"
+    return f"{steps} MVA in {time.monotonic() - started:.0f} s\n{result!r}"
 
 
 def greedy(path: Path) -> str:

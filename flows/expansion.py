@@ -110,7 +110,8 @@ def _distinct(config: Config) -> list[_Combination]:
         periods = None
         if profile.profile and given.goal != "cost":
             raise InputError(
-                f"goal={given.goal} starts from a dispatch, which a profile does not give; sweep snapshots, as in case=day/*.xiidm"
+                f"goal={given.goal} starts from a dispatch, which a profile does not give; "
+                "sweep snapshots, as in case=day/*.xiidm"
             )
         if profile.profile:
             grid = grids.setdefault((f"{case} {digest}", grid.case.warnings), grid)

@@ -390,13 +390,15 @@ class _Declared:
             raise InputError(f"{goal} needs solver=auto, since it solves power flows and no model")
         if self.crac and not self.keeps_the_dispatch:
             raise InputError(
-                f"a CRAC's actions move no generator at a price, so crac needs goal=margin, overload or losses, not {goal}"
+                "a CRAC's actions move no generator at a price, "
+                f"so crac needs goal=margin, overload or losses, not {goal}"
             )
         if self.crac and self.plan is not None:
             raise InputError("plan cannot be given with crac, whose own actions are the only ones")
         if self.formulation == "ac_pf" and self.security != "none":
             raise InputError(
-                "ac_pf cannot hold security=n-1; for a secure plan at the file's dispatch, give goal=overload in its place"
+                "ac_pf cannot hold security=n-1; "
+                "for a secure plan at the file's dispatch, give goal=overload in its place"
             )
 
     def _check_solver(self) -> None:

@@ -1,4 +1,4 @@
-"""The goals at the file's dispatch, written plainly and apart from the product: every plan, and every state by itself."""
+"""The goals at the file's dispatch, written apart from the product: every plan, and every state by itself."""
 
 import copy
 import itertools

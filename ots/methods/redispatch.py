@@ -1,4 +1,4 @@
-"""`goal=redispatch` starts from a balanced dispatch: that of the power flow, in which the slack has taken the losses."""
+"""`goal=redispatch` starts from the power flow's dispatch, in which the slack has taken the losses."""
 
 from dataclasses import replace
 

@@ -205,16 +205,14 @@ class _Run:
             surveys["ac_"] = surveys[""] if in_ac is self.setting else Survey(in_ac, plan, remedies)
         job.notes.warnings += dict.fromkeys(in_ac.flows.warnings)
         if in_ac is not self.setting and (unsolvable := sorted(set(in_ac.unsolvable) - set(self.setting.unsolvable))):
-            job.warn(
-                f"In AC the grid as it is has no power flow after these outages: {listing(map(job.name_of, unsolvable))}."
-            )
+            names = listing(map(job.name_of, unsolvable))
+            job.warn(f"In AC the grid as it is has no power flow after these outages: {names}.")
 
         best, base = _dispatches(self.setting, plan, surveys[""])
         ac, ac_base = _dispatches(in_ac, plan, surveys["ac_"]) if "ac_" in surveys else (UNKNOWN, UNKNOWN)
         if "ac_" not in surveys:
-            job.warn(
-                f"In AC there is no power flow {'with the plan' if in_ac.is_solvable else 'even without it'}, before any outage."
-            )
+            when = "with the plan" if in_ac.is_solvable else "even without the plan"
+            job.warn(f"In AC there is no power flow {when}, before any outage.")
         if "ac_" in surveys and (unsound := sorted(set(surveys["ac_"].after.unsound) - {NORMAL})):
             job.warn(
                 f"In AC the decisions leave no power flow after these outages: {listing(map(job.name_of, unsound))}."

@@ -43,7 +43,7 @@ def in_the_normal_state(grid: Network, has_room: bool = True) -> Balance:
 
 
 def after_an_outage(grid: Network, normal_outputs: np.ndarray, has_room: bool = True) -> Balance:
-    """A PowSyBl network has one rule for every state. In any other the generators share by capacity, as in the verdict."""
+    """A PowSyBl network has one rule for every state. In any other, units share by capacity, as in the verdict."""
     if grid.case.load_flow_rules:
         return in_the_normal_state(grid, has_room)
     gens = grid.generators

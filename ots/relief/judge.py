@@ -142,7 +142,7 @@ class Judge:
         return Outcome(value, True, before.at_once, lasting, remedies)
 
     def remedies(self, plan: Plan, deadline: Deadline) -> dict[int, Plan]:
-        """For the least margin only the worst outages need one. But an operator wants one for each that breaks a limit."""
+        """The least margin needs them only for the worst outages, but an operator wants one for each overload."""
         outcome = self.outcome(plan)
         found = dict(outcome.remedies)
         self.deadline = deadline

@@ -1,4 +1,4 @@
-"""A sweep's runs at the file's dispatch, such as the hours of a day: the worst loading before and after, and the actions."""
+"""A sweep's runs at the file's dispatch, such as the hours of a day: loadings before and after, and actions."""
 
 import polars as pl
 

@@ -66,7 +66,8 @@ def _actions(run: Row, stages: Sequence[Row]) -> Iterator[str]:
             yield from textwrap.wrap(f"switches: {operations}", 116, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
     for stage in stages:
         if stage["best_objective"] != stage["objective"]:
-            yield f"  To stop at {stage['actions']}, better: {in_words(stage)}; then {after_stage(run, stage['best_objective'])}"
+            left = after_stage(run, stage["best_objective"])
+            yield f"  To stop at {stage['actions']}, better: {in_words(stage)}; then {left}"
 
 
 def _remedies(result: Result) -> Iterator[str]:

@@ -101,4 +101,5 @@ def voltage_note(run: Row) -> str | None:
         return None
     if not run["base_cost"] or excess <= _MUCH * run["base_cost"]:
         return None
-    return f"voltages after outages are {excess / run['base_cost']:.0%} of the violation; emergency_voltage widens their limits"
+    share = excess / run["base_cost"]
+    return f"voltages after outages are {share:.0%} of the violation; emergency_voltage widens their limits"

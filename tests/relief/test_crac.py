@@ -118,10 +118,11 @@ def test_lawful_confirmed_and_no_worse_than_openrao(run, tmp_path, physics, limi
             "sensitivity-parameters": {"version": "1.0", "load-flow-parameters": settings}
         }
     }
+    taps = {"range-actions-optimization": {"pst-model": "APPROXIMATED_INTEGERS"}}  # its limits on actions need that
     content = {
         "version": "3.5",
         "objective-function": {"type": "MAX_MIN_MARGIN"},
-        "extensions": {"open-rao-search-tree-parameters": flows},
+        "extensions": {"open-rao-search-tree-parameters": flows | taps},
     }
     (tmp_path / "parameters.json").write_text(json.dumps(content))
     parameters = pypowsybl.rao.Parameters.from_file_source(tmp_path / "parameters.json")

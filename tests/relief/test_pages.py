@@ -76,8 +76,7 @@ def test_a_day_of_snapshots(command, tmp_path):
     assert study.monitored_flows["run_id"].n_unique() == 3
     assert "No run failed" in (tmp_path / "out" / "report.html").read_text()
 
-    mixed = command(
-        "sweep", "case=hour10.xiidm", "goal=overload,margin,redispatch", "n_sw=1", "output_dir=mixed", cwd=tmp_path
-    )
+    goals = "goal=overload,margin,redispatch"
+    mixed = command("sweep", "case=hour10.xiidm", goals, "n_sw=1", "time_limit=5", "output_dir=mixed", cwd=tmp_path)
     assert mixed.returncode == 0
     assert command("report", "out", "mixed", cwd=tmp_path).returncode == 0

@@ -134,7 +134,7 @@ class _Reader:
         self.rules = UsageRules(content, self.instant, self.numbers, self.cnecs, equipment)
 
     def instant(self, name: str, user: str) -> Instant:
-        """The rest of a CRAC means something else after an automaton or another curative instant, so those are refused."""
+        """An automaton or another curative instant changes what the rest of a CRAC means, so those are refused."""
         instant = _INSTANTS.get(self.kinds.get(name) or self.kinds.get(name.lower(), ""))
         if instant is None:
             raise InputError(f"{self.path}: '{user}' is at the instant '{name}'; automatons are not modelled")
