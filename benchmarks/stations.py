@@ -62,13 +62,15 @@ def networks(folders: list[Path], scratch: Path) -> Iterator[tuple[str, str, Pat
         if not name.startswith("create_") or name == "create_empty":
             continue
         if all(own.default is not own.empty for own in inspect.signature(make).parameters.values()):
-            for kind in ("XIIDM", "CGMES"):
-                try:
-                    (scratch / "grid.zip").write_bytes(make().save_to_binary_buffer(kind).getvalue())
-                    pypowsybl.network.load(scratch / "grid.zip")
-                except pypowsybl.PyPowsyblError:
-                    continue  # pypowsybl cannot write it, or cannot read its own file
-                yield f"pypowsybl's own, as {kind}", name, scratch / "grid.zip"
+            make().save(scratch / "grid.xiidm")
+            yield "pypowsybl's own, as XIIDM", name, scratch / "grid.xiidm"
+            try:
+                (scratch / "grid.zip").write_bytes(make().save_to_binary_buffer("CGMES").getvalue())
+                pypowsybl.network.load(scratch / "grid.zip")
+            except pypowsybl.PyPowsyblError:
+                print(name, "cannot be written as CGMES and read back by pypowsybl itself", file=sys.stderr)
+                continue
+            yield "pypowsybl's own, as CGMES", name, scratch / "grid.zip"
     for folder in folders:
         for path in sorted(path for pattern in ("*.xiidm*", "*.uct") for path in folder.rglob(pattern)):
             yield folder.name, path.name, path

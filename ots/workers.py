@@ -51,8 +51,11 @@ class Worker(Child):
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """function(*arguments), in the worker. Not for two threads at once."""
+        return self.answer(_message(function, *arguments))
+
+    def answer(self, message: bytes) -> Any:
         assert self.process.stdout
-        self.send(pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL))
+        self.send(message)
         try:
             failure, value = pickle.load(self.process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
@@ -65,6 +68,10 @@ class Worker(Child):
     def interrupt(self) -> None:
         """As Ctrl-C does here: its solves stop, and keep the best that they have."""
         self.send(_INTERRUPT)
+
+
+def _message(function: Callable[..., Any], *arguments: Any) -> bytes:
+    return pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
 
 
 def _ending(code: int) -> str:
@@ -122,12 +129,14 @@ class _Call(NamedTuple):
     shared: "Shared[Any]"
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    message: bytes  # the same for a worker
 
 
 class Team:
     """This process and `cores - 1` workers, which all know one argument.
 
     Work that no worker has taken is done here, so a slow start or a lost worker costs only time.
+    Arguments are pickled by the thread that gives them, since it goes on filling their caches.
     """
 
     def __init__(self, cores: int, argument: Any = None) -> None:
@@ -138,8 +147,9 @@ class Team:
         self._changed = threading.Condition()
         self._closed = False
         self._workers = [Worker() for _ in range(cores - 1)]
+        greeting = _message(_receive, argument) if self._workers else b""
         for worker in self._workers:
-            threading.Thread(target=self._feed, args=(worker,), daemon=True).start()
+            threading.Thread(target=self._feed, args=(worker, greeting), daemon=True).start()
 
     def __enter__(self) -> "Team":
         return self
@@ -159,12 +169,12 @@ class Team:
             self._changed.notify_all()
         return Shared(self, make)
 
-    def _feed(self, worker: Worker) -> None:
+    def _feed(self, worker: Worker, greeting: bytes) -> None:
         """Keeps one worker busy, until the team is closed or the worker fails."""
         call = None
         made: list[Callable[[Any], Any]] = []
         try:
-            worker.call(_receive, self.argument)
+            worker.answer(greeting)
             while True:
                 with self._changed:
                     self._changed.wait_for(lambda: self._waiting or self._closed or made != self._wanted)
@@ -172,7 +182,7 @@ class Team:
                         return
                     call = self._waiting.popleft() if made == self._wanted else None
                 if call:
-                    call.future.set_result(worker.call(_on_held, call.shared.make, call.function, *call.arguments))
+                    call.future.set_result(worker.answer(call.message))
                 else:
                     made.append(self._wanted[len(made)])
                     worker.call(_hold, made[-1])
@@ -212,7 +222,8 @@ class Shared(Generic[State]):
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         future = Future[Any]()
-        self.team.submit(_Call(future, self, function, arguments))
+        message = _message(_on_held, self.make, function, *arguments) if self.cores > 1 else b""
+        self.team.submit(_Call(future, self, function, arguments, message))
         return future
 
     def map(self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> Iterator[Any]:

@@ -66,6 +66,17 @@ def test_ctrl_c_reaches_a_busy_worker(platform):
     assert printed(program, platform) == ["True"]
 
 
+def test_a_worker_gets_the_argument_as_it_was_given(platform):
+    program = """
+        caches = {}
+        with Team(2, caches) as team:
+            caches["filled"] = "later"
+            future = team.share(dict).submit(len)
+            print(future.result())
+    """
+    assert printed(program, platform) == ["0"]
+
+
 def test_a_busy_worker_ends_with_its_parent(platform):
     with running("worker = Worker(); print(worker.call(os.getpid)); worker.call(time.sleep, 9999)", platform) as parent:
         interpreter = psutil.Process(int(parent.stdout.readline()))

@@ -92,7 +92,7 @@ def _phase_shifters(case: Case) -> str:
 
 def _doubts(grid: Network) -> Iterator[str]:
     if not len(grid.case.gencost):
-        yield "The case has no generator costs; solve it with costs=FILE or costs=losses."
+        yield "The case has no generator costs. goal=overload needs none; goal=cost takes costs=FILE or costs=losses."
     if _load_mw(grid) > _capacity_mw(grid):
         yield "The load exceeds the capacity, so there is no feasible dispatch."
     if not all(cost.is_convex_quadratic for cost in grid.costs):

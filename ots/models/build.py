@@ -58,7 +58,10 @@ def check_supported(problem: Problem) -> None:
     if formulation.name == "ac_pf" or problem.goal.relief:
         return
     if not len(grid.case.gencost):
-        raise InputError(f"{grid.case.source}: the case has no generator costs; give costs=FILE or costs=losses")
+        raise InputError(
+            f"{grid.case.source}: the case has no generator costs; give costs=FILE or costs=losses, "
+            "or a goal that needs none, such as goal=overload"
+        )
     for cost in grid.costs:
         if not cost.is_convex_quadratic and formulation.name != "ac_opf":
             kind = "concave" if len(cost.polynomial) == 3 else f"of degree {len(cost.polynomial) - 1}"

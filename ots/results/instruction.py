@@ -38,10 +38,9 @@ def changes(run: Row, prefix: str) -> list[Change]:
         before, after = (run["ac_base_cost"], run["ac_cost"]) if prefix else (run["base_cost"], run["objective"])
         found.append(Change(_NOUNS[run["goal"]], before, after, run["objective_unit"]))
     if (margin := run[f"{prefix}margin"]) is not None:
-        before, after = (
-            100 * run[f"{prefix}{own}worst_loading"] if run[f"{prefix}{own}margin"] is not None else None
-            for own in ("base_", "")
-        )
+        has_base = run[f"{prefix}base_margin"] is not None
+        before = 100 * run[f"{prefix}base_worst_loading"] if has_base else None
+        after = 100 * run[f"{prefix}worst_loading"]
         holds = margin >= 0 or 100 <= after <= 100 * (1 + _ROUNDING)
         found.append(Change("Least margin", run[f"{prefix}base_margin"], margin, run[f"{prefix}margin_unit"], holds))
         found.append(Change("Worst loading", before, after, "%", holds))

@@ -80,6 +80,24 @@ def test_a_free_split_a_tap_and_maintenance(tmp_path):
     assert not exported.get_lines().connected1["BD"]
 
 
+@pytest.mark.parametrize("position", [-16, -3, 11])
+def test_a_tap_keeps_the_files_position(position, tmp_path):
+    """With many steps, pypowsybl lists them out of order."""
+    network = random_network(0, [])
+    pandas = pytest.importorskip("pandas")
+    changer = {"low_tap": -16, "tap": 4, "regulating": False, "target_deadband": 1.0}
+    steps = {"rho": 1.0, "alpha": [0.1 * own for own in range(-16, 17)], **dict.fromkeys("rxgb", 0.0)}
+    network.create_phase_tap_changers(
+        pandas.DataFrame(changer | {"regulation_mode": "CURRENT_LIMITER"}, index=["T"]).rename_axis("id"),
+        pandas.DataFrame(steps, index=["T"] * 33).rename_axis("id"),
+    )
+    result = solve(network, formulation="ac_pf", plan=[f"tap T {position}"], taps="all")
+    assert loaded(result, tmp_path / "tap.xiidm").get_phase_tap_changers().tap["T"] == position
+    network.update_phase_tap_changers(id="T", tap=position)
+    assert load_flow(network)
+    assert_same_state(result, network)
+
+
 def test_cgmes_keeps_the_users_equipment_file(tmp_path):
     path, costs = station_files(tmp_path, station_case(1))
     (tmp_path / "grid.zip").write_bytes(pypowsybl.network.load(path).save_to_binary_buffer("CGMES").getvalue())
