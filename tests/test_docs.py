@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -27,9 +28,10 @@ def test_every_link_leads_somewhere():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["walkthrough", "plans"])
+@pytest.mark.parametrize("name", ["walkthrough", "plans", "tomorrow"])
 def test_every_command_runs_as_written(command, tmp_path, name):
     text = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+    shutil.copytree(ROOT / "examples" / "tomorrow", tmp_path / "tomorrow")
     environment = command.environment | {
         "PATH": os.pathsep.join([str(Path(command.program).parent), os.environ["PATH"]])
     }
