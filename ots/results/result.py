@@ -17,13 +17,13 @@ from ots.grid.network import Network
 from ots.grid.plan import Action
 from ots.grid.point import Point
 from ots.io.exports.formats import RAO_RESULT, export, format_for
-from ots.io.exports.rao_result import rao_result
 from ots.io.text import write_text
 from ots.results.actions import in_words
 from ots.results.constraints import constraint_rows
 from ots.results.describe import describe
 from ots.results.instruction import keeps_the_dispatch
 from ots.results.outages import OutageStudy
+from ots.results.rao_result import rao_result
 from ots.results.relief import move_records
 from ots.results.schema import RESULT, TABLES, Columns
 from ots.results.stations import station_rows, switching_rows

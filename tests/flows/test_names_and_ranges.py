@@ -56,7 +56,7 @@ def test_empty_and_endless_ranges(text):
         r"..\tables\a.m",
         "study[1,2]/a.m",
         "[old]a.m",
-        "réseau */a?.m",
+        "réseau !/a?.m",
     ],
 )
 def test_swept_paths_stay_as_typed(monkeypatch, path, layout):
@@ -121,3 +121,10 @@ def test_a_period_of_another_length_is_another_run(tmp_path):
         (tmp_path / "day.csv").write_text(f"time,load\n00:00-{end},1\n")
         ids += [run.run_id for run in Sweep(load_config(["case=case9", f"profile={tmp_path}/day.csv"])).runs]
     assert len(set(ids)) == 2
+
+
+@pytest.mark.skipif(os.name == "nt", reason="no such name")
+def test_a_file_with_a_star_in_its_name_is_no_pattern(tmp_path):
+    for name in ("a*.m", "ab.m"):
+        (tmp_path / name).touch()
+    assert load_config([f"case={tmp_path}/a*.m"]).parts[""]["case"] == [f"{tmp_path}/a*.m"]
