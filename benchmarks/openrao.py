@@ -53,11 +53,15 @@ def compared(folder: Path, scenario: dict[str, Any], physics: str, runs_openrao:
 
     referee = Referee(network, crac, parameters, physics == "dc")
     margin, cuts_off = refereed(decisions_of(result))
+    solved_by_both = result.monitored_flows.filter(
+        pl.col("physics") == physics, ~pl.col("contingency").fill_null("").is_in(referee.unsolvable - {""})
+    )
     row = {
         "name": scenario["name"],
         "unit": result.margin_unit,
         "before": round(result.base_margin, 2),
         "ours": round(result.margin, 2),
+        "ours_where_both_solve": solved_by_both["margin"].round(2).min(),
         "ours_by_powsybl": margin,
         "lawful": not (cuts_off or referee.unlawful(decisions_of(result))),
         "left_out": len(result.hopeless_outages or ()),

@@ -1,7 +1,9 @@
 """What a CRAC allows in each state: its usage rules, tap ranges and usage limits."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from ots.actions.of_a_crac import RangeAction, network_action, range_actions
 from ots.actions.tap import Tap
@@ -9,7 +11,7 @@ from ots.errors import listing
 from ots.grid.contingency import Contingency
 from ots.grid.crac import CURATIVE, NORMAL, PREVENTIVE, Crac, Group, Instant, RemedialAction, TapRange, UsageLimits
 from ots.grid.network import Network
-from ots.grid.plan import NO_ACTIONS, Action, Plan, Site
+from ots.grid.plan import Action, Plan, Site
 from ots.relief.menu import Menu
 
 
@@ -24,6 +26,7 @@ class CracMenus:
         self.needs_broken_cnecs = any(rule.if_broken is not None for own in self.by_id.values() for rule in own.rules)
         self.corrective = int(any(rule.instant == CURATIVE for own in self.by_id.values() for rule in own.rules))
         self._sites = {name: Site([action]) for name, action in self.groups.items()}
+        self._menu = lru_cache(maxsize=1024)(self._new_menu)
 
     def warnings(self) -> Iterator[str]:
         if unusable := [group.id for group in self.crac.groups if group.id not in self.groups]:
@@ -31,12 +34,13 @@ class CracMenus:
             yield f"These network actions are left out, since {cause}: {listing(unusable)}."
 
     def preventive(self, broken: frozenset[str]) -> Menu:
-        return self._menu(PREVENTIVE, NO_ACTIONS, NORMAL, broken)
+        return self._menu(PREVENTIVE, frozenset(), NORMAL, broken)
 
     def curative(self, plan: Plan, outage: int, lost: Contingency, broken: frozenset[str]) -> Menu:
-        return self._menu(CURATIVE, plan, outage, broken)
+        moved = frozenset(part for action in plan for part in action.elementary if isinstance(part, Tap))
+        return self._menu(CURATIVE, moved, outage, broken)
 
-    def _menu(self, instant: Instant, earlier: Plan, outage: int, broken: frozenset[str]) -> Menu:
+    def _new_menu(self, instant: Instant, moved: frozenset[Tap], outage: int, broken: frozenset[str]) -> Menu:
         """`broken` are the CNECs of this state whose margin is negative before this instant's actions."""
 
         def is_available(action: RemedialAction) -> bool:
@@ -47,7 +51,7 @@ class CracMenus:
                 for rule in action.rules
             )
 
-        taps = {part.index: part.position for action in earlier for part in action.elementary if isinstance(part, Tap)}
+        taps = {tap.index: tap.position for tap in moved}
         sites = [site for name, site in self._sites.items() if is_available(self.by_id[name])]
         previous = {}
         by_branch: dict[int, list[Action]] = {}
@@ -75,6 +79,7 @@ class _Lawful(Menu):
         self.by_id = by_id
         self.previous = previous  # by branch, its tap's position before this instant
         self.offered = {action for site in sites for action in site.every()}
+        self._limits_operators = limits._replace(actions=math.inf) != UsageLimits()
 
     def allows(self, plan: Plan) -> bool:
         if len(plan) > self.total or not self.offered.issuperset(plan):
@@ -82,7 +87,9 @@ class _Lawful(Menu):
         parts = {part for action in plan for part in action.elementary}
         if len({part.element for part in parts}) < len(parts):  # two set one thing differently
             return False
+        return not self._limits_operators or self._suits_each_operator(plan)
 
+    def _suits_each_operator(self, plan: Plan) -> bool:
         groups, taps, steps = Counter[str](), Counter[str](), Counter[str]()
         for action in plan:
             own = self.by_id[action.name]  # type: ignore[attr-defined]

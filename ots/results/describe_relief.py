@@ -28,7 +28,7 @@ def relief_lines(result: Result) -> Iterator[str]:
     flows = [row for row in result._monitored if row["physics"] == result._monitored[0]["physics"]]
     has_remedies = any(row["instant"] == "curative" for row in flows)
     yield from _flows("Overloaded as dispatched", overloads(flows, "base_"), "base_", has_remedies)
-    yield from _actions(run, result._stages)
+    yield from _actions(run, result._stages, has_remedies)
     yield from _remedies(result)
     yield ""
     facts = list(_facts(result, run))
@@ -49,14 +49,16 @@ def _flows(title: str, rows: Sequence[Row], prefix: str, has_remedies: bool) -> 
         yield ""
 
 
-def _actions(run: Row, stages: Sequence[Row]) -> Iterator[str]:
+def _actions(run: Row, stages: Sequence[Row], has_remedies: bool) -> Iterator[str]:
     steps = ordered_actions(run)
     if not steps:
         yield "Take no action beforehand." if run["corrective"] or run["crac"] else "Take no action."
         return
+    values = {stage["actions"]: stage["objective"] for stage in stages}
+    if has_remedies and values.get(0) not in (None, run["base_cost"]):
+        yield f"With remedies alone: {after_stage(run, values[0])}"
     yield f"{counted(len(steps), 'action')}{', in this order' if len(steps) > 1 and run['action_order'] else ''}:"
     width = max(len(step.text) for step in steps)
-    values = {stage["actions"]: stage["objective"] for stage in stages}
     for number, step in enumerate(steps, 1):
         then = "" if values.get(number) is None else f"  then {after_stage(run, values[number])}"
         yield f"  {step.text:<{width}}{then}".rstrip()

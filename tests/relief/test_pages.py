@@ -45,6 +45,14 @@ def test_the_page_reads_as_an_instruction(tmp_path):
     assert "$" not in re.sub("<script>.*</script>", "", page, flags=re.DOTALL)
 
 
+def test_what_the_remedies_gain_is_not_put_down_to_the_plan():
+    keys = KEYS | {"switchable": ["L123"], "splittable": ["V32a"], "short_term_rating": 1.3}
+    result = solve(EXAMPLES / "18h.xiidm.gz", **keys)
+    alone = result.steps["objective"][0]
+    assert result.objective < alone < result.base_cost
+    assert f"With remedies alone: violation {alone:,.2f} MVA" in str(result)
+
+
 def test_the_page_on_redispatch_leads_with_what_switching_is_worth(tmp_path):
     solve("pglib_opf_case5_pjm", formulation="ac_opf").export(tmp_path / "grid.m")
     (tmp_path / "ratings.csv").write_text("row,rate_a\n6,200\n")
