@@ -11,6 +11,7 @@ from plain_relief import stressed
 
 import ots
 from ots.flows.config import load_config
+from ots.results.describe import describe
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "tomorrow"
 KEYS = {"goal": "overload", "security": "n-1", "n_sw": 1, "splits": 1, "corrective": 1}
@@ -46,11 +47,11 @@ def test_the_page_reads_as_an_instruction(tmp_path):
 
 
 def test_what_the_remedies_gain_is_not_put_down_to_the_plan():
-    keys = KEYS | {"switchable": ["L123"], "splittable": ["V32a"], "short_term_rating": 1.3}
+    keys = KEYS | {"switchable": ["L123"], "splittable": ["V32a"], "short_term_rating": 1.5}
     result = solve(EXAMPLES / "18h.xiidm.gz", **keys)
     alone = result.steps["objective"][0]
-    assert result.objective < alone < result.base_cost
-    assert f"With remedies alone: violation {alone:,.2f} MVA" in str(result)
+    assert result.objective + 1 < alone < result.base_cost - 1
+    assert f"With remedies alone: violation {alone:,.2f} MVA" in describe(result)
 
 
 def test_the_page_on_redispatch_leads_with_what_switching_is_worth(tmp_path):
