@@ -20,6 +20,7 @@ from ots.errors import InputError, unknown
 from ots.flows.data_folder import with_data
 from ots.flows.profile_keys import PROFILE_KEYS
 from ots.flows.values import FILE_KEYS, MAX_RUNS, cases_of, unquoted, values_of
+from ots.io.cases.powsybl.files import files_in
 from ots.io.profiles.files import JOIN, matching
 from ots.io.text import read_text
 from ots.settings import KEYS
@@ -182,13 +183,18 @@ def _read_experiment(path: Path) -> dict[str, Any]:
 
 def _beside(source: Path, value: Any) -> Any:
     """A file that an experiment names may lie beside it."""
-    if not isinstance(value, str) or os.path.isfile(value):
+    if not isinstance(value, str) or _is_input(value):
         return value
     if JOIN in value:
         return JOIN.join(_beside(source, part.strip()) for part in value.split(JOIN))
     beside = str(source.parent / value)
-    is_there = os.path.isfile(beside) or ("*" in value and not matching(value) and matching(beside))
+    is_there = _is_input(beside) or ("*" in value and not matching(value) and matching(beside))
     return beside if is_there else value
+
+
+def _is_input(path: str) -> bool:
+    """A file, or the folder of a CGMES model."""
+    return os.path.isfile(path) or bool(files_in(Path(path)))
 
 
 def _single(key: str, text: Any) -> Any:

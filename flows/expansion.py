@@ -119,7 +119,10 @@ def _distinct(config: Config) -> list[_Combination]:
             periods = periods.cooled(profile.wind, profile.wind_cooling) if profile.wind_cooling else periods
 
         identity = digest_of([digest, settings.effective(), profile.profile and profile.as_shown()])
-        if identity in found:
+        if first := found.get(identity):
+            if first.as_read.name != grid.name and not periods:
+                warning = f"{case} is the same grid as {first.case}, so one run stands for both."
+                found[identity] = first._replace(grid=with_warnings(first.grid, [warning]))
             continue
         found[identity] = _Combination(case, load(case), grid, settings, given, profile, periods)
         run_count += len(periods) if periods else 1

@@ -56,7 +56,7 @@ def cases_of(case: Any) -> list[Any]:
     """The files of a pattern with `*`, by name. Any other case stays as it is."""
     if not isinstance(case, str) or "*" not in case or os.path.exists(case):
         return [case]
-    if not (found := sorted(glob.glob("*".join(map(glob.escape, case.split("*")))))):
+    if not (found := sorted(glob.glob("*".join(map(glob.escape, os.path.expanduser(case).split("*")))))):
         raise InputError(f"case={case}: no file matches that pattern")
     return found
 

@@ -113,6 +113,22 @@ def test_identity_is_content_and_not_place(tmp_path):
     assert ids[0] == ids[1] != ids[2]
 
 
+def test_a_copy_of_a_case_is_not_dropped_in_silence(tmp_path):
+    for hour in ("03h", "04h"):
+        shutil.copy(locate("case9"), tmp_path / f"{hour}.m")
+    (run,) = runs(f"case={tmp_path}/*.m")
+    assert run.run_id == runs("case=case9")[0].run_id
+    assert run.side_warnings == (f"{tmp_path}/04h.m is the same grid as {tmp_path}/03h.m, so one run stands for both.",)
+
+
+def test_a_cgmes_folder_may_lie_beside_an_experiment(tmp_path):
+    (tmp_path / "model").mkdir()
+    (tmp_path / "model" / "EQ.xml").touch()
+    (tmp_path / "case9").mkdir()
+    (tmp_path / "mine.yaml").write_text("case: [model, case9]")
+    assert load_config([f"experiment={tmp_path}/mine.yaml"]).parts[""]["case"] == [str(tmp_path / "model"), "case9"]
+
+
 def test_dry_run_lists_runs_and_their_longest_time(capsys, tmp_path):
     assert (
         main(

@@ -47,7 +47,7 @@ def test_the_page_reads_as_an_instruction(tmp_path):
 
 
 def test_what_the_remedies_gain_is_not_put_down_to_the_plan():
-    keys = KEYS | {"switchable": ["L123"], "splittable": ["V32a"], "short_term_rating": 1.5}
+    keys = KEYS | {"switchable": ["L57", "L123"], "splittable": ["V15a"], "short_term_rating": 1.3}
     result = solve(EXAMPLES / "18h.xiidm.gz", **keys)
     alone = result.steps["objective"][0]
     assert result.objective + 1 < alone < result.base_cost - 1
