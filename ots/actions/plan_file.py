@@ -55,7 +55,8 @@ def _from_json(case: Case, value: str, text: str) -> WrittenPlan:
     for row, label in _labelled_rows(fields):
         own = case.short_label(row - 1).split()[0] if row <= len(case.branch) else "missing"
         merged = "-".join(f"{bus:.0f}" for bus in case.branch[row - 1 : row, :2].ravel())  # as older results have it
-        if {own, merged or own}.isdisjoint(re.split("[, ]", label)):
+        is_named_by_id = own != "missing" and case.label("branch", row - 1) in re.split(r", | \| ", label)
+        if not is_named_by_id and {own, merged or own}.isdisjoint(re.split("[, ]", label)):
             raise InputError(
                 f"{value}: its row {row} is one of {label}, but in {case.source} that row is {own}. "
                 "If the row is meant, remove the file's labels"

@@ -71,4 +71,7 @@ class Split(Action):
 
     def details(self, grid: Network) -> list[str]:
         staying, moving = self.sides(grid)
+        number = int(grid.buses.number[self.index])
+        if (station := grid.case.station_at.get(number)) and number in station.described:
+            return [f"leaving together {staying}", f"setting apart {moving}"]  # the switches may move either
         return [f"keeping {staying}", f"moving {moving}"]

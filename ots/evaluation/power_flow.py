@@ -63,6 +63,7 @@ def _with_limits_that_follow(grid: Network, plan: Plan, shared: Sharing) -> Poin
 def _with_limits_that_stick(grid: Network, plan: Plan, shared: Sharing) -> Point | None:
     """Where resistance outweighs reactance, switching a unit back to its voltage may go round in circles."""
     held_at = np.full(len(grid.generators), np.nan)
+    target = regulated_buses(grid, grid.islands)
     for _ in range(_MOST_ROUNDS):
         is_free = np.isnan(held_at)
         limits = replace(
@@ -73,9 +74,9 @@ def _with_limits_that_stick(grid: Network, plan: Plan, shared: Sharing) -> Point
             return None
         gens = with_reactive_limits_at(grid, point.pg, point.vm).generators
         within = point.qg.clip(gens.qmin, gens.qmax)
-        excess = np.abs(within - point.qg) * (regulated_buses(grid, grid.islands) >= 0)
+        excess = np.abs(within - point.qg) * (target >= 0)
         if excess.max() < TOLERANCE:
-            return point
+            return replace(point, settings=at_their_settings(grid, point.vm, target))  # which outages start from
         held_at = np.where(excess > excess.max() / 2, within, held_at)
     return None
 
@@ -137,6 +138,14 @@ def schedule(grid: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return pg, qg / grid.base_mva, np.where(setting > 0, setting, 1.0)
 
 
+def at_their_settings(grid: Network, vm: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """These voltages, with the file's setting at each generator's `target`. Of several, the first one's holds."""
+    regulates = target >= 0
+    found = vm.copy()
+    found[target[regulates][::-1]] = schedule(grid)[2][regulates][::-1]
+    return found
+
+
 def _starting_voltages(grid: Network) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The file's own angles and magnitudes, and then flat ones. A pandapower network has none of its own."""
     va, vm = np.nan_to_num(grid.case.bus[grid.buses.row][:, [BUS.VA, BUS.VM]]).T
@@ -151,13 +160,12 @@ def _starting_voltages(grid: Network) -> Iterator[tuple[np.ndarray, np.ndarray]]
 
 def _start(flow: KernelFlow, plan: Plan, va: np.ndarray, vm: np.ndarray) -> Point:
     grid = flow.grid
-    pg, qg, setting = schedule(grid)
+    pg, qg, _ = schedule(grid)
     regulates = flow.target >= 0
-    vm[flow.target[regulates][::-1]] = setting[regulates][::-1]  # the first generator's holds
     return Point(
         plan=plan,
         cost=0.0,
-        vm=vm,
+        vm=at_their_settings(grid, vm, flow.target),
         va=va,
         pg=pg,
         qg=np.where(regulates, qg.clip(grid.generators.qmin, grid.generators.qmax), qg),

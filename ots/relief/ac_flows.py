@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ots.engine.flow import After, KernelFlow, capacities
-from ots.evaluation.power_flow import DEAD, power_flow, schedule
+from ots.evaluation.power_flow import DEAD, at_their_settings, power_flow, schedule
 from ots.evaluation.shared_slack import sharing
 from ots.grid.contingency import Contingency, Criterion
 from ots.grid.crac import NORMAL
@@ -71,9 +71,7 @@ class AcFlows:
         as_it_is = self._exact[NO_ACTIONS] or near
         vm = np.where(is_dead, as_it_is.vm[grid.origin], near.vm[source])
         va = np.where(is_dead, as_it_is.va[grid.origin], near.va[source])
-        settings = vm.copy()
-        regulates = flow.target >= 0
-        settings[flow.target[regulates][::-1]] = schedule(grid)[2][regulates][::-1]  # the first generator's holds
+        settings = at_their_settings(grid, vm, flow.target)
         before = flow.before(replace(near, vm=vm, va=va, pg=shared.start, settings=settings))
         before = before._replace(share=before.share.copy())
         before.share[::2], before.lowest[::2], before.highest[::2] = shared.shares, shared.lowest, shared.highest

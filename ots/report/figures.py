@@ -48,6 +48,10 @@ def _relief(run: Run) -> list[Figure]:
         else ""
     )
     figures[0] = figures[0]._replace(points=[f"counted: {scope(run)}{left_out}", *filter(None, [voltage_note(run)])])
+    if broken := run["ac_broken_limits"]:
+        more = [f"and {len(broken) - 2:,} more"] * (len(broken) > 2)
+        value = f"{counted(len(broken), 'limit')} broken"
+        figures.append(Figure("Before any outage", value, "the network's own, in AC", "bad", [*broken[:2], *more]))
     return figures if run["crac"] or run["security"] != "none" else [*figures, _verdict(run)]
 
 

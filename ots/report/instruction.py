@@ -9,7 +9,7 @@ from ots.errors import counted
 from ots.report.cells import plans_in_words
 from ots.report.content import Section, Table
 from ots.results.actions import in_words
-from ots.results.instruction import Row, after_stage, each_in_its_worst_state, overloads, scope, when
+from ots.results.instruction import Row, after_stage, each_in_its_worst_state, flow_in_words, overloads, scope, when
 from ots.results.names import outage_name
 from ots.results.stations import operations_in_words
 from ots.results.store import Tables
@@ -23,6 +23,7 @@ class Instruction:
         self.flows = [row for row in every if row["physics"] == every[0]["physics"]]
         self.in_ac = [row for row in every if row["physics"] != every[0]["physics"]]
         self.has_remedies = any(row["instant"] == "curative" for row in self.flows)
+        self.physics = " These flows are from the DC model." if run["formulation"].startswith("dc_") else ""
         self.before = overloads(self.flows, "base_")
         self.after = overloads(self.flows, "")
 
@@ -30,6 +31,17 @@ class Instruction:
     def overloaded_rows(self) -> dict[str, set[int]]:
         """For the diagram, by the prefix of its two views."""
         return {"base_": {row["branch"] for row in self.before}, "": {row["branch"] for row in self.after}}
+
+    def headlines(self) -> dict[str, list[str]]:
+        """The worst without an outage and with one, in AC where there are such flows."""
+        found = {}
+        for title, prefix in (("The worst overload", "base_"), ("The worst that is left", "")):
+            if rows := overloads(self.in_ac or self.flows, prefix):
+                worst = max(rows, key=lambda row: row[f"{prefix}loading"] or 0.0)
+                found[title] = [
+                    *dict.fromkeys(flow_in_words(row, prefix, self.has_remedies) for row in (rows[0], worst))
+                ]
+        return found
 
     def _table(self, name: str, rows: Sequence[Row], prefix: str, title: str) -> Table:
         """With the flow and the limit of that prefix."""
@@ -51,7 +63,7 @@ class Instruction:
         return [self._table(name, worst, prefix, "Each branch in its worst state"), *[every] * (len(rows) > len(worst))]
 
     def what_is_overloaded(self) -> Section:
-        intro = f"As dispatched, in {scope(self.run).replace(', each after its remedy', '')}."
+        intro = f"As dispatched, in {scope(self.run).replace(', each after its remedy', '')}.{self.physics}"
         if not self.before:
             return Section("What is overloaded", f"Nothing. {intro}")
         branches = counted(len({row["id"] for row in self.before}), "branch")
@@ -87,7 +99,10 @@ class Instruction:
             if branches
             else "No monitored flow is beyond its limit."
         )
-        return Section("What is left", intro, items)
+        if broken := self.run["ac_broken_limits"]:
+            title = "The network's own limits that are broken before any outage, in AC"
+            items.append(Table("broken_limits", pl.DataFrame({"Limit": broken}), title, is_open=True))
+        return Section("What is left", intro + self.physics, items)
 
     def after_each_outage(self) -> Section | None:
         switchings = self.tables("switchings").drop_nulls("contingency").to_dicts()
@@ -112,4 +127,5 @@ class Instruction:
             return None
         table = table.drop("Switches") if table["Switches"].is_null().all() else table
         intro = "The remedy for each outage that needs one and has one. The violations are from AC power flows."
+        intro += " A split's switches may move either half." if switchings else ""
         return Section("After an outage", intro, [Table("remedies", table, "The worst first", is_open=True)])

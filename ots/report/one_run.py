@@ -21,13 +21,14 @@ from ots.report.single_line import single_lines
 from ots.report.substations import substations
 from ots.results.actions import ordered_actions
 from ots.results.harms import limits_in_words
-from ots.results.instruction import flow_in_words, keeps_the_dispatch
+from ots.results.instruction import keeps_the_dispatch
 from ots.results.market import LEAST_FLOW_PRICE
 from ots.results.names import branch_name
 from ots.results.schema import KEYS, key_text
 from ots.results.store import Tables
 from ots.results.units import Units, units_of
 
+_NOT_IN_A_PLANS_CSV = ["split", "redispatch", "network_action"]
 _WORST = 4  # outages of each kind that are shown at once
 _MOST_OUTAGES = 1000  # of each kind, in the full lists
 
@@ -49,7 +50,7 @@ def run_page(tables: Tables, way_back: str | None = None) -> str:
     split = diagram and substations("substations", run, buses, tables("switchings"))
     whole = diagram and diagram.whole("whole_grid")
     found = [
-        *(_instructions(instruction, switches) if instruction else (_moves(run, tables("actions")), switches)),
+        *(_instructions(instruction, switches) if instruction else (_moves(run, tables), switches)),
         split and Section("Split substations", "What goes to each section.", [split._replace(title="")]),
         None if run["crac"] else _outages(runs, tables),
         None if instruction else _remedies(runs, tables),
@@ -67,9 +68,7 @@ def run_page(tables: Tables, way_back: str | None = None) -> str:
         steps=ordered_actions(run),
         figures=key_figures(run),
         worst=[] if instruction else worst_outages(runs, tables, 1).to_dicts(),
-        overloads=[flow_in_words(row, "base_", instruction.has_remedies) for row in instruction.before[:1]]
-        if instruction
-        else [],
+        overloads=instruction.headlines() if instruction else {},
         remedies=len(tables("remedies").filter(rank=1)) if instruction else 0,
         grid=diagram and diagram.before_and_after("grid"),
         sections=[section for section in found if section],
@@ -87,16 +86,16 @@ def _instructions(instruction: Instruction, switches: Section | None) -> list[Se
     ]
 
 
-def _moves(run: Mapping[str, Any], actions: pl.DataFrame) -> Section | None:
-    moves = actions.filter(kind="redispatch").select(
-        pl.col("id").alias("Generator"), pl.col("value").alias("Move (MW)")
-    )
-    if moves.is_empty():
-        return None
-    intro = (
-        f"What is still needed{' with the plan' if run['actions'] else ''}. Voltage set points move too, for nothing."
-    )
-    return Section("Redispatch", intro, [Table("moves", moves, "The largest first", is_open=True)])
+def _moves(run: Mapping[str, Any], tables: Tables) -> Section | None:
+    moves = tables("actions").filter(kind="redispatch")
+    moves = moves.select(pl.col("id").alias("Generator"), pl.col("value").alias("Move (MW)"))
+    voltages = tables("set_points").select(Generator="id", From="before", To="after", Unit="unit")
+    items = [Table("moves", moves, "The largest first", is_open=True)] if len(moves) else []
+    intro = f"What is still needed{' with the plan' if run['actions'] else ''}."
+    if len(voltages):
+        items.append(Table("set_points", voltages, "Voltage set points", is_open=True))
+        intro += " The voltage set points cost nothing to move, and the limits were checked only with them."
+    return Section("Redispatch", intro, items) if items else None
 
 
 def _keys(run: Mapping[str, Any]) -> str:
@@ -106,7 +105,9 @@ def _keys(run: Mapping[str, Any]) -> str:
 def _actions(actions: pl.DataFrame, units: Units) -> Section | None:
     if actions.is_empty():
         return None
-    intro = "The plan's, and then those of each outage's best remedy. The key plan takes this table's CSV file."
+    intro = "The plan's, and then those of each outage's best remedy."
+    if not actions.filter(pl.col("contingency").is_null())["kind"].is_in(_NOT_IN_A_PLANS_CSV).any():
+        intro += " The key plan takes this table's CSV file."
     note = f"Worth is what withdrawing one alone would cost, in {units.cost}."
     return Section("Actions", intro, [Table("actions", actions.drop("run_id"), "Every action", note)])
 

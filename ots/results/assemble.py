@@ -19,7 +19,7 @@ from ots.progress import relative_gap
 from ots.results.actions import explanation_fields, plan_fields
 from ots.results.market import market_figures
 from ots.results.outages import OutageStudy
-from ots.results.relief import monitored_rows, moves, relief_fields, stage_rows
+from ots.results.relief import NEW, broken_limit_fields, monitored_rows, moves, relief_fields, stage_rows
 from ots.results.result import Result
 from ots.results.schema import MARKET_FIGURES, POINTS
 from ots.results.stations import operations_and_doubts
@@ -86,6 +86,7 @@ def _goal_fields(job: Job, answer: Answer, points: dict[str, Point]) -> dict[str
             f"{prefix}redispatch_mw": float(abs(moves(job.grid, point)).sum()) for prefix, point in own.items()
         }
     fields |= relief_fields(answer.decisions) if answer.decisions else {}
+    fields |= broken_limit_fields(job.grid, points)
     return fields | {"objective_unit": job.problem.goal.unit or fields.get("margin_unit")}
 
 
@@ -256,5 +257,7 @@ def _relief_warnings(fields: dict[str, Any]) -> Iterator[str]:
         yield "The decisions failed the AC check: some state has no power flow."
     elif fields["ac_saving"] < 0 and fields["formulation"].startswith("dc_"):
         yield f"In AC the decisions are worse than none, by {-fields['ac_saving']:,.2f} {fields['objective_unit']}."
+    if new := [text.removesuffix(NEW) for text in fields.get("ac_broken_limits") or () if text.endswith(NEW)]:
+        yield f"Before any outage, the plan breaks limits that hold without it: {'; '.join(new[:3])}."
     if fields.get("less_secure") and fields["security"] == "none" and not fields["crac"]:
         yield "The plan makes the grid less secure against some outages; security=n-1 counts them."

@@ -11,7 +11,7 @@ from ots.results.describe_outages import security_in_words, verdict_lines, worst
 from ots.results.describe_relief import relief_lines
 from ots.results.instruction import changes, keeps_the_dispatch
 from ots.results.names import limit_name
-from ots.results.relief import move_records
+from ots.results.relief import move_records, set_point_rows
 from ots.results.stations import operations_in_words
 from ots.results.units import NEGLIGIBLE, Units, share, units_of
 
@@ -128,7 +128,7 @@ def _change(before: float | None, after: float, both: bool, unit: str, digits: i
 def _actions(result: Result, units: Units) -> list[str]:
     steps = ordered_actions(result.to_dict())
     if not steps:
-        return ["Take no action."]
+        return ["Switch nothing." if result.goal == "redispatch" else "Take no action."]
     width = max(len(step.text) for step in steps)
     order = ", in this order" if len(steps) > 1 and result.action_order else ""
     lines = [f"{counted(len(steps), 'action')}{order}:"]
@@ -154,6 +154,13 @@ def _moves(result: Result) -> Iterator[str]:
     yield from (f"  {record['label']}" for record in records[:_MOST_MOVES])
     if len(records) > _MOST_MOVES:
         yield f"  and {len(records) - _MOST_MOVES} smaller moves"
+    point = result._points.get("ac_") if result.goal == "redispatch" else None
+    if point and (voltages := list(set_point_rows(result._grid, point))):
+        digits = 3 if voltages[0]["unit"] == "pu" else 1
+        name, before, after, unit = (voltages[0][own] for own in ("id", "before", "after", "unit"))
+        yield f"  This also moves {counted(len(voltages), 'voltage set point')}, which --report lists."
+        largest = f"that of {name}, from {before:,.{digits}f} to {after:,.{digits}f} {unit}"
+        yield f"  The limits were checked only with those moves. The largest is {largest}."
 
 
 def _outage_limits(result: Result, units: Units) -> Iterator[str]:

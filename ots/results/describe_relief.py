@@ -27,7 +27,8 @@ def relief_lines(result: Result) -> Iterator[str]:
     run = result.to_dict()
     flows = [row for row in result._monitored if row["physics"] == result._monitored[0]["physics"]]
     has_remedies = any(row["instant"] == "curative" for row in flows)
-    yield from _flows("Overloaded as dispatched", overloads(flows, "base_"), "base_", has_remedies)
+    physics = ", in DC" if run["formulation"].startswith("dc_") else ""
+    yield from _flows(f"Overloaded as dispatched{physics}", overloads(flows, "base_"), "base_", has_remedies)
     yield from _actions(run, result._stages, has_remedies)
     yield from _remedies(result)
     yield ""
@@ -36,7 +37,7 @@ def relief_lines(result: Result) -> Iterator[str]:
     yield from (f"{name:<{width}}  {text}" for name, text in facts)
     if left := overloads(flows, ""):
         yield ""
-        yield from list(_flows("Still overloaded", left, "", has_remedies))[:-1]
+        yield from list(_flows(f"Still overloaded{physics}", left, "", has_remedies))[:-1]
 
 
 def _flows(title: str, rows: Sequence[Row], prefix: str, has_remedies: bool) -> Iterator[str]:
@@ -45,7 +46,7 @@ def _flows(title: str, rows: Sequence[Row], prefix: str, has_remedies: bool) -> 
         yield f"{title}:"
         yield from (f"  {flow_in_words(row, prefix, has_remedies)}" for row in listed[:_LISTED])
         if len(listed) > _LISTED:
-            yield f"  and {counted(len(listed) - _LISTED, 'more branch')}"
+            yield f"  and {len(listed) - _LISTED:,} more"
         yield ""
 
 
@@ -82,6 +83,8 @@ def _remedies(result: Result) -> Iterator[str]:
     for outage, remedy in found[: 2 * _LISTED]:
         name = names.get(study.criterion.contingencies[outage].label) or study.outage_name(outage)
         yield f"  {'after' if result.crac else 'without'} {name}: {in_words(study.actions(remedy))}"
+        if remedy.violation > 0.05 and not result.crac:
+            yield f"    which leaves a violation of {remedy.violation:,.1f} MVA"
     if len(found) > 2 * _LISTED:
         yield f"  and {len(found) - 2 * _LISTED:,} more, which --report lists"
 
@@ -104,6 +107,10 @@ def _facts(result: Result, run: Row) -> Iterator[tuple[str, str]]:
             + ("all limits hold" if run["ac_feasible"] else "some limits are broken")
             + " before any outage",
         )
+    if broken := run["ac_broken_limits"]:
+        yield from (("", f"before any outage: {text}") for text in broken[:_LISTED])
+        if len(broken) > _LISTED:
+            yield "", f"and {len(broken) - _LISTED:,} more"
     if result._study and run["ac_islanding_outages"] is not None and result._study.criterion.contingencies:
         headline, *details = verdict_lines(result._study, run, True)
         by = ", by the network's own limits" if run["crac"] else ""

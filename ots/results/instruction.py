@@ -48,15 +48,21 @@ def changes(run: Row, prefix: str) -> list[Change]:
 
 
 def overloads(rows: Iterable[Row], prefix: str) -> list[Row]:
-    """Of rows of `monitored_flows`, those beyond their limit, the worst first. `prefix` is "base_" or empty."""
+    """Of rows of `monitored_flows`, those beyond their limit. `prefix` is "base_" or empty.
+
+    Those that need no outage come first, and then the worst.
+    """
     broken = [row for row in rows if (row[f"{prefix}margin"] or 0.0) < -_ROUNDING * abs(row[f"{prefix}limit"] or 0.0)]
-    return sorted(broken, key=lambda row: (-(row[f"{prefix}loading"] or 0.0), row[f"{prefix}margin"]))
+    return sorted(
+        broken,
+        key=lambda row: (row["contingency"] is not None, -(row[f"{prefix}loading"] or 0.0), row[f"{prefix}margin"]),
+    )
 
 
 def each_in_its_worst_state(rows: Sequence[Row]) -> list[Row]:
-    """Of overloads, the first of each branch."""
-    first = {row["id"]: row for row in reversed(rows)}
-    return [row for row in rows if first[row["id"]] is row]
+    """Of overloads, each branch's before any outage, and its first after one."""
+    first = {(row["id"], row["contingency"] is None): row for row in reversed(rows)}
+    return [row for row in rows if first[row["id"], row["contingency"] is None] is row]
 
 
 def when(row: Row, has_remedies: bool) -> str:

@@ -24,7 +24,7 @@ from ots.results.describe import describe
 from ots.results.instruction import keeps_the_dispatch
 from ots.results.outages import OutageStudy
 from ots.results.rao_result import rao_result
-from ots.results.relief import move_records
+from ots.results.relief import move_records, set_point_rows
 from ots.results.schema import RESULT, TABLES, Columns
 from ots.results.stations import station_rows, switching_rows
 from ots.results.tables import branch_columns, bus_columns, generator_columns
@@ -138,6 +138,11 @@ class Result:
         return self._frame("steps")
 
     @cached_property
+    def set_points(self) -> "pl.DataFrame":
+        """With `goal=redispatch`: the generators' voltage set points that move."""
+        return self._frame("set_points")
+
+    @cached_property
     def contingencies(self) -> "pl.DataFrame":
         """The table; the key of that name is in `to_dict()`."""
         return self._frame("contingencies")
@@ -171,6 +176,7 @@ def columns_of(result: Result, name: str) -> Columns:
     grid = result._grid
     points = result._points
     study = result._study
+    moves_voltages = result.goal == "redispatch" and "ac_" in points
     makers: dict[str, Callable[[], Columns]] = {
         "buses": lambda: bus_columns(grid, points),
         "branches": lambda: branch_columns(grid, points),
@@ -184,6 +190,7 @@ def columns_of(result: Result, name: str) -> Columns:
         "switchings": lambda: _by_column(name, _switching_rows(result)),
         "monitored_flows": lambda: _by_column(name, result._monitored),
         "steps": lambda: _by_column(name, result._stages),
+        "set_points": lambda: _by_column(name, list(set_point_rows(grid, points["ac_"])) if moves_voltages else []),
         "stations": lambda: _by_column(name, station_rows(grid, result._order)),
     }
     return makers[name]()

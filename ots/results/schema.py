@@ -95,6 +95,8 @@ RESULT: dict[str, Any] = {
     **_each_point(_floats("margin worst_loading")),
     "margin_unit": str,
     "ac_margin_unit": str,
+    "ac_broken_limits": list[str],
+    "ac_base_broken_limits": list[str],
     **_floats("redispatch_mw base_redispatch_mw"),
     **{prefix + name: kind for prefix in POINTS[2:] for name, kind in OUTAGE_FIGURES.items()},
     "less_secure": bool,
@@ -196,13 +198,14 @@ TABLES: dict[str, dict[str, Any]] = {
         **{prefix + name: float for prefix in ("base_", "") for name in ("value", "limit", "margin", "loading")},
     },
     "steps": {"actions": int, **_floats("objective best_objective"), **PLAN},
+    "set_points": {"id": str, **_floats("before after"), "unit": str},
 }
 # By release. A run that has one table of a release has them all.
 TABLES_BY_RELEASE = (
     ("buses", "branches", "generators", "trace"),
     ("contingencies", "remedies", "alternatives"),
     ("constraints", "actions"),
-    ("switchings", "stations", "monitored_flows", "steps"),
+    ("switchings", "stations", "monitored_flows", "steps", "set_points"),
 )
 
 # What one plan costs in one period. All are null where it has no verified point, and the last three without a verdict.
