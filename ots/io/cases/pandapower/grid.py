@@ -128,7 +128,7 @@ def add_branches(rows: Rows, passive: Any, number: dict[int, int]) -> dict[int, 
 def current_limits(net: Any, rows: Rows) -> dict[int, EndLimits]:
     """By row. A rating is the power at rated voltage, so an end's weight is that over its bus's nominal voltage."""
     nominal = net.bus.vn_kv.to_dict()
-    by_identifier = {}
+    by_identifier = {f"{table} {index}": (1.0, 1.0) for table in ("impedance", "switch") for index in net[table].index}
     for line in net.line.itertuples():
         by_identifier[f"line {line.Index}"] = 1.0, nominal[line.from_bus] / nominal[line.to_bus]
     for trafo in net.trafo.itertuples():
