@@ -34,6 +34,9 @@ _PROXIMAL_WEIGHT = 0.3  # likewise, for the rounds after that
 _CURVATURE = 0.02  # of the violations, as a share of what is paid for them; it adds to that weight
 _ONE_PLAN = 0.25  # share of the time that is left; on a large grid one descent could take all of it
 _FEW_WATCHED = 0.7  # share of the outages up to which a plan is first tried on those that mattered before
+_DWARFED = 0.05  # share of the cost; from this price for one MVA, a polished dispatch is sought again
+_RESTARTS = 3
+_WORTH_A_RESTART = 0.01  # share of the cost that the last one must have gained
 
 
 class _Start(NamedTuple):
@@ -125,7 +128,24 @@ class SecureAcEvaluator:
         return found, price
 
     def polished(self, start: Trial, lowest_price: float, deadline: Deadline) -> tuple[Trial, float]:
-        """With hard limits, a secure dispatch is never given up for one that is not."""
+        """With hard limits, a secure dispatch is never given up for one that is not.
+
+        Where the price dwarfs the cost, as in a redispatch, a descent stalls at the limits well above the optimum.
+        Starting again at the lowest price lets it cross them.
+        """
+        found, price = self._up_the_prices(start, lowest_price, deadline)
+        for _ in range(_RESTARTS):
+            cost = found.point.cost
+            if not (found.is_secure and price > max(self.prices[0], _DWARFED * abs(cost))):
+                break
+            again, last_price = self._up_the_prices(found, self.prices[0], deadline)
+            if again.point.cost < cost:
+                found, price = again, last_price
+            if again.point.cost > cost - _WORTH_A_RESTART * abs(cost):
+                break
+        return found, price
+
+    def _up_the_prices(self, start: Trial, lowest_price: float, deadline: Deadline) -> tuple[Trial, float]:
         outages = self.outages(start.point.plan)
         secure = self.secure_for(start.point.plan)
         found = start

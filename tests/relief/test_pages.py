@@ -95,6 +95,13 @@ def test_the_listed_moves_and_set_points_are_the_whole_redispatch(tmp_path):
     assert "Voltage set points" in (tmp_path / "page.html").read_text()
 
 
+@pytest.mark.slow
+def test_a_stalled_redispatch_does_not_inflate_what_switching_is_worth():
+    """A single descent ends at 144 MW."""
+    keys = {"goal": "redispatch", "security": "n-1", "skip_outages": True, "formulation": "ac_opf"}
+    assert solve(EXAMPLES / "18h.xiidm.gz", **keys).objective < 112
+
+
 def test_a_result_with_a_stations_split_is_a_plan(tmp_path):
     keys = {"goal": "overload", "security": "n-1"}
     found = solve(EXAMPLES / "18h.xiidm.gz", n_sw=0, splits=1, splittable=["V15a"], **keys)
